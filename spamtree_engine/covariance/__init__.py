@@ -1,0 +1,1 @@
+"""Cross-covariance families, their parameters and their priors."""

@@ -1,0 +1,44 @@
+"""Regular grids."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyproj import CRS
+
+from spamtree_engine.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A regular, possibly rotated, grid of cells.
+
+    transform: (a, b, c, d, e, f), in rasterio's order. The corner of the cell in `row` and
+        `column` is at x = a·column + b·row + c, y = d·column + e·row + f.
+    shape: (rows, columns).
+    crs: None for planar coordinates in an unknown unit.
+    """
+
+    transform: tuple[float, float, float, float, float, float]
+    shape: tuple[int, int]
+    crs: CRS | None
+
+    @property
+    def is_rotated(self) -> bool:
+        return self.transform[1] != 0 or self.transform[3] != 0
+
+    def position(self, row: Floats, column: Floats) -> tuple[Floats, Floats]:
+        """x and y at fractional indices; whole numbers are cell centres."""
+        a, b, c, d, e, f = self.transform
+        row, column = row + 0.5, column + 0.5
+        return a * column + b * row + c, d * column + e * row + f
+
+    def index(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """The inverse of `position`: fractional row and column."""
+        a, b, c, d, e, f = self.transform
+        x, y, determinant = x - c, y - f, a * e - b * d
+        return (a * y - d * x) / determinant - 0.5, (e * x - b * y) / determinant - 0.5
+
+    def centres(self) -> tuple[Floats, Floats]:
+        """x and y of every cell's centre, each of the grid's shape."""
+        row, column = np.indices(self.shape, dtype=np.float64, sparse=True)
+        return self.position(row, column)

@@ -1,0 +1,60 @@
+"""One variable from one file, where the file has it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from pyproj import CRS
+
+from spamtree_engine.arrays import Floats
+from spamtree_engine.data.grid import Grid
+from spamtree_engine.data.places import Places
+from spamtree_engine.data.source import Source
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Layer:
+    """A raster or a set of points. Nothing is resampled or reprojected.
+
+    values: (rows, columns) for a raster, (n,) for points. NaN marks a gap, and so does any value
+        that has no valid location.
+    geometry: a regular grid, or one place for each value, row by row (points, and rasters whose
+        cells are uneven or curvilinear).
+    units: empty if unknown.
+    source: how to read this one layer again.
+    notes: what was assumed, converted or dropped in reading it.
+    """
+
+    name: str
+    values: Floats
+    geometry: Grid | Places
+    units: str = ""
+    source: Source | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def kind(self) -> Literal["raster", "points"]:
+        return "raster" if self.values.ndim == 2 else "points"
+
+    @property
+    def crs(self) -> CRS | None:
+        return self.geometry.crs
+
+    @cached_property
+    def count(self) -> int:
+        """The number of valid values."""
+        return int(np.isfinite(self.values).sum())
+
+    def observations(self) -> tuple[Places, Floats]:
+        """The valid values and their places, row by row as stored."""
+        valid = np.isfinite(self.values)
+        if isinstance(self.geometry, Grid):
+            row, column = np.nonzero(valid)
+            x, y = self.geometry.position(row.astype(np.float64), column.astype(np.float64))
+        else:
+            x, y = self.geometry.x[valid.ravel()], self.geometry.y[valid.ravel()]
+        return Places(x, y, self.crs), self.values[valid]
+
+    def __repr__(self) -> str:
+        return f"<Layer {self.name!r}: {self.kind}, {self.count:,} values>"

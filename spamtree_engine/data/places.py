@@ -1,0 +1,49 @@
+"""Locations in some coordinate system."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+from pyproj import CRS, Transformer
+
+from spamtree_engine.arrays import Floats
+
+LONLAT = CRS.from_epsg(4326)
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Locations at which something was measured or is to be predicted.
+
+    x, y: (n,), east first whatever the CRS's own axis order; NaN where a row has no location.
+    crs: None for planar coordinates in an unknown unit.
+    labels: what the input calls x and y.
+    columns: the input's other numeric columns, each (n,), from which covariates may be read.
+    """
+
+    x: Floats
+    y: Floats
+    crs: CRS | None
+    labels: tuple[str, str] = ("x", "y")
+    columns: dict[str, Floats] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def to(self, crs: CRS | None) -> tuple[Floats, Floats]:
+        """x and y in another system; NaN where it has no such place."""
+        if crs is None or self.crs is None or crs == self.crs:
+            return self.x, self.y
+        x, y = _transformer(self.crs, crs).transform(self.x, self.y)
+        found = np.isfinite(x) & np.isfinite(y)
+        return np.where(found, x, np.nan), np.where(found, y, np.nan)
+
+    def lonlat(self) -> tuple[Floats, Floats]:
+        """Longitude in −180..180 and latitude. Only for places that have a CRS."""
+        lon, lat = self.to(LONLAT)
+        return np.where(np.abs(lon) > 180, (lon + 180) % 360 - 180, lon), lat
+
+
+@lru_cache(maxsize=64)
+def _transformer(source: CRS, target: CRS) -> Transformer:
+    return Transformer.from_crs(source, target, always_xy=True)

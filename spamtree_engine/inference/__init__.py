@@ -1,0 +1,1 @@
+"""From a likelihood to draws of the parameters."""

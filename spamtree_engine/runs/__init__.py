@@ -1,0 +1,1 @@
+"""Project files, run folders and the process that fills them."""

@@ -1,0 +1,1 @@
+"""Exact Gaussian algebra on a tree: arrays in, arrays out."""

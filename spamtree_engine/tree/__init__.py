@@ -1,0 +1,1 @@
+"""From a tree design to its cells, knots and leaves."""
