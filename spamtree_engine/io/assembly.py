@@ -1,0 +1,33 @@
+"""The last step of every format of arrays."""
+
+from collections.abc import Iterable, Mapping
+
+from spamtree_engine.arrays import Floats
+from spamtree_engine.data.grid import Grid
+from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.places import Places
+from spamtree_engine.data.source import Source
+from spamtree_engine.io.gaps import drop_undeclared
+from spamtree_engine.io.georeference import drop_unlocated
+
+
+def array_layer(
+    name: str,
+    values: Floats,
+    geometry: Grid | Places,
+    *,
+    units: str,
+    source: Source,
+    select: Mapping[str, str],
+    notes: Iterable[str],
+) -> Layer:
+    """A layer without undeclared fills or values that have no place."""
+    notes = (*notes, *drop_undeclared(name, values), *drop_unlocated(name, values, geometry))
+    return Layer(
+        name=name,
+        values=values,
+        geometry=geometry,
+        units="" if units.strip().lower() in ("none", "unitless", "1") else units.strip(),
+        source=source.replace(layers=[name], select=dict(select)),
+        notes=notes,
+    )

@@ -1,0 +1,133 @@
+"""Text tables: comma-, semicolon-, tab-, bar- or space-separated."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from spamtree_engine.data.places import Places
+from spamtree_engine.errors import InputError
+from spamtree_engine.io.georeference import axis_labels, is_lonlat
+from spamtree_engine.io.maps import map_grid
+from spamtree_engine.io.tables.table import HEADER_SEARCH, Row, Table, find_header
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+_SEPARATORS = ",;\t| "
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_table(path: Path) -> Table:
+    """The table in a text file, whose separator is the one that reveals coordinate columns."""
+    text, notes = _decode(path.read_bytes())
+    start = text[:200_000]
+    tops = {
+        sep: list(islice(_rows(start, sep, strict=False), HEADER_SEARCH)) for sep in _SEPARATORS
+    }
+    separator = next(
+        (sep for sep, rows in tops.items() if find_header(rows) is not None),
+        max(_SEPARATORS[:-1], key=start.count),
+    )
+    rows = list(_rows(text, separator, strict=True))
+    return Table.from_rows(rows, notes, marks_gaps=separator != " ")
+
+
+def write_table(table: "pd.DataFrame", path: Path) -> None:
+    """UTF-8 CSV in which no header or text cell can act as a spreadsheet formula."""
+    table = table.rename(columns=_inert)
+    for name in table.select_dtypes(exclude=["number", "bool", "datetime"]):
+        table[name] = table[name].map(_inert)
+    # Excel reads UTF-8 as such only after a byte-order mark, which plain ASCII can do without.
+    encoding = "utf-8" if "".join(map(str, table.columns)).isascii() else "utf-8-sig"
+    table.to_csv(path, index=False, encoding=encoding, lineterminator="\n")
+
+
+def write_maps(maps: "xr.Dataset", path: Path) -> None:
+    """One row for each cell. A CSV cannot state a projection, so degrees are given too."""
+    import pandas as pd
+
+    grid = map_grid(maps)
+    x, y = (axis.ravel() for axis in grid.centres())
+    columns = dict(zip(axis_labels(grid.crs), (x, y), strict=True))
+    if grid.crs is not None and not is_lonlat(grid.crs):
+        columns["lon"], columns["lat"] = Places(x, y, grid.crs).lonlat()
+    for name, values in maps.data_vars.items():
+        columns[str(name)] = values.transpose("y", "x").to_numpy().ravel()
+    write_table(pd.DataFrame(columns), path)
+
+
+def _inert(cell: object) -> object:
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if risky else cell
+
+
+def _decode(data: bytes) -> tuple[str, list[str]]:
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) / 3:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    notes = []
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        encoding = _legacy_encoding(data) if encoding == "utf-8" else encoding
+        text = data.decode(encoding, errors="replace")
+        notes.append(
+            f"is not UTF-8 and was read as {encoding}. If names look wrong, save as UTF-8."
+        )
+    text = text.rstrip("\0\x1a").replace("\ufeff", "")
+    if "\0" in text:
+        raise InputError("it is not a text table. Save it as CSV, or give it its proper suffix.")
+    return text, notes
+
+
+def _legacy_encoding(data: bytes) -> str:
+    """Lone accented letters are too little to guess from; whole words of them are enough."""
+    if not re.search(rb"[\x80-\xff]{4}", data):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(b" ".join(re.findall(rb"[^,;\t\n]*[\x80-\xff][^,;\t\n]*", data))).best()
+    return best.encoding if best and not best.encoding.startswith("utf") else "cp1252"
+
+
+def _rows(text: str, separator: str, *, strict: bool) -> Iterator[Row]:
+    """The lines that hold anything, split into cells."""
+    lines: Iterator[str] = io.StringIO(text, newline=None)
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if strict and reader.line_num > line:
+                _check_quotes(cells, separator, line)
+            if len(cells) > 1 or (cells and cells[0].strip()):
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise _open_quote(line) from error
+
+
+def _check_quotes(cells: list[str], separator: str, line: int) -> None:
+    """A cell may hold line breaks, but not what look like further rows of the table."""
+    for cell in cells:
+        if any(
+            len(re.findall(rf"{re.escape(separator)}-?\d", s)) > 1 for s in cell.split("\n")[1:]
+        ):
+            raise _open_quote(line)
+
+
+def _open_quote(line: int) -> InputError:
+    return InputError(f'line {line} opens a quotation mark (") that it does not close. Remove it.')

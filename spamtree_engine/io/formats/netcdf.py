@@ -1,0 +1,142 @@
+"""NetCDF 3 and 4 by the CF conventions: grids, curvilinear grids and stations."""
+
+import math
+import re
+import threading
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", "numpy.ndarray size changed")
+    import netCDF4
+
+from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.source import Source
+from spamtree_engine.errors import InputError
+from spamtree_engine.io import cf
+from spamtree_engine.io.assembly import array_layer
+from spamtree_engine.io.georeference import is_lonlat
+from spamtree_engine.io.maps import map_grid
+from spamtree_engine.io.selection import check_size, choose_layers
+from spamtree_engine.io.wording import listed
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_LIBRARY = threading.Lock()  # the C library is not thread-safe
+
+
+def read_layers(source: Source) -> list[Layer]:
+    """One layer for each variable that has coordinates."""
+    try:
+        with _LIBRARY, netCDF4.Dataset(source.path) as file:
+            file.set_auto_maskandscale(False)
+            _check_complete(file, Path(source.path))
+            return _read_variables(cf.Contents(list(_variables(file)), file.__dict__), source)
+    except (OSError, RuntimeError) as error:
+        raise InputError(
+            "it is damaged, or not a NetCDF file. Download or save it again."
+        ) from error
+
+
+def write_maps(maps: "xr.Dataset", path: Path) -> None:
+    """Compressed CF NetCDF with one variable for each map."""
+    grid = map_grid(maps)
+    with _LIBRARY, netCDF4.Dataset(path, "w") as file:
+        file.setncatts({**maps.attrs, "Conventions": "CF-1.8"})
+        file.createDimension("y", grid.shape[0])
+        file.createDimension("x", grid.shape[1])
+        a, b, c, d, e, f = grid.transform
+        mapping = file.createVariable("spatial_ref", "i4")
+        mapping.GeoTransform = " ".join(repr(float(n)) for n in (c, a, b, f, d, e))
+        axes = {"X": {"axis": "X"}, "Y": {"axis": "Y"}}
+        if grid.crs is not None:
+            mapping.setncatts(grid.crs.to_cf() | {"spatial_ref": grid.crs.to_wkt()})
+            axes |= {axis["axis"]: axis for axis in grid.crs.cs_to_cf()}
+            if grid.crs.is_geographic and not is_lonlat(grid.crs):
+                axes["X"] |= {"standard_name": "grid_longitude", "units": "degrees"}
+                axes["Y"] |= {"standard_name": "grid_latitude", "units": "degrees"}
+        x, y = grid.centres()
+        shared = {"grid_mapping": "spatial_ref"}
+        if grid.is_rotated:
+            shared["coordinates"] = "xc yc"
+            _write(file, "xc", ("y", "x"), x, axes["X"])
+            _write(file, "yc", ("y", "x"), y, axes["Y"])
+        else:
+            _write(file, "x", ("x",), x[0], axes["X"])
+            _write(file, "y", ("y",), y[:, 0], axes["Y"])
+        for name, values in maps.data_vars.items():
+            legal = re.sub(r"^\W|[/\x00-\x1f\x7f]", "_", str(name))
+            while legal in file.variables:
+                legal = f"_{legal}"
+            cells = values.transpose("y", "x").to_numpy().astype(np.float32)
+            attributes = {"long_name": name} | values.attrs | shared
+            _write(file, legal, ("y", "x"), cells, attributes, fill=np.nan)
+
+
+def _write(
+    file: netCDF4.Dataset,
+    name: str,
+    dims: tuple[str, ...],
+    values: np.ndarray,
+    attributes: dict[str, Any],
+    fill: float | None = None,
+) -> None:
+    variable = file.createVariable(name, values.dtype, dims, compression="zlib", fill_value=fill)
+    variable.setncatts({k: v for k, v in attributes.items() if k != "_FillValue" and v != ""})
+    variable[:] = values
+
+
+def _check_complete(file: netCDF4.Dataset, path: Path) -> None:
+    """The library reads zeros from the missing end of a NetCDF 3 file."""
+    if file.data_model.startswith("NETCDF3"):
+        needed = sum(v.size * v.dtype.itemsize for v in file.variables.values())
+        if path.stat().st_size < needed:
+            raise InputError("the file is cut short. Download or save it again.")
+
+
+def _variables(group: netCDF4.Dataset) -> Iterator[cf.Variable]:
+    for name, variable in group.variables.items():
+        attributes = dict(variable.__dict__)
+        dtype = variable.datatype if isinstance(variable.datatype, np.dtype) else np.dtype(object)
+        if dtype.kind in "iuf" and dtype.itemsize > 1:
+            attributes.setdefault("_FillValue", netCDF4.default_fillvals[dtype.str[1:]])
+        sizes = dict(zip(variable.dimensions, variable.shape, strict=True))
+        yield cf.Variable(name, group.path.strip("/"), sizes, dtype, attributes, variable)
+    for child in group.groups.values():
+        yield from _variables(child)
+
+
+def _read_variables(contents: cf.Contents, source: Source) -> list[Layer]:
+    fields, unplaced = contents.fields()
+    if not fields:
+        raise InputError(
+            f"none of its variables ({listed(v.name for v in contents.variables)}) has both "
+            "coordinates and values. Name the coordinates lon and lat, or x and y."
+        )
+    names = choose_layers(source.layers, list(fields))
+    check_size(sum(math.prod(fields[name].shape) for name in names))
+    skipped = [f"not layers, because they have no coordinates: {listed(unplaced)}."]
+    layers = []
+    for name in names:
+        field = fields[name]
+        steps, select, step_notes = contents.choose_steps(field, source.select)
+        geometry, place_notes = contents.geometry(field, steps, source.crs)
+        values, value_notes = field.variable.read(field.dims, steps)
+        notes = [*(skipped if unplaced and not source.layers else []), *place_notes]
+        layers.append(
+            array_layer(
+                name,
+                values,
+                geometry,
+                units=field.variable.text("units"),
+                source=source,
+                select=select,
+                notes=notes + step_notes + value_notes,
+            )
+        )
+    return layers

@@ -1,0 +1,113 @@
+"""Coordinate systems, and whether coordinates make sense in them."""
+
+import numpy as np
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from spamtree_engine.arrays import Floats
+from spamtree_engine.data.grid import Grid
+from spamtree_engine.data.places import LONLAT, Places
+from spamtree_engine.errors import InputError
+from spamtree_engine.io.wording import counted, number
+
+PLANAR_NOTE = (
+    "states no coordinate system, so x and y are taken as planar, in their own unit. "
+    "If they are on the Earth, say which system with --crs (EPSG:4326 for degrees)."
+)
+
+
+def parse_crs(text: str | None) -> CRS | None:
+    """The coordinate system that the user named, if any."""
+    if not text:
+        return None
+    try:
+        crs = horizontal(CRS.from_user_input(text))
+    except CRSError:
+        crs = None
+    if crs is None:
+        raise InputError(
+            f"{text!r} is not a known coordinate system for maps. Give a code such as EPSG:32633, "
+            "a PROJ string or WKT."
+        )
+    return crs
+
+
+def horizontal(crs: CRS) -> CRS | None:
+    """The map part of a system; None for one that is not tied to the Earth."""
+    crs = crs.sub_crs_list[0] if crs.is_compound else crs
+    return crs if crs.is_geographic or crs.is_projected else None
+
+
+def settle_crs(stated: CRS | None, given: str | None) -> tuple[CRS | None, list[str]]:
+    """The file's own system, else the user's, else none; with notes on the choice."""
+    fallback = parse_crs(given)
+    if stated is not None:
+        if fallback is None or fallback.equals(stated, ignore_axis_order=True):
+            return stated, []
+        return stated, [f"states its own coordinate system, which was used instead of {given}."]
+    if fallback is None:
+        return None, [PLANAR_NOTE]
+    return fallback, [f"states no coordinate system; {given} was used, as asked."]
+
+
+def lonlat_crs(given: str | None) -> tuple[CRS, list[str]]:
+    """The system of coordinates known to be longitude and latitude, but of no stated datum."""
+    crs = parse_crs(given)
+    if crs is not None and is_lonlat(crs):
+        return crs, []
+    unused = f", not {given}" if given else ""
+    return LONLAT, [f"longitude and latitude were taken as WGS 84{unused}."]
+
+
+def is_lonlat(crs: CRS | None) -> bool:
+    """Whether x and y are true longitude and latitude; those of a rotated pole are not."""
+    return crs is not None and crs.is_geographic and not crs.is_derived
+
+
+def axis_labels(crs: CRS | None) -> tuple[str, str]:
+    """What to call the coordinates in a table."""
+    return ("lon", "lat") if is_lonlat(crs) else ("x", "y")
+
+
+def not_degrees(label: str, values: Floats) -> InputError:
+    """The error for coordinates that cannot be degrees."""
+    return InputError(
+        f"{label!r} runs from {number(np.nanmin(values))} to {number(np.nanmax(values))}, which is "
+        "not degrees. If these are projected coordinates, say which system with --crs "
+        "(for example --crs EPSG:32633)."
+    )
+
+
+def drop_unlocated(name: str, values: Floats, geometry: Grid | Places) -> list[str]:
+    """Set values that are nowhere on the Earth to NaN, in place, and say how many."""
+    if isinstance(geometry, Grid):
+        if geometry.crs is None or _on_earth(_lattice(geometry)).all():
+            return []
+        row, column = np.nonzero(np.isfinite(values))
+        places = Places(*geometry.position(row.astype(float), column.astype(float)), geometry.crs)
+        lost = np.zeros(values.shape, dtype=bool)
+        lost[row, column] = ~_on_earth(places)
+    else:
+        places = geometry
+        lost = ~_on_earth(places).reshape(values.shape) & np.isfinite(values)
+    if not lost.any():
+        return []
+    if is_lonlat(places.crs) and lost.sum() > np.isfinite(values).sum() / 2:
+        for label, axis, limit in (("latitude", places.y, 90), ("longitude", places.x, 360)):
+            if (np.abs(axis) > limit).any():
+                raise not_degrees(label, axis)
+    values[lost] = np.nan
+    return [f"dropped {counted(int(lost.sum()), 'value')} of {name!r} with no place on the Earth."]
+
+
+def _lattice(grid: Grid) -> Places:
+    """Cells spread over a grid, its corners among them."""
+    row, column = np.meshgrid(*(np.linspace(0, n - 1, 17) for n in grid.shape))
+    return Places(*grid.position(row.ravel(), column.ravel()), grid.crs)
+
+
+def _on_earth(places: Places) -> np.ndarray:
+    if places.crs is None:
+        return np.isfinite(places.x) & np.isfinite(places.y)
+    lon, lat = places.to(LONLAT)
+    return (np.abs(lon) <= 540) & (np.abs(lat) <= 90.001)

@@ -1,0 +1,1 @@
+"""What every format of rows and columns shares: headers, numbers, coordinates."""

@@ -1,0 +1,68 @@
+"""What a column's name says about it."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
+_QUALIFIERS = (
+    r"dd|dms|deg(rees?)?|dec(imal)?|wgs|nad|etrs|gps|geo(gr)?|utm|coord(inate)?s?|koord|point|pos"
+    r"|station|stn|site|plot|centroid|center|centre|proj|m|km|ft|\d\d+"
+)
+_AXES = {
+    "lon": r"(geo|dec|decimal|x)?(lon|long|lng|longitude?|longitudine|lange|laenge|langengrad)"
+    r"(dd|deg)?( [ew]| east| west| x)?|x (lon|long|longitude)|долгота|经度|経度",
+    "lat": r"(geo|dec|decimal|y)?(lat|latitude?|latitudine|breite|breitengrad)"
+    r"(dd|deg)?( [ns]| north| south| y)?|y (lat|latitude)|широта|纬度|緯度",
+    "x": r"x(coord|utm)?|(coord|utm)x|eastings?|east|utme|rechtswert",
+    "y": r"y(coord|utm)?|(coord|utm)y|northings?|north|utmn|hochwert",
+}
+_THING = r"(station|stn|sta|site|plot|sample|gauge|gage|well|point|record|row|obs|object|cell)"
+_IDENTIFIER = re.compile(
+    rf"(.* )?(id|ids|uid|fid|gid|oid|code|zip|wmo|wban)|id .*|{_THING} ?(id|no|nr|num|number)?"
+    r"|unnamed \d+|column \d+|index|idx|key|name|nr|zipcode|postcode|fips|usaf|(utm )?zone|epsg"
+)
+_TIME = re.compile(r"(.* )?(date|datetime|timestamp)|time|year|yr|month|day|doy|hour|minute")
+
+
+def words(name: str) -> str:
+    """'decimalLatitude (°)' as 'decimal latitude'."""
+    name = unicodedata.normalize("NFKD", _BRACKETS.sub("", name))
+    name = "".join(letter for letter in name if not unicodedata.combining(letter))
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)", " ", name)
+    return " ".join(re.findall(r"[^\W_]+", name.casefold()))
+
+
+def units_of(name: str) -> str:
+    """What stands in brackets at the end of a name."""
+    found = _BRACKETS.search(name)
+    return found[1].strip() if found else ""
+
+
+def axis_of(name: str) -> str | None:
+    """'lon', 'lat', 'x' or 'y' for the name of a coordinate."""
+    if len(name) > 60:
+        return None
+    plain = re.sub(r"^utm (?=[en]$)", "utm", words(name))
+    core = " ".join(word for word in plain.split() if not re.fullmatch(_QUALIFIERS, word))
+    return next((axis for axis, usual in _AXES.items() if re.fullmatch(usual, core)), None)
+
+
+def coordinate_pairs(names: Sequence[str]) -> list[tuple[str, str]]:
+    """The kinds of coordinates that a header offers, longitude and latitude first."""
+    axes = {axis_of(name) for name in names}
+    return [pair for pair in (("lon", "lat"), ("x", "y")) if axes.issuperset(pair)]
+
+
+def counts_backwards(name: str, units: str) -> bool:
+    """Whether a coordinate is said to be in degrees west or south."""
+    said = f"{words(name)} {words(units)}".split()
+    return not {"w", "west", "s", "south"}.isdisjoint(said) and {"e", "n"}.isdisjoint(said)
+
+
+def is_identifier(name: str) -> bool:
+    return bool(_IDENTIFIER.fullmatch(words(name)))
+
+
+def is_time(name: str) -> bool:
+    return bool(_TIME.fullmatch(words(name)))

@@ -1,0 +1,104 @@
+"""Which columns hold measurements, and their values."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from spamtree_engine.arrays import Floats
+from spamtree_engine.errors import InputError
+from spamtree_engine.io.tables import names, numbers
+from spamtree_engine.io.tables.table import Table
+from spamtree_engine.io.wording import counted
+
+_CLUES = 2000  # distinct cells of a column that are searched for its decimal mark
+
+
+@dataclass
+class Values:
+    """Reads a table's columns as numbers, all by the same conventions."""
+
+    table: Table
+
+    def read(self, name: str) -> tuple[Floats, list[str]] | None:
+        """A column's numbers and notes on them; None if it is text."""
+        cells = self.table.columns[name]
+        mark = self._mark(name)
+        if mark == "." and (values := numbers.plain_numbers(cells)) is not None:
+            return values, []
+        cells = [numbers.tidy(cell) for cell in cells]
+        values = numbers.convert(cells, partial(numbers.to_number, mark=mark))
+        gaps = np.flatnonzero(np.isnan(values)).tolist()
+        odd = [i for i in gaps if cells[i].casefold() not in numbers.MISSING]
+        censored = [i for i in odd if numbers.CENSORED.fullmatch(cells[i])]
+        text = sorted(set(odd) - set(censored))
+        if len(text) > len(cells) - len(gaps):
+            return None
+        if mixed := [i for i in text if numbers.is_number(cells[i])]:
+            raise InputError(
+                f"{name!r} mixes decimal points and decimal commas ({self.table.cite(name, mixed)}"
+                "). Use one of them throughout."
+            )
+        notes = []
+        grouping = "," if mark == "." else "."
+        if mark == "," and any("," in cell for cell in cells):
+            notes.append("commas in numbers were read as decimal marks.")
+        if grouped := [i for i, c in enumerate(cells) if grouping in c and np.isfinite(values[i])]:
+            notes.append(
+                f"{grouping!r} in {name!r} was read as separating thousands "
+                f"({self.table.cite(name, grouped[:1])} is {values[grouped[0]]:.10g})."
+            )
+        if censored:
+            notes.append(
+                f"dropped {counted(len(censored), 'trace or limit value')} of {name!r} "
+                f"({self.table.cite(name, censored)}), which can bias the map. To keep such "
+                "values, replace them with numbers, such as half the detection limit."
+            )
+        if text:
+            notes.append(
+                f"dropped {counted(len(text), 'cell')} of text in {name!r} "
+                f"({self.table.cite(name, text)})."
+            )
+        return values, notes
+
+    def is_label(self, name: str, values: Floats) -> bool:
+        """Whether a column of numbers names or dates its rows, rather than measures something."""
+        valid = values[np.isfinite(values)]
+        if not valid.size or (valid % 1).any():
+            return False
+        if names.is_identifier(name) or names.is_time(name):
+            return True
+        if names.words(name) in ("no", "num", "number"):  # or nitric oxide, or a count
+            return bool((np.diff(valid) > 0).all())
+        return any(re.fullmatch(r"0\d+", numbers.tidy(cell)) for cell in self.table.columns[name])
+
+    def _mark(self, name: str) -> str:
+        """The column's decimal mark: by its own cells if they tell, else by the table's."""
+        cells = self.table.columns[name]
+        own = self._marks[name]
+        if len(own) == 2:
+            joined = "".join(cells)
+            return "," if joined.count(",") > joined.count(".") else "."
+        marks = own or set().union(*self._marks.values())
+        if len(marks) == 1:
+            return next(iter(marks))
+        unclear = [i for i, c in enumerate(cells) if "," in c and numbers.is_number(c.strip())]
+        if unclear:
+            raise InputError(
+                f"the comma in {name!r} ({self.table.cite(name, unclear[:1])}) may mark decimals "
+                "or thousands. Save the table with decimal points and no thousands separators."
+            )
+        return "."
+
+    @cached_property
+    def _marks(self) -> dict[str, set[str]]:
+        marks = {}
+        for name, cells in self.table.columns.items():
+            if "," not in "".join(cells):
+                cells = cells[:_CLUES]
+            clues = {numbers.tidy(cell) for cell in set(cells)}
+            marks[name] = numbers.decimal_marks(clues)
+            if names.axis_of(name) in ("lon", "lat") and not marks[name]:  # never thousands
+                marks[name] = {m for m in ".," for c in clues if m in c and numbers.is_number(c)}
+        return marks

@@ -1,0 +1,78 @@
+"""Results to files. A file appears whole or not at all."""
+
+import os
+import tempfile
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from spamtree_engine.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+_MAP_FORMATS = {".tif": "gdal", ".tiff": "gdal", ".nc": "netcdf", ".csv": "delimited"}
+_SIDECAR = ".aux.xml"  # where GDAL keeps statistics, and a CRS that GeoTIFF cannot express
+
+
+def check_destination(
+    path: str | os.PathLike[str], suffixes: Collection[str] = tuple(_MAP_FORMATS)
+) -> Path:
+    """The path, if a file with one of these suffixes can be written there."""
+    path = Path(path).expanduser()
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: this format cannot be written. Use {' or '.join(suffixes)}.")
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Give the name of a file.")
+        if not path.parent.is_dir():
+            raise InputError(f"{path}: there is no folder {path.parent}. Create it first.")
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise _unwritable(path, error) from error
+    return path
+
+
+def write_maps(maps: "xr.Dataset", path: str | os.PathLike[str]) -> None:
+    """Write maps on a (y, x) grid as GeoTIFF, NetCDF or CSV, by the path's suffix."""
+    path = check_destination(path)
+    writer = import_module(f"spamtree_engine.io.formats.{_MAP_FORMATS[path.suffix.lower()]}")
+    with _replacing(path) as draft:
+        writer.write_maps(maps, draft)
+
+
+def write_table(table: "pd.DataFrame", path: str | os.PathLike[str]) -> None:
+    """Write a table's columns, without its index, as CSV."""
+    from spamtree_engine.io.formats import delimited
+
+    with _replacing(check_destination(path, [".csv"])) as draft:
+        delimited.write_table(table, draft)
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
+    """A scratch path beside `path`, which takes its place if no error is raised."""
+    try:
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".writing-") as folder:
+            draft = Path(folder).absolute() / path.name
+            yield draft
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            sidecar = Path(f"{draft}{_SIDECAR}")
+            if sidecar.exists():
+                sidecar.replace(f"{path}{_SIDECAR}")
+            else:
+                Path(f"{path}{_SIDECAR}").unlink(missing_ok=True)
+            draft.replace(path)
+    except OSError as error:
+        raise _unwritable(path, error) from error
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(
+        f"{path} cannot be written ({error.strerror or error}). Close it in other programs, "
+        "free some space, or choose another place."
+    )
