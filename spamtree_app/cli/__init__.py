@@ -1,0 +1,5 @@
+"""The `spamtree` command."""
+
+from spamtree_app.cli.commands import main
+
+__all__ = ["main"]

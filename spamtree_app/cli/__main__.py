@@ -1,0 +1,3 @@
+from spamtree_app.cli import main
+
+main()

@@ -1,0 +1,119 @@
+"""Command-line text to sources and projects."""
+
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import spamtree_engine as st
+from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.source import Source
+from spamtree_engine.errors import InputError
+from spamtree_engine.io import read_layers
+
+
+def source_of(text: str, select: Sequence[str], crs: str | None) -> Source:
+    """The source that the arguments describe."""
+    return _with_options([Source.parse(text)], select, crs)[0]
+
+
+def layers_of(text: str, select: Sequence[str], crs: str | None) -> list[Layer]:
+    """The layers of one source, which must have every selected axis."""
+    source = Source.parse(text, select=_selection(select), crs=crs)
+    layers = read_layers(source)
+    _check_axes(source.select, _axes(layers), [source])
+    return layers
+
+
+def project_of(
+    targets: Sequence[str], covariates: Sequence[str], select: Sequence[str], crs: str | None
+) -> "st.Project":
+    """The project in a file, or a new one on these sources."""
+    files = [target for target in targets if target.lower().endswith(".toml")]
+    if files and len(targets) > 1:
+        raise InputError(
+            f"{files[0]} is a project file, which names its own sources. Give it alone, or give "
+            "sources without it."
+        )
+    if files:
+        project = st.Project.open(files[0])
+    else:
+        project = st.Project(outcomes=[Source.parse(target) for target in targets])
+    explaining = [Source.parse(text) for text in covariates] or project.covariates
+    sources = _with_options([*project.outcomes, *explaining], select, crs)
+    split = len(project.outcomes)
+    return project.replace(outcomes=sources[:split], covariates=sources[split:])
+
+
+def override(
+    project: "st.Project", settings: Sequence[str], transforms: Sequence[str], **inference: Any
+) -> "st.Project":
+    """The project after every --set, then --transform and the inference options that were given."""
+    values = project.to_dict()
+    for text in settings:
+        values = _merged(values, _setting(text))
+    flags = {
+        "model": {"transforms": dict(_pair(t, "--transform", "NAME=log") for t in transforms)},
+        "inference": {key: value for key, value in inference.items() if value is not None},
+    }
+    return st.Project.from_dict(_merged(st.Project.from_dict(values).to_dict(), flags))
+
+
+def _with_options(sources: list[Source], select: Sequence[str], crs: str | None) -> list[Source]:
+    """The sources with --crs, and each with those of --select whose axis it has."""
+    sources = [source.replace(crs=crs or source.crs) for source in sources]
+    if not (wanted := _selection(select)):
+        return sources
+    axes = [_axes(read_layers(s.replace(select=s.select | wanted))) for s in sources]
+    _check_axes(wanted, set().union(*axes), sources)
+    return [
+        source.replace(select=source.select | {a: v for a, v in wanted.items() if a in found})
+        for source, found in zip(sources, axes, strict=True)
+    ]
+
+
+def _selection(select: Sequence[str]) -> dict[str, str]:
+    pairs = [_pair(text, "--select", "AXIS=VALUE") for text in select]
+    if len(dict(pairs)) < len(set(pairs)):
+        raise InputError("--select names one axis twice. A layer is one step, so choose one.")
+    return dict(pairs)
+
+
+def _axes(layers: list[Layer]) -> set[str]:
+    return {axis for layer in layers if layer.source for axis in layer.source.select}
+
+
+def _check_axes(wanted: Iterable[str], found: set[str], sources: list[Source]) -> None:
+    for axis in wanted:
+        if axis not in found:
+            files = ", ".join(dict.fromkeys(source.path for source in sources))
+            raise InputError(
+                f"{files}: there is no axis {axis!r} to select along. Check its spelling, or "
+                "leave out that --select."
+            )
+
+
+def _pair(text: str, flag: str, form: str) -> tuple[str, str]:
+    key, _, value = (part.strip() for part in text.partition("="))
+    if not (key and value):
+        raise InputError(f"{flag} {text}: write it as {flag} {form}.")
+    return key, value
+
+
+def _setting(text: str) -> dict[str, Any]:
+    """A line of TOML. The shell eats quotation marks, so a bare word counts as a string."""
+    key, value = _pair(text, "--set", "SECTION.KEY=VALUE")
+    for line in (f"{key} = {value}", f"{key} = {value!r}"):
+        try:
+            return tomllib.loads(line)
+        except tomllib.TOMLDecodeError:
+            continue
+    raise InputError(
+        f"--set {text}: this is not a setting. Write it like tree.levels=6, with quotation marks "
+        """around a name that has spaces: 'tree.pull."air temperature"=4'."""
+    )
+
+
+def _merged(values: Any, changes: Any) -> Any:
+    if not (isinstance(values, Mapping) and isinstance(changes, Mapping)):
+        return changes
+    return {**values, **{key: _merged(values.get(key), new) for key, new in changes.items()}}

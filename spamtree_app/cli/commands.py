@@ -1,0 +1,181 @@
+"""The commands, their options and their exit statuses.
+
+Each command imports what it needs when it runs, so that `--help` is instant.
+"""
+
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from spamtree_engine._version import __version__
+from spamtree_engine.errors import InputError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _repeated(flag: str, metavar: str, meaning: str) -> Any:
+    return Option(flag, metavar=metavar, help=f"{meaning} May be repeated.")
+
+
+RunFolder = Annotated[Path, Argument(metavar="RUN", help="A folder written by 'spamtree fit'.")]
+AsJson = Annotated[bool, Option("--json", help="Print JSON for scripts.")]
+Crs = Annotated[
+    str | None,
+    Option("--crs", metavar="CRS", help="The system of files that state none, as in EPSG:32633."),
+]
+Select = Annotated[
+    list[str] | None,
+    _repeated("--select", "AXIS=VALUE", "A step of an extra axis: time=2020-07-01 or time=#0."),
+]
+
+
+def main(args: Sequence[str] | None = None) -> None:
+    """Run a command and exit with 0, with 2 for a problem with the input, or else with 1."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(args, prog_name="spamtree")
+    except InputError as error:
+        _exit(2, f"Error: {error}")
+    except MemoryError:
+        _exit(1, "Error: out of memory. Use fewer or smaller layers, or a larger machine.")
+    except SystemExit as stop:
+        if stop.code == 130:  # what Typer makes of KeyboardInterrupt
+            _exit(1, "Interrupted.")
+        raise
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _exit(status: int, message: str) -> None:
+    from spamtree_app.cli.terminal import say
+
+    say(message, style="red")
+    sys.exit(status)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"spamtree {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _spamtree(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Gap-free maps with uncertainty from misaligned rasters and stations.
+
+    A SOURCE is PATH for every layer in a file, or PATH::NAME,NAME for some of them.
+    """
+
+
+@app.command()
+def serve(
+    targets: Annotated[
+        list[str] | None,
+        Argument(metavar="[SOURCE... | PROJECT.toml | RUN]", help="What to open; else a sample."),
+    ] = None,
+    port: Annotated[
+        int | None, Option(metavar="N", min=0, max=65535, help="The port to listen on.")
+    ] = None,
+    no_browser: Annotated[bool, Option("--no-browser", help="Do not open a browser.")] = False,
+) -> None:
+    """Open the dashboard."""
+    from spamtree_app import server
+
+    server.serve(targets or [], port=port, open_browser=not no_browser)
+
+
+@app.command()
+def inspect(
+    source: Annotated[str, Argument(metavar="SOURCE", help="PATH or PATH::NAME,NAME.")],
+    select: Select = None,
+    crs: Crs = None,
+    as_json: AsJson = False,
+) -> None:
+    """List a file's layers, and what was assumed in reading them."""
+    from spamtree_app.cli import arguments, inspection
+
+    inspection.show(arguments.layers_of(source, select or [], crs), as_json=as_json)
+
+
+@app.command()
+def fit(
+    sources: Annotated[
+        list[str], Argument(metavar="SOURCE... | PROJECT.toml", help="The variables to map.")
+    ],
+    out: Annotated[Path, Option(metavar="RUN", help="A new or empty folder for the results.")],
+    covariate: Annotated[
+        list[str] | None,
+        _repeated("--covariate", "SOURCE", "A layer that helps to explain, such as elevation."),
+    ] = None,
+    transform: Annotated[
+        list[str] | None, _repeated("--transform", "NAME=log", "Model a variable's logarithm.")
+    ] = None,
+    select: Select = None,
+    crs: Crs = None,
+    method: Annotated[
+        str | None,
+        Option("--method", metavar="METHOD", help="quick (the default), or collapsed for MCMC."),
+    ] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="The random seed.")] = None,
+    threads: Annotated[int | None, Option(metavar="N", help="Threads; all by default.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        _repeated("--set", "SECTION.KEY=VALUE", "Any project setting, such as tree.levels=6."),
+    ] = None,
+) -> None:
+    """Fit a model and keep it in a folder. Options override a project file."""
+    from spamtree_app.cli import arguments, runs
+
+    project = arguments.project_of(sources, covariate or [], select or [], crs)
+    project = arguments.override(
+        project, settings or [], transform or [], method=method, seed=seed, threads=threads
+    )
+    runs.fit(project, out)
+
+
+@app.command()
+def summary(run: RunFolder, as_json: AsJson = False) -> None:
+    """Show a run's status, convergence and parameters."""
+    from spamtree_app.cli import runs
+
+    runs.summarise(run, as_json=as_json)
+
+
+@app.command()
+def predict(
+    run: RunFolder,
+    at: Annotated[str, Option(metavar="POINTS", help="A table with coordinates, or a raster.")],
+    out: Annotated[Path, Option(metavar="OUT.csv", help="Gets one row for each point.")],
+    select: Select = None,
+    crs: Crs = None,
+) -> None:
+    """Predict every variable at given points."""
+    from spamtree_app.cli import arguments, runs
+
+    runs.predict(run, arguments.source_of(at, select or [], crs), out)
+
+
+@app.command()
+def export(
+    run: RunFolder,
+    out: Annotated[Path, Option(metavar="FILE", help="FILE.tif, FILE.nc or FILE.csv.")],
+) -> None:
+    """Write maps, on the finest raster's grid or one around the points."""
+    from spamtree_app.cli import runs
+
+    runs.export(run, out)
