@@ -1,0 +1,132 @@
+"""What can be wrong with a set of layers, and how to say it."""
+
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from spamtree_engine.arrays import Bools, Floats
+from spamtree_engine.data.covariate import Covariate
+from spamtree_engine.data.frame import Frame
+from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.model import Model
+from spamtree_engine.errors import InputError
+
+Groups = Mapping[str, Sequence[Layer]]
+
+FEWEST_OBSERVATIONS = 3
+MOST_PROCESSES = 16
+
+
+def describe(layers: Sequence[Layer]) -> str:
+    """A variable's name and files, to open a message."""
+    files = dict.fromkeys(Path(layer.source.path).name for layer in layers if layer.source)
+    return f"{', '.join(files)}: '{layers[0].name}'" if files else f"'{layers[0].name}'"
+
+
+def check_layers(outcomes: Groups, covariates: Groups, model: Model) -> list[str]:
+    """Check what needs no coordinates. Returns notes."""
+    if not outcomes:
+        raise InputError("There is nothing to map. Choose at least one layer as an outcome.")
+    if (processes := len(outcomes) * (1 + len(model.varying))) > MOST_PROCESSES:
+        raise InputError(
+            f"The outcomes ({', '.join(outcomes)}) need {processes} spatial processes, and the"
+            f" limit is {MOST_PROCESSES}. Choose fewer layers, as in FILE::NAME,NAME."
+        )
+    check_names("A transform", model.transforms, "an outcome", outcomes)
+    check_names("A varying coefficient", model.varying, "a covariate", covariates)
+    layers = list(chain(*outcomes.values(), *covariates.values()))
+    for layer in layers:
+        if not layer.count:
+            raise InputError(f"{describe([layer])} has no valid values. Leave it out.")
+    planar = next((layer for layer in layers if layer.crs is None), None)
+    placed = next((layer for layer in layers if layer.crs is not None), None)
+    if planar and placed:
+        raise InputError(
+            f"{describe([planar])} states no coordinate system, so it cannot be placed beside"
+            f" {describe([placed])}. Say which it is with --crs (for example --crs EPSG:32633)."
+        )
+    notes = []
+    for name, group in chain(outcomes.items(), covariates.items()):
+        if len(units := sorted({layer.units for layer in group} - {""})) > 1:
+            notes.append(
+                f"The layers named '{name}' state different units ({', '.join(units)}) and are"
+                " used as one variable, unconverted. Rename one if they differ."
+            )
+    return notes
+
+
+def check_names(
+    setting: str, given: Sequence[str] | Mapping[str, object], kind: str, known: Groups | list[str]
+) -> None:
+    """Refuse a setting that names a variable which is not there."""
+    for name in given:
+        if name not in known:
+            advice = f"Use one of: {', '.join(known)}." if known else "Leave it out."
+            raise InputError(f"{setting} is given for '{name}', which is not {kind}. {advice}")
+
+
+def check_extent(frame: Frame, outcomes: Sequence[Layer]) -> None:
+    if not frame.diameter > 1e-12 * np.abs(frame.centre).max():
+        raise InputError(
+            f"{describe(outcomes[:1])} has all its values at one place, so there is nothing to"
+            " map. Check the coordinates."
+        )
+
+
+def check_values(layers: Sequence[Layer], values: Floats) -> None:
+    if len(values) < FEWEST_OBSERVATIONS:
+        raise InputError(
+            f"{describe(layers)} has only {len(values)} usable value(s), and a fit needs at least"
+            f" {FEWEST_OBSERVATIONS}. Add observations, or leave it out."
+        )
+    if values.min() == values.max():
+        raise InputError(
+            f"{describe(layers)} has the same value everywhere, so there is nothing to map."
+            " Leave it out."
+        )
+
+
+def usable_regressors(
+    layers: Sequence[Layer], columns: Floats, covariates: Sequence[Covariate], notes: list[str]
+) -> Bools:
+    """Which columns an outcome can use: the covariates known at most of its observations."""
+    name, uses = layers[0].name, np.ones(columns.shape[1], dtype=bool)
+    for column, covariate in enumerate(covariates, start=len(uses) - len(covariates)):
+        missing = int(np.isnan(columns[:, column]).sum())
+        if missing == len(columns) and covariate.has_raster:
+            raise InputError(
+                f"{describe(covariate.layers)}, a covariate, does not overlap"
+                f" {describe(layers)}. Check the coordinate system of both, or leave one out."
+            )
+        if missing > len(columns) / 2:
+            uses[column] = False
+            notes.append(
+                f"'{covariate.name}' is unknown at {missing:,} of the {len(columns):,}"
+                f" observations of '{name}', so it is not used for that variable."
+            )
+        elif missing:
+            notes.append(
+                f"{missing:,} of the {len(columns):,} observations of '{name}' are left out,"
+                f" because the covariate '{covariate.name}' is unknown there."
+            )
+    return uses
+
+
+def check_overlap(outcomes: Groups, coords: Sequence[Floats], frame: Frame) -> None:
+    """Every variable must lie over, or right beside, another one."""
+    low, high = (np.array([pick(part, axis=0) for part in coords]) for pick in (np.min, np.max))
+    gaps = np.linalg.norm(np.maximum(low[:, None] - high, low - high[:, None]).clip(0), axis=-1)
+    sizes = np.linalg.norm(high - low, axis=-1)
+    touching = gaps <= 0.1 * np.maximum.outer(sizes, sizes)
+    linked = touching[0]
+    for _ in coords:
+        linked = touching[linked].any(axis=0)
+    if not linked.all():
+        groups, apart = list(outcomes.values()), int(np.argmin(linked))
+        raise InputError(
+            f"{describe(groups[apart])} does not overlap {describe(groups[0])}; they are"
+            f" {gaps[0, apart] * frame.diameter:,.0f} {frame.unit or 'units'} apart. Check the"
+            " coordinate system and the order of the coordinates, or fit them separately."
+        )

@@ -1,0 +1,98 @@
+"""Reading a covariate at arbitrary places."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from spamtree_engine.arrays import Floats
+from spamtree_engine.data.frame import Frame
+from spamtree_engine.data.grid import Grid
+from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.places import Places
+
+# A raster reaches this many cells beyond its valid ones, for stations on a coast or at the edge.
+_REACH_CELLS = 2.0
+# Points closer than this share of the data's diameter are the same place.
+_SAME_PLACE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Covariate:
+    """The layers that share one name; where they overlap, the first has the say."""
+
+    layers: Sequence[Layer]
+    frame: Frame
+
+    @property
+    def name(self) -> str:
+        return self.layers[0].name
+
+    @property
+    def units(self) -> str:
+        return self.layers[0].units
+
+    @property
+    def has_raster(self) -> bool:
+        return any(layer.kind == "raster" for layer in self.layers)
+
+    def sample(self, places: Places) -> Floats:
+        """The covariate at each place; NaN where it is unknown."""
+        values = np.full(len(places), np.nan)
+        if self.name in places.columns and any(layer.kind == "points" for layer in self.layers):
+            values[:] = places.columns[self.name]
+        for layer in self.layers:
+            wanted = np.isnan(values) & np.isfinite(places.x) & np.isfinite(places.y)
+            if not wanted.any():
+                break
+            rest = Places(places.x[wanted], places.y[wanted], places.crs)
+            if isinstance(layer.geometry, Grid):
+                values[wanted] = _interpolate(layer.values, layer.geometry, rest)
+            else:
+                values[wanted] = self._nearest(layer, rest)
+        return values
+
+    def _nearest(self, layer: Layer, places: Places) -> Floats:
+        known, values = layer.observations()
+        index = KDTree(self.frame.coords(known))
+        reach = _SAME_PLACE
+        if layer.kind == "raster" and index.n > 1:
+            spacing = index.query(index.data[:: 1 + index.n // 1000], k=[2])[0]
+            reach = _REACH_CELLS * float(np.quantile(spacing, 0.9))
+        coords = np.nan_to_num(self.frame.coords(places), nan=1e9)
+        return np.append(values, np.nan)[index.query(coords, distance_upper_bound=reach)[1]]
+
+
+def _interpolate(values: Floats, grid: Grid, places: Places) -> Floats:
+    """Bilinear among the valid neighbours; failing that, the nearest valid cell within reach."""
+    x, y = places.to(grid.crs)
+    if grid.crs is not None and grid.crs.is_geographic:
+        middle, _ = grid.position(*(np.array(grid.shape)[:, None] - 1.0) / 2)
+        x = x - 360 * np.round((x - middle) / 360)
+    row, column = np.nan_to_num(grid.index(x, y), nan=-1e9).clip(-1e9, 1e9)
+
+    def cell(i: Floats, j: Floats) -> Floats:
+        inside = (i >= 0) & (i < grid.shape[0]) & (j >= 0) & (j < grid.shape[1])
+        found = np.full(len(i), np.nan)
+        found[inside] = values[i[inside].astype(np.int64), j[inside].astype(np.int64)]
+        return found
+
+    total, weights = np.zeros((2, len(row)))
+    for i in (np.floor(row), np.floor(row) + 1):
+        for j in (np.floor(column), np.floor(column) + 1):
+            found = cell(i, j)
+            weight = (1 - abs(row - i)) * (1 - abs(column - j)) * np.isfinite(found)
+            total += weight * np.nan_to_num(found)
+            weights += weight
+    result = np.divide(total, weights, out=np.full(len(row), np.nan), where=weights > 1e-6)
+
+    gaps = np.flatnonzero(np.isnan(result))
+    row, column, best = row[gaps], column[gaps], np.full(len(gaps), _REACH_CELLS - 1e-6)
+    offsets = np.arange(-_REACH_CELLS, _REACH_CELLS + 1)
+    for i in (np.round(row) + offset for offset in offsets):
+        for j in (np.round(column) + offset for offset in offsets):
+            found, distance = cell(i, j), np.hypot(row - i, column - j)
+            closer = np.isfinite(found) & (distance < best)
+            result[gaps[closer]], best[closer] = found[closer], distance[closer]
+    return result

@@ -1,0 +1,54 @@
+"""The posterior density of the free parameters, with w and β integrated out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spamtree_engine.arrays import Floats
+from spamtree_engine.covariance.latent_distance import LatentDistance
+from spamtree_engine.solver.solver import Solver
+
+# f(x + ih) = f(x) + ih·f′(x) to rounding error for so small an h, with no difference taken.
+_COMPLEX_STEP = 1e-30
+# Beyond this a free value has no prior mass to speak of, and its exponential may overflow.
+_WILDEST = 60.0
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """The log prior plus a weighted sum of log-likelihoods: one with weight 1, or a stand-in."""
+
+    family: LatentDistance
+    likelihoods: Sequence[tuple[float, Solver]]
+
+    @classmethod
+    def exact(cls, solver: Solver) -> "Target":
+        return cls(LatentDistance(solver.tree.dataset), [(1.0, solver)])
+
+    def __call__(self, free: Floats) -> float:
+        """The log density up to a constant; −inf where it cannot be computed."""
+        if not np.abs(free).max() < _WILDEST:
+            return -np.inf
+        table = self.family.table(self.family.values(free))
+        total = float(self.family.log_prior(free))
+        total += sum(weight * solver.log_likelihood(table) for weight, solver in self.likelihoods)
+        return total if np.isfinite(total) else -np.inf
+
+    def with_gradient(self, free: Floats) -> tuple[float, Floats]:
+        """The log density and its gradient, which is zero where the density is −inf."""
+        if not np.abs(free).max() < _WILDEST:
+            return -np.inf, np.zeros_like(free)
+        family = self.family
+        nudged = free + 1j * _COMPLEX_STEP * np.eye(len(free))
+        table, tables = family.table(family.values(free)), family.table(family.values(nudged))
+        prior = family.log_prior(nudged)
+        total, gradient = float(prior[0].real), prior.imag
+        for weight, solver in self.likelihoods:
+            conditional = solver.condition(table)
+            if conditional.log_likelihood == -np.inf:
+                return -np.inf, np.zeros_like(free)
+            total += weight * conditional.log_likelihood
+            for entries, slopes in zip(tables, conditional.gradient(), strict=True):
+                gradient = gradient + weight * entries.imag.reshape(len(free), -1) @ slopes.ravel()
+        return total, gradient / _COMPLEX_STEP

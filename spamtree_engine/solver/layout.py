@@ -1,0 +1,233 @@
+"""A tree as the flat arrays and the lists of steps that the kernels walk."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from spamtree_engine.arrays import Floats, Ints
+from spamtree_engine.data.dataset import Rows
+from spamtree_engine.errors import InputError
+from spamtree_engine.tree.tree import Tree
+
+# A step is a pair (action, node). Below full depth a branch's children forget its ancestors:
+# RESTART then opens a new frame that holds the branch's knots alone, and MERGE closes it.
+# RETURN leaves a branch that another task answers for.
+ENTER, RESTART, LEAF, MERGE, LEAVE, RETURN = range(6)
+
+WIDEST_NODE = 6000
+
+# The split into tasks depends on the tree alone, so sums do not depend on the number of threads.
+_TASKS = 64
+_SMALLEST_TASK_FLOPS = 4e7
+
+
+class Nodes(NamedTuple):
+    """What the kernels know of a tree. Each of the first five arrays is (nodes,).
+
+    frame: how many restarts lie above the node.
+    above: J, the number of latent points that it depends on directly.
+    start, stop: its span of `rows` (a leaf) or of the knots (a branch).
+    kept: where a branch's conditional distribution starts in the array that keeps them.
+    rows, y: the observations, leaf by leaf.
+    knot_coords, knot_process: (knots, d) and (knots,), the latent points of the branches.
+    columns: k, the number of data columns [y, X] that precede the latent points in a message.
+    """
+
+    frame: Ints
+    above: Ints
+    start: Ints
+    stop: Ints
+    kept: Ints
+    rows: Rows
+    y: Floats
+    knot_coords: Floats
+    knot_process: Ints
+    columns: int
+
+
+class Task(NamedTuple):
+    """Sibling subtrees that one thread takes.
+
+    steps: (m, 2), down the path to them, through them, and back; the path has `path` steps.
+    lead: the steps that the top of the tree takes between the previous task and this one.
+    frame, size: where their message goes, and its size.
+    """
+
+    steps: Ints
+    path: int
+    lead: Ints
+    frame: int
+    size: int
+
+    @property
+    def own_nodes(self) -> Ints:
+        return self.steps[self.path : len(self.steps) - self.path, 1]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Nodes in depth-first order, and the tasks that cover them.
+
+    node_of_leaf: (leaves,), for each leaf of the tree.
+    end: (nodes,), the node after each node's subtree.
+    tail: the steps of the top of the tree after the last task.
+    flops: of one pass up the tree.
+    """
+
+    nodes: Nodes
+    node_of_leaf: Ints
+    end: Ints
+    tasks: list[Task]
+    tail: Ints
+    kept_size: int
+    widest: int
+    tallest: int
+    flops: float
+
+    @classmethod
+    def of(cls, tree: Tree) -> Self:
+        rows, dataset = tree.dataset.rows, tree.dataset
+        per_site = rows.loadings.shape[1]
+        columns = 1 + len(dataset.outcomes) * rows.design.shape[1]
+        walk = _Walk(tree, per_site)
+        kind, frame, above, item, end = np.array(walk.nodes).T
+        is_leaf = kind == LEAF
+
+        node_of_leaf = np.empty(len(tree.leaf_parent), dtype=np.int64)
+        node_of_leaf[item[is_leaf]] = np.flatnonzero(is_leaf)
+        order, spans = sort_into_nodes(node_of_leaf[tree.leaf_of], len(kind))
+        start, stop = spans[:-1].copy(), spans[1:].copy()
+        start[~is_leaf] = per_site * tree.knot_start[item[~is_leaf]]
+        stop[~is_leaf] = per_site * tree.knot_start[item[~is_leaf] + 1]
+        size = stop - start
+        widest = int((above + np.where(is_leaf, per_site, 1) * size).max())
+        if widest > WIDEST_NODE:
+            raise InputError(
+                f"One node of the tree joins {widest:,} points, and the limit is {WIDEST_NODE:,}."
+                " Use more levels or fewer knots, or average the values that share a place."
+            )
+        kept = np.cumsum(np.r_[columns**2, (kind == ENTER) * size * (columns + above + size)])
+        knots = rows.take(tree.knot_index.repeat(per_site))
+        nodes = Nodes(
+            frame=frame.copy(),
+            above=above.copy(),
+            start=start,
+            stop=stop,
+            kept=kept[:-1],
+            rows=rows.take(order),
+            y=dataset.y[order],
+            knot_coords=knots.coords,
+            knot_process=knots.variable * per_site + np.arange(len(knots.coords)) % per_site,
+            columns=columns,
+        )
+        flops = size * (2.0 * (columns + above) * (above + size) + size**2 / 3)
+        tasks, tail = _divide(np.array(walk.steps), nodes, kind, end, flops)
+        tallest = int(max(size.max(), columns))
+        return cls(nodes, node_of_leaf, end, tasks, tail, kept[-1], widest, tallest, flops.sum())
+
+
+def sort_into_nodes(node: Ints, count: int) -> tuple[Ints, Ints]:
+    """The order that groups items by node, and the (count + 1,) edges of the groups."""
+    return np.argsort(node, kind="stable"), np.r_[0, np.bincount(node, minlength=count).cumsum()]
+
+
+class _Walk:
+    """Lists a tree's nodes as (kind, frame, above, branch or leaf, end), and its steps."""
+
+    def __init__(self, tree: Tree, per_site: int) -> None:
+        self.nodes: list[list[int]] = []
+        self.steps: list[tuple[int, int]] = []
+        self.branches = _children(tree.parent, len(tree.parent))
+        self.leaves = _children(tree.leaf_parent, len(tree.parent))
+        self.sizes = (per_site * np.diff(tree.knot_start)).tolist()
+        self.restarts = ((tree.level > 0) & (tree.level <= tree.first_nested_level)).tolist()
+        self.visit_children(-1, 0, 0)
+
+    def visit_children(self, branch: int, frame: int, above: int) -> None:
+        for leaf in self.leaves[branch]:
+            self.open(LEAF, frame, above, leaf)
+        for child in self.branches[branch]:
+            self.visit(child, frame, above)
+
+    def visit(self, branch: int, frame: int, above: int) -> None:
+        restarts, size = self.restarts[branch], self.sizes[branch]
+        if not restarts and not self.branches[branch] and len(self.leaves[branch]) == 1:
+            # Its one leaf holds its knots' observations too, so conditioning on them first
+            # changes nothing: p(knots | A) p(leaf | knots, A) is p(leaf | A).
+            self.visit_children(branch, frame, above)
+            return
+        node = self.open(ENTER, frame, above, branch)
+        if restarts:
+            inner = self.open(RESTART, frame + 1, 0, branch)
+            self.visit_children(branch, frame + 1, size)
+            self.close(MERGE, inner)
+        else:
+            self.visit_children(branch, frame, above + size)
+        self.close(LEAVE, node)
+
+    def open(self, kind: int, frame: int, above: int, item: int) -> int:
+        node = len(self.nodes)
+        self.nodes.append([kind, frame, above, item, node + 1])
+        self.steps.append((kind, node))
+        return node
+
+    def close(self, action: int, node: int) -> None:
+        self.nodes[node][-1] = len(self.nodes)
+        self.steps.append((action, node))
+
+
+def _children(parent: Ints, branches: int) -> list[list[int]]:
+    """By branch; the last list, at index −1, has those with no parent."""
+    children: list[list[int]] = [[] for _ in range(branches + 1)]
+    for child, branch in enumerate(parent.tolist()):
+        children[branch].append(child)
+    return children
+
+
+def _divide(
+    steps: Ints, nodes: Nodes, kind: Ints, end: Ints, flops: Floats
+) -> tuple[list[Task], Ints]:
+    """Cut the walk into tasks of about equal cost, and the top of the tree that joins them."""
+    done = np.r_[0, flops.cumsum()]
+    budget = max(done[-1] / _TASKS, _SMALLEST_TASK_FLOPS)
+    opens = np.r_[np.flatnonzero(steps[:, 0] <= LEAF), len(steps)]
+    length = np.r_[0, np.where(kind == LEAF, 1, 2).cumsum()]
+    tasks: list[Task] = []
+    claimed: set[int] = set()
+    position = 0
+
+    def add_task(first: int, last: int, path: list[int]) -> None:
+        nonlocal position
+        begin = opens[first]
+        finish = begin + length[last] - length[first]
+        down = [(kind[node], node) for node in path]
+        back = [
+            (MERGE if kind[node] == RESTART else RETURN if node in claimed else LEAVE, node)
+            for node in reversed(path)
+        ]
+        claimed.update(path)
+        walk = np.vstack([*down, steps[begin:finish], *back])
+        size = nodes.columns + nodes.above[first]
+        tasks.append(Task(walk, len(path), steps[position:begin], nodes.frame[first], size))
+        position = finish
+
+    def divide(first: int, last: int, path: list[int]) -> None:
+        siblings = [first]
+        while siblings[-1] < last:
+            siblings.append(end[siblings[-1]])
+        waiting = first
+        for node, after in pairwise(siblings):
+            if waiting < node and done[after] - done[waiting] > budget:
+                add_task(waiting, node, path)
+                waiting = node
+            too_large = kind[node] == ENTER and done[after] - done[node] > budget
+            if too_large or kind[node] == RESTART:  # a restart stays with its branch
+                divide(node + 1, after, [*path, node])
+                waiting = after
+        if waiting < last:
+            add_task(waiting, last, path)
+
+    divide(0, len(kind), [])
+    return tasks, steps[position:]

@@ -1,0 +1,155 @@
+"""The likelihood, its gradient and the posterior of one tree, parallel over subtrees."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from spamtree_engine.arrays import Floats, Ints
+from spamtree_engine.covariance.table import Table
+from spamtree_engine.data.dataset import Rows
+from spamtree_engine.solver.down import extend_moments, walk_down
+from spamtree_engine.solver.gradient import walk_gradient
+from spamtree_engine.solver.layout import Layout, Task, sort_into_nodes
+from spamtree_engine.solver.threads import in_parallel, serial_blas
+from spamtree_engine.solver.up import absorb, walk_up
+from spamtree_engine.solver.workspace import Workspace, allocate
+from spamtree_engine.tree.tree import Tree
+
+# Added to the variance of each knot, so that two knots may be almost the same.
+JITTER = 1e-10
+
+
+class Solver:
+    """Exact algebra for y = Xβ + Zw + ε, with w on a tree and both w and β integrated out.
+
+    Its methods may be called from several threads at once.
+    """
+
+    def __init__(self, tree: Tree, *, threads: int | None = None, jitter: float = JITTER) -> None:
+        self.tree = tree
+        self.layout = Layout.of(tree)
+        self.threads = threads
+        self.jitter = jitter
+        self._idle: dict[tuple[int, ...], list[Workspace]] = {}
+
+    def log_likelihood(self, table: Table) -> float:
+        """log p(y); −inf where the table is numerically singular."""
+        return self._up(table, np.empty(0))
+
+    def condition(self, table: Table) -> "Conditional":
+        """The distribution of w and β given y."""
+        kept = np.empty(self.layout.kept_size)
+        return Conditional(self, table, self._up(table, kept), kept)
+
+    @contextmanager
+    def workspace(self, table: Table) -> Iterator[Workspace]:
+        """Borrow a workspace; there are as many as have been in use at once."""
+        idle = self._idle.setdefault(table.amplitude.shape, [])
+        try:
+            workspace = idle.pop()
+        except IndexError:
+            workspace = allocate(self.layout, *table.amplitude.shape[:2])
+        try:
+            yield workspace
+        finally:
+            idle.append(workspace)
+
+    def _up(self, table: Table, kept: Floats) -> float:
+        layout, k = self.layout, self.layout.nodes.columns
+
+        def walk(steps: Ints, workspace: Workspace) -> float:
+            return walk_up(steps, layout.nodes, table, self.jitter, workspace, kept)
+
+        def subtrees(task: Task) -> tuple[float, Floats]:
+            with self.workspace(table) as workspace:
+                messages = workspace.frames.message
+                messages[0, :k, :k] = 0.0
+                share = walk(task.steps[: len(task.steps) - task.path], workspace)
+                return share, messages[task.frame, : task.size, : task.size].copy()
+
+        with serial_blas(), self.workspace(table) as top, np.errstate(all="ignore"):
+            messages, log_determinant = top.frames.message, 0.0
+            messages[0, :k, :k] = 0.0
+            results = in_parallel(subtrees, layout.tasks, self.threads)
+            for task, (share, message) in zip(layout.tasks, results, strict=True):
+                log_determinant += share + walk(task.lead, top)
+                messages[task.frame, : task.size, : task.size] += message
+            log_determinant += walk(layout.tail, top) + absorb(messages[0], 1, k - 1, kept)
+            deviance = len(layout.nodes.y) * np.log(2 * np.pi) + log_determinant + messages[0, 0, 0]
+        return float(-deviance / 2) if np.isfinite(deviance) else -np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional:
+    """What follows from one table and the data. Meaningless if `log_likelihood` is −inf."""
+
+    solver: Solver
+    table: Table
+    log_likelihood: float
+    kept: Floats
+
+    def coefficients(self) -> tuple[Floats, Floats]:
+        """The mean and covariance of β, outcome by outcome: (q·p,) and (q·p, q·p)."""
+        moments = self._data_moments()
+        mean = -moments[1:, 0]
+        return mean, moments[1:, 1:] - np.outer(mean, mean)
+
+    def gradient(self) -> Table:
+        """Of the log-likelihood, with the two halves of the table counted as separate entries."""
+        solver = self.solver
+
+        def share(task: Task) -> Table:
+            part = Table(*map(np.zeros_like, self.table))
+            with self._started() as workspace:
+                walk_gradient(
+                    task.steps, solver.layout.nodes, self.table, solver.jitter, workspace, self.kept, part
+                )
+            return part
+
+        parts = in_parallel(share, solver.layout.tasks, solver.threads)
+        return Table(*(np.sum(entries, axis=0) for entries in zip(*parts, strict=True)))
+
+    def predict(self, targets: Rows) -> tuple[Floats, Floats]:
+        """The mean and variance of xβ + zw for each row, without noise."""
+        solver, layout = self.solver, self.solver.layout
+        leaves = solver.tree.locate(targets.coords, targets.variable)
+        order, edges = sort_into_nodes(layout.node_of_leaf[leaves], len(layout.end))
+        needed = edges[layout.end] > edges[:-1]
+        ordered, out = targets.take(order), np.empty((2, len(order)))
+
+        def visit(task: Task) -> None:
+            steps = task.steps[needed[task.steps[:, 1]]]
+            with self._started() as workspace:
+                walk_down(
+                    steps, layout.nodes, self.table, solver.jitter, workspace, self.kept, ordered, edges, out
+                )
+
+        tasks = [task for task in layout.tasks if needed[task.own_nodes].any()]
+        for _ in in_parallel(visit, tasks, solver.threads):
+            pass
+        mean, change = np.empty_like(out)
+        mean[order], change[order] = out
+        return mean, np.maximum(self._prior_variance(targets) + change, 0.0)
+
+    def _prior_variance(self, targets: Rows) -> Floats:
+        outcomes, per_site = len(self.table.noise), targets.loadings.shape[1]
+        at_zero = self.table.amplitude.sum(axis=0).reshape(outcomes, per_site, outcomes, per_site)
+        blocks = np.einsum("isit->ist", at_zero)[targets.variable]
+        return np.einsum("ns,nst,nt->n", targets.loadings, blocks, targets.loadings)
+
+    def _data_moments(self) -> Floats:
+        """S for u = (1, −β), the top of every path."""
+        k = self.solver.layout.nodes.columns
+        moments = np.ones((k, k))
+        extend_moments(moments, 1, k - 1, self.kept)
+        return moments
+
+    @contextmanager
+    def _started(self) -> Iterator[Workspace]:
+        k = self.solver.layout.nodes.columns
+        with self.solver.workspace(self.table) as workspace:
+            workspace.frames.moments[0, :k, :k] = self._data_moments()
+            workspace.frames.message[0, :k, :k] = 0.0
+            yield workspace

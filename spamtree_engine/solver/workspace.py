@@ -1,0 +1,94 @@
+"""The memory that one thread works in."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spamtree_engine.arrays import Floats
+from spamtree_engine.jit import kernel
+from spamtree_engine.solver.fill import LANES, Stack
+from spamtree_engine.solver.layout import Layout
+
+TARGET_BATCH = 96
+
+
+class Frame(NamedTuple):
+    """The state along the path to a node, kept as stacks.
+
+    Entering a branch adds rows for its knots below those of its ancestors A, and leaving it drops
+    them, so no pass allocates or copies from parent to child. With w_A = L z_A, the vector
+    u = (1, −β, −z_A) has k data entries and then the J whitened knots.
+
+    factor, inverse: L and L⁻¹, (J, J).
+    message: (k + J, k + J). Going up, the M for which the data seen so far have density
+        exp(−uᵀMu / 2), up to a constant. Going down, the V that the gradient sends back.
+    moments: S = E[u uᵀ | y], (k + J, k + J). Its first column is the mean.
+    lift: (k + J, any), for a frame opened by a restart: its u as a function of the outer frame's.
+    """
+
+    stack: Stack
+    factor: Floats
+    inverse: Floats
+    message: Floats
+    moments: Floats
+    lift: Floats
+
+
+class Workspace(NamedTuple):
+    """Every frame, along a first axis, and scratch rows as wide as a message and a node together.
+
+    own: a leaf's [y, X, B, G]. targets: the same for a batch of new points. work: anything.
+    """
+
+    frames: Frame
+    own: Floats
+    targets: Floats
+    work: Floats
+
+
+def allocate(layout: Layout, terms: int, processes: int) -> Workspace:
+    """A workspace large enough for any node of the layout."""
+    nodes = layout.nodes
+    frames = int(nodes.frame.max()) + 1
+    # A branch that restarts is above no node of its own frame.
+    side = nodes.columns + (layout.widest if frames > 1 else int(nodes.above.max()))
+    points = layout.widest + LANES
+    spread = np.zeros((4, frames, processes, terms, points))
+    stack = Stack(
+        coords=np.zeros((frames, 3, points)),
+        process=np.zeros((frames, points), dtype=np.int64),
+        amplitude=spread[0],
+        rate=spread[1],
+        d_amplitude=spread[2],
+        d_rate=spread[3],
+        distance=np.zeros((frames, points)),
+    )
+    squares = np.zeros((5, frames, side, _odd_lines(side + LANES)))
+    width, height = _odd_lines(nodes.columns + points), layout.tallest + nodes.columns
+    return Workspace(
+        frames=Frame(stack, *squares),
+        own=np.zeros((height, width)),
+        targets=np.zeros((TARGET_BATCH, width)),
+        work=np.zeros((max(height, TARGET_BATCH), width)),
+    )
+
+
+@kernel
+def frame_at(workspace: Workspace, i: int) -> Frame:
+    """Views of one frame."""
+    f, s = workspace.frames, workspace.frames.stack
+    stack = Stack(
+        s.coords[i],
+        s.process[i],
+        s.amplitude[i],
+        s.rate[i],
+        s.d_amplitude[i],
+        s.d_rate[i],
+        s.distance[i],
+    )
+    return Frame(stack, f.factor[i], f.inverse[i], f.message[i], f.moments[i], f.lift[i])
+
+
+def _odd_lines(width: int) -> int:
+    """Round up to an odd number of cache lines, so that rows do not evict each other."""
+    return 8 * (-(-width // 8) | 1)

@@ -1,0 +1,90 @@
+"""Growing a tree on a data set."""
+
+import numpy as np
+
+from spamtree_engine.arrays import Floats, Ints
+from spamtree_engine.data.dataset import Dataset
+from spamtree_engine.tree import knots
+from spamtree_engine.tree.design import TreeDesign
+from spamtree_engine.tree.partition import Cell, Partition, Points
+from spamtree_engine.tree.tree import Tree
+
+# Turned trees also move their top cuts, which would otherwise all cross at the centre.
+_SHIFTED_LEVELS = 3
+_LARGEST_SHIFT = 0.3
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+def build_tree(dataset: Dataset, design: TreeDesign | None = None, *, turn: int = 0) -> Tree:
+    """The tree of a design. Each `turn` other than 0 gives another turned and shifted copy."""
+    design = (design or TreeDesign()).resolve(dataset.names, dataset.counts.tolist())
+    count, dimensions = dataset.coords.shape
+    rng = np.random.default_rng(turn)
+    rotation = _rotation(dimensions, turn, rng)
+    coords = np.zeros((3, count))
+    coords[:dimensions] = (dataset.coords @ rotation).T
+    points = Points(coords, np.arange(count), dataset.variable.copy(), np.full(count, 2.0))
+    partition = Partition(points, dimensions, design.partition == "regular")
+    pull = np.array([design.pull[name] for name in dataset.names], dtype=np.float64)
+    levels, splits, per_node = design.levels, design.splits, design.knots
+    on_grid = design.knot_rule == "grid"
+
+    parents: list[int] = []
+    branch_levels: list[int] = []
+    branch_knots: list[Ints] = []
+    lowest: list[tuple[int, int]] = []
+
+    def divide(cell: Cell, parts: int, level: int) -> list[Cell]:
+        shifted = turn != 0 and level <= _SHIFTED_LEVELS
+        shift = rng.uniform(-_LARGEST_SHIFT, _LARGEST_SHIFT) if shifted else 0.0
+        return partition.divide(cell, parts, level, shift)
+
+    def grow(cell: Cell, parent: int, level: int) -> None:
+        free = np.count_nonzero(points.clearance[cell.start : cell.stop] > knots.SAME_SITE)
+        if not free:
+            lowest.append((cell.slot, parent))
+            return
+        branch, known_cuts = len(parents), len(partition.cuts)
+        divisible = level + 1 < levels and free > per_node
+        parts = divide(cell, splits, level + 1) if divisible else [cell]
+        if on_grid:
+            chosen = knots.from_grid(points, cell, pull, per_node, dimensions, rng)
+        else:
+            cuts = [(cut.axis, cut.position) for cut in partition.cuts[known_cuts:]]
+            planes = np.array(cuts, dtype=np.float64).reshape(-1, 2)
+            chosen = knots.along_cuts(points, cell.start, cell.stop, planes, pull, per_node)
+        parents.append(parent)
+        branch_levels.append(level)
+        branch_knots.append(chosen)
+        if len(parts) == 1:
+            lowest.append((cell.slot, branch))
+        else:
+            for part in parts:
+                grow(part, branch, level + 1)
+
+    whole = partition.whole()
+    for root in divide(whole, design.roots, 0):
+        grow(root, -1, 0)
+    cell_slot, cell_branch = np.array(lowest).T
+    return Tree(
+        dataset=dataset,
+        design=design,
+        parent=np.array(parents),
+        level=np.array(branch_levels),
+        knot_start=np.cumsum([0, *map(len, branch_knots)]),
+        knot_index=np.concatenate(branch_knots),
+        rotation=rotation,
+        whole=whole,
+        cuts=partition.cuts,
+        cell_slot=cell_slot,
+        cell_branch=cell_branch,
+    )
+
+
+def _rotation(dimensions: int, turn: int, rng: np.random.Generator) -> Floats:
+    if turn == 0:
+        return np.eye(dimensions)
+    if dimensions == 3:
+        return np.linalg.qr(rng.normal(size=(3, 3)))[0]
+    angle = turn * _GOLDEN_RATIO * np.pi / 2  # any number of turns covers the angles evenly
+    return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])

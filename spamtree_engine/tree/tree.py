@@ -1,0 +1,175 @@
+"""A built tree, and the questions that can be put to it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from spamtree_engine.arrays import Bools, Floats, Ints
+from spamtree_engine.data.dataset import Dataset
+from spamtree_engine.tree.design import TreeDesign
+from spamtree_engine.tree.knots import SAME_SITE
+from spamtree_engine.tree.outline import trace_cuts
+from spamtree_engine.tree.partition import Cell, Cut, find_slots
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """Branches that hold knots, and leaves that hold every observation.
+
+    A site is a place and a variable. An observation at a knot's site lies in a leaf that depends
+    on that knot, which is the same model as leaving it in the branch.
+
+    parent, level: (branches,), in depth-first order; a root's parent is −1.
+    knot_start: (branches + 1,), spans of `knot_index`, which points into the data set.
+    rotation: (d, d), from model coordinates to those in which the cuts are axis-parallel.
+    cell_slot, cell_branch: (cells,), for each lowest cell its slot in the tree of cuts and the
+        lowest branch around it (−1 if a root's cell is empty).
+    """
+
+    dataset: Dataset
+    design: TreeDesign
+    parent: Ints
+    level: Ints
+    knot_start: Ints
+    knot_index: Ints
+    rotation: Floats
+    whole: Cell
+    cuts: list[Cut]
+    cell_slot: Ints
+    cell_branch: Ints
+
+    @property
+    def levels(self) -> int:
+        return self.design.levels
+
+    @property
+    def first_nested_level(self) -> int:
+        """M − δ. Down to this level, the children of a branch depend on that branch alone."""
+        return self.levels - (self.design.depth or self.levels)
+
+    @cached_property
+    def knot_branch(self) -> Ints:
+        """The branch of each entry of `knot_index`."""
+        return np.repeat(np.arange(len(self.parent)), np.diff(self.knot_start))
+
+    @cached_property
+    def terminal(self) -> Bools:
+        """The branches that have only leaves below them."""
+        return ~np.isin(np.arange(len(self.parent)), self.parent)
+
+    def parents_below(self, branch: int) -> list[int]:
+        """The branches that a child of `branch` depends on directly, from the top down."""
+        chain = []
+        while branch >= 0:
+            chain.append(branch)
+            branch = self.parent[branch] if self.level[branch] > self.first_nested_level else -1
+        return chain[::-1]
+
+    @property
+    def leaf_parent(self) -> Ints:
+        """(leaves,), the branch that each leaf hangs from, or −1."""
+        return self._leaves[0]
+
+    @property
+    def leaf_of(self) -> Ints:
+        """(n,), the leaf of each observation."""
+        return self._leaves[1]
+
+    def locate(self, coords: Floats, variable: Ints) -> Ints:
+        """The leaf of each new point: the paper's map η."""
+        leaves = self._pick(coords, variable)
+        if not self._leaves_are_cells:
+            observed = self._find_site(coords, variable)
+            leaves[observed >= 0] = self.leaf_of[observed[observed >= 0]]
+        return leaves
+
+    @cached_property
+    def site_of(self) -> Ints:
+        """(n,), for each observation the first one at the same site."""
+        return np.maximum.accumulate(np.where(self._repeats, 0, np.arange(len(self._repeats))))
+
+    @cached_property
+    def branch_of(self) -> Ints:
+        """(n,), the branch that has each observation's site as a knot, or −1."""
+        by_site = np.full(len(self.site_of), -1)
+        by_site[self.site_of[self.knot_index]] = self.knot_branch
+        return by_site[self.site_of]
+
+    def knots(self, level: int) -> tuple[Floats, Ints]:
+        """Coordinates and variables of the knots of one level."""
+        index = self.knot_index[self.level[self.knot_branch] == level]
+        return self.dataset.coords[index], self.dataset.variable[index]
+
+    def knot_counts(self) -> Ints:
+        """(levels + 1, variables): the knots of each level, then the points left to the leaves."""
+        counts = np.zeros((self.levels + 1, len(self.dataset.outcomes)), dtype=np.int64)
+        np.add.at(counts, (self.level[self.knot_branch], self.dataset.variable[self.knot_index]), 1)
+        counts[-1] = self.dataset.counts - counts.sum(axis=0)
+        return counts
+
+    def cut_lines(self, level: int) -> Floats:
+        """The borders that first appear at a level, as (m, d) lines separated by NaN rows."""
+        cuts = [cut for cut in self.cuts if cut.level == level]
+        outline = self.whole if level == 0 else None
+        return trace_cuts(cuts, outline, self.dataset.frame, self.rotation)
+
+    @property
+    def _leaves_are_cells(self) -> bool:
+        design = self.design
+        whole_cells = design.leaf_rule == "cell" and not design.independent_leaves
+        return whole_cells and self.first_nested_level == 0
+
+    @cached_property
+    def _repeats(self) -> Bools:
+        steps = np.linalg.norm(np.diff(self.dataset.coords, axis=0), axis=1)
+        return np.r_[False, (steps <= SAME_SITE) & (np.diff(self.dataset.variable) == 0)]
+
+    @cached_property
+    def _leaves(self) -> tuple[Ints, Ints]:
+        """One leaf a cell; then one a branch, for knots that the cells' leaves do not depend on;
+        then one a site, if leaves are independent."""
+        coords = self.dataset.coords
+        parents, leaf_of = self.cell_branch, self._pick(coords, self.dataset.variable)
+        if self._leaves_are_cells:
+            return parents, leaf_of
+        at_knot = self.branch_of >= 0
+        leaf_of[at_knot] = self._cells(coords[at_knot])
+        hidden = at_knot & (self.level[self.branch_of] < self.first_nested_level)
+        branches, number = np.unique(self.branch_of[hidden], return_inverse=True)
+        leaf_of[hidden] = len(parents) + number
+        parents = np.r_[parents, branches]
+        if self.design.independent_leaves:
+            sites, number = np.unique(self.site_of[~at_knot], return_inverse=True)
+            site_parents = parents[leaf_of[sites]]
+            leaf_of[~at_knot] = len(parents) + number
+            parents = np.r_[parents, site_parents]
+        return parents, leaf_of
+
+    def _cells(self, coords: Floats) -> Ints:
+        cell_in = np.empty(2 * len(self.cuts) + 1, dtype=np.int64)
+        cell_in[self.cell_slot] = np.arange(len(self.cell_slot))
+        return cell_in[find_slots(self.cuts, coords @ self.rotation)]
+
+    def _pick(self, coords: Floats, variable: Ints) -> Ints:
+        """The cell whose leaf takes each point that is not a knot."""
+        if self.design.leaf_rule == "cell":
+            return self._cells(coords)
+        candidates = self.knot_index[self.terminal[self.knot_branch]]
+        cells = np.empty(len(coords), dtype=np.int64)
+        for own in np.unique(variable):
+            # A variable that was pulled wholly into the upper levels follows the others' knots.
+            knots = candidates[self.dataset.variable[candidates] == own]
+            if self.design.leaf_rule == "any_variable" or not len(knots):
+                knots = candidates
+            knot_coords = self.dataset.coords[knots]
+            nearest = KDTree(knot_coords).query(coords[variable == own])[1]
+            cells[variable == own] = self._cells(knot_coords)[nearest]
+        return cells
+
+    def _find_site(self, coords: Floats, variable: Ints) -> Ints:
+        """An observation at the site of each point, or −1."""
+        sites = KDTree(np.column_stack([self.dataset.coords, self.dataset.variable]))
+        _, found = sites.query(np.column_stack([coords, variable]), distance_upper_bound=SAME_SITE)
+        return np.where(found < sites.n, found, -1)

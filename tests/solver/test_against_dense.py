@@ -1,0 +1,122 @@
+"""Every pass of the solver against the dense reference, on random trees of every design."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from spamtree_engine.covariance.table import Table
+from spamtree_engine.solver import layout
+from spamtree_engine.solver.solver import Solver
+from spamtree_engine.tree.build import build_tree
+from spamtree_engine.tree.design import TreeDesign
+from tests.support.cases import misaligned, problems, random_table, random_targets
+from tests.support.dense import Dense
+
+
+@pytest.fixture(autouse=True, scope="module")
+def many_small_tasks():
+    """Split even these small trees between tasks, as large ones are."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(layout, "_SMALLEST_TASK_FLOPS", 3e4)
+        yield
+
+
+def assert_close(actual, expected, tolerance=1e-8):
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance * np.abs(expected).max())
+
+
+@given(problems(), st.integers(0, 3))
+def test_likelihood(problem, turn):
+    dataset, design, table, _ = problem
+    tree = build_tree(dataset, design, turn=turn)
+    assert_close(Solver(tree).log_likelihood(table), Dense(tree, table).log_likelihood())
+
+
+@given(problems())
+def test_gradient(problem):
+    dataset, design, table, rng = problem
+    tree = build_tree(dataset, design)
+    gradient = Solver(tree).condition(table).gradient()
+    for field, entries in table._asdict().items():
+        direction = rng.normal(size=entries.shape)
+        if entries.ndim == 3:
+            direction += direction.swapaxes(1, 2)
+        ahead, behind = (
+            Dense(tree, table._replace(**{field: entries + step * direction})).log_likelihood()
+            for step in (1e-6, -1e-6)
+        )
+        slopes = getattr(gradient, field) * direction
+        assert slopes.sum() == pytest.approx((ahead - behind) / 2e-6, abs=1e-5 * abs(slopes).max())
+
+
+@given(problems())
+def test_posterior_of_coefficients(problem):
+    dataset, design, table, _ = problem
+    tree = build_tree(dataset, design)
+    mean, covariance = Solver(tree).condition(table).coefficients()
+    expected_mean, expected_covariance = Dense(tree, table).coefficients()
+    assert_close(mean, expected_mean)
+    assert_close(covariance, expected_covariance)
+
+
+@given(problems())
+def test_posterior_of_latent_field(problem):
+    dataset, design, table, _ = problem
+    tree, rows = build_tree(dataset, design), dataset.rows
+    conditional, dense = Solver(tree).condition(table), Dense(tree, table)
+    expected_mean, expected_covariance = dense.latent()
+    for process, unit in enumerate(np.eye(rows.loadings.shape[1])):
+        loadings = np.tile(unit, (len(dataset.y), 1))
+        mean, variance = conditional.predict(rows._replace(design=0 * rows.design, loadings=loadings))
+        assert_close(mean, expected_mean[dense.points_of[:, process]])
+        assert_close(variance, np.diag(expected_covariance)[dense.points_of[:, process]])
+
+
+@given(problems(), st.sampled_from([1, 30, 250]))
+def test_predictions(problem, count):
+    dataset, design, table, rng = problem
+    tree, targets = build_tree(dataset, design), random_targets(rng, dataset, count)
+    mean, variance = Solver(tree).condition(table).predict(targets)
+    expected_mean, expected_variance = Dense(tree, table, targets).predict()
+    assert_close(mean, expected_mean)
+    assert_close(variance, expected_variance)
+
+
+def test_one_whole_leaf_is_the_full_gaussian_process():
+    rng = np.random.default_rng(0)
+    dataset = misaligned(rng, 3)
+    dense = Dense(build_tree(dataset, TreeDesign(levels=1)), random_table(rng, dataset))
+    assert_close(dense.induced, dense.base)
+
+
+def test_results_are_identical_on_any_number_of_threads():
+    rng = np.random.default_rng(1)
+    dataset = misaligned(rng, 3, most=900)
+    tree, table = build_tree(dataset), random_table(rng, dataset)
+    targets = random_targets(rng, dataset, 500)
+    results = []
+    for threads in (1, 2, 5):
+        solver = Solver(tree, threads=threads)
+        assert len(solver.layout.tasks) > 5
+        conditional = solver.condition(table)
+        results.append(
+            [conditional.log_likelihood, *conditional.gradient(), *conditional.predict(targets)]
+        )
+    np.testing.assert_equal(results[1], results[0])
+    np.testing.assert_equal(results[2], results[0])
+
+
+def test_a_table_that_is_no_covariance_has_no_likelihood_and_leaves_no_trace():
+    rng = np.random.default_rng(2)
+    dataset = misaligned(rng, 2)
+    solver = Solver(build_tree(dataset, TreeDesign(levels=3, knots=4)), threads=1)
+    table = random_table(rng, dataset)
+    before = solver.condition(table)
+    expected = [before.log_likelihood, *before.gradient()]
+    for broken in (-table.amplitude, table.amplitude * np.nan):
+        failed = solver.condition(Table(broken, table.rate, table.noise))
+        assert failed.log_likelihood == -np.inf
+        failed.gradient()
+    after = solver.condition(table)
+    np.testing.assert_equal([after.log_likelihood, *after.gradient()], expected)

@@ -1,0 +1,77 @@
+"""Small random problems."""
+
+import numpy as np
+from hypothesis import strategies as st
+
+from spamtree_engine.covariance.table import Table
+from spamtree_engine.data.dataset import Dataset
+from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.model import Model, Priors
+from spamtree_engine.data.places import LONLAT, Places
+from spamtree_engine.tree.design import TreeDesign
+
+
+def points(name, x, y, values, crs=None, units=""):
+    places = Places(np.asarray(x, dtype=float), np.asarray(y, dtype=float), crs)
+    return Layer(name=name, values=np.asarray(values, dtype=float), geometry=places, units=units)
+
+
+def misaligned(rng, variables, *, most=60, varying=False, globe=False):
+    """Variables of unequal size, with some places shared between them and some repeated."""
+    pool = rng.uniform(size=(most * 2, 2))
+    crs = None
+    if globe:
+        pool, crs = (pool - 0.5) * [360, 160], LONLAT
+    layers = []
+    for i in range(variables):
+        x, y = pool[rng.integers(len(pool), size=rng.integers(6, most))].T
+        layers.append(points(f"v{i}", x, y, np.sin(4 * x + i) + rng.normal(size=len(x)), crs))
+    covariate = points("c", *pool.T, rng.normal(size=len(pool)), crs)
+    model = Model(varying=["c"] if varying else [], priors=Priors(coefficient_sd=2.0))
+    return Dataset.build(layers, [covariate], model)
+
+
+def random_table(rng, dataset):
+    """Two coregionalised terms, the second with a rate for each process and no cross terms."""
+    outcomes = len(dataset.outcomes)
+    size = outcomes * dataset.rows.loadings.shape[1]
+    mixing = rng.normal(size=(size, size))
+    amplitude = np.stack([mixing @ mixing.T / size, np.diag(rng.uniform(0.2, 1, size))])
+    own = rng.uniform(2, 20, size)
+    rate = np.stack([np.full((size, size), rng.uniform(1, 8)), np.add.outer(own, own) / 2])
+    return Table(amplitude, rate, rng.uniform(0.02, 0.5, outcomes))
+
+
+def random_targets(rng, dataset, count=30):
+    """New rows, a third of them at observed sites."""
+    rows = dataset.rows.take(rng.integers(len(dataset.y), size=count))
+    moved = (np.arange(count) % 3 > 0)[:, None]
+    return rows._replace(
+        coords=rows.coords + moved * rng.normal(scale=0.1, size=rows.coords.shape),
+        design=rng.normal(size=rows.design.shape),
+        loadings=rng.normal(size=rows.loadings.shape),
+    )
+
+
+designs = st.builds(
+    TreeDesign,
+    levels=st.integers(1, 5),
+    depth=st.none() | st.integers(1, 4),
+    roots=st.sampled_from([1, 1, 2, 4]),
+    splits=st.integers(2, 4),
+    knots=st.integers(1, 9),
+    pull=st.fixed_dictionaries({}, optional={"v0": st.sampled_from([0.1, 100.0])}),
+    leaf_rule=st.sampled_from(["cell", "same_variable", "any_variable"]),
+    partition=st.sampled_from(["balanced", "regular"]),
+    knot_rule=st.sampled_from(["cuts", "grid"]),
+    independent_leaves=st.booleans(),
+)
+
+
+@st.composite
+def problems(draw):
+    """(dataset, design, table, generator), on 1 to 4 variables."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    rarely = st.sampled_from([False, False, False, True])
+    dataset = misaligned(rng, draw(st.integers(1, 4)), varying=draw(rarely), globe=draw(rarely))
+    return dataset, draw(designs), random_table(rng, dataset), rng
