@@ -63,9 +63,8 @@ def export(folder: Path, out: Path) -> None:
         maps = run.grid(on_progress=lambda done: report("Mapping", done, None))
     write_maps(maps, out)
     _warn_unless_converged(run.summary())
-    terminal.say(
-        f"Wrote {out} ({len(maps.data_vars)} maps of {maps.sizes['y']:,} by {maps.sizes['x']:,} cells)."
-    )
+    rows, columns = maps.sizes["y"], maps.sizes["x"]
+    terminal.say(f"Wrote {out} ({len(maps.data_vars)} maps of {rows:,} by {columns:,} cells).")
 
 
 def _protect_inputs(out: Path, sources: Iterable[Source]) -> None:

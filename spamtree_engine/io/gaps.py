@@ -5,9 +5,14 @@ import numpy as np
 from spamtree_engine.arrays import Floats
 from spamtree_engine.io.wording import counted, number
 
-_USUAL_CODES = (-999999, -99999, -32768, -32767, -9999.99, -9999.9, -9999, -999.99, -999.9, -999)
-_USUAL_CODES += (999.9, 9999, 9999.9, 32767, 65535, 99999, 999999)  # type: ignore[assignment]
-_PLAUSIBLE_CODES = (-99.99, -99.9, -99, -9.99, 99.99, 999)  # often real values too
+_USUAL_CODES = np.array(
+    [
+        *(-999999, -99999, -32768, -32767, -9999.99, -9999.9, -9999, -9998, -8888, -7777),
+        *(-999.99, -999.9, -999, 999.9, 9999, 9999.9, 32767, 65535, 99999, 999999),
+    ],
+    dtype=np.float32,  # as rasters store them
+)
+_PLAUSIBLE_CODES = np.array([-99.99, -99.9, -99, -9.99, 99.99, 999], dtype=np.float32)
 _HUGE = 1e20
 
 
@@ -28,46 +33,44 @@ def drop_undeclared(name: str, values: Floats) -> list[str]:
             f"{number(code)} in {name!r} was taken as a code for missing data "
             f"({counted(int(hit.sum()), 'value')})."
         )
-    return notes + _zero_warning(name, values[~np.isnan(values)])
+    valid = values[~np.isnan(values)]
+    return notes + [note for fill in (0, 255) for note in _fill_warning(name, valid, fill)]
 
 
 def _codes(valid: Floats) -> list[float]:
-    usual = np.isin(_single(valid), np.float32(_USUAL_CODES)) | (np.abs(valid) >= _HUGE)
-    suspect = usual | np.isin(_single(valid), np.float32(_PLAUSIBLE_CODES))
+    single = np.clip(valid, -_HUGE, _HUGE).astype(np.float32)
+    plausible = np.isin(single, _PLAUSIBLE_CODES)
+    usual = np.isin(single, _USUAL_CODES) | (np.abs(single) >= np.float32(_HUGE))
+    suspect = usual | plausible
     rest = valid[~suspect]
     if not rest.size:
         codes = np.unique(valid[usual])
         return codes.tolist() if codes.size <= 2 else []
     low, high = rest.min(), rest.max()
-    certain = set(np.unique(valid[usual]).tolist())
+    if max(-low, high) > 1e-4 * _HUGE:  # a quantity of astronomical size
+        return []
     found = []
-    for code in np.unique(valid[suspect]).tolist():
+    for code, count in zip(*np.unique(valid[suspect], return_counts=True), strict=True):
         gap = max(low - code, code - high)
-        if abs(code) >= _HUGE:
-            apart = max(abs(low), abs(high)) < 1e-4 * _HUGE
-        elif code in certain:
-            apart = gap > 0.25 * abs(code)
+        if code not in valid[plausible]:
+            apart = gap > (0.05 if count >= 3 else 0.25) * abs(code)
         else:
             apart = (code < 0 <= low) or gap > max(high - low, 0.5 * abs(code))
         if apart:
-            found.append(code)
+            found.append(float(code))
     return found
 
 
-def _single(values: Floats) -> np.ndarray:
-    """Codes are compared in single precision, in which rasters store them."""
-    return np.clip(values, -_HUGE, _HUGE).astype(np.float32)
-
-
-def _zero_warning(name: str, valid: Floats) -> list[str]:
-    rest = valid[valid != 0]
-    zeros = valid.size - rest.size
-    if zeros < max(3, 0.01 * valid.size) or not rest.size:
+def _fill_warning(name: str, valid: Floats, fill: int) -> list[str]:
+    """0 and 255 fill the empty cells of many files, but are too often real to be dropped."""
+    rest = valid[valid != fill]
+    count = valid.size - rest.size
+    if count < max(3, 0.01 * valid.size) or not rest.size:
         return []
     low, high = rest.min(), rest.max()
-    if not 0 < high - low < max(low, -high):
+    if not 0 < high - low < max(low - fill, fill - high):
         return []
     return [
-        f"{name!r} has {zeros:,} zeros, far from its other values ({number(low)} to "
+        f"{name!r} is {fill} at {count:,} places, far from its other values ({number(low)} to "
         f"{number(high)}). They were kept; if they mean 'no data', mark them so in the file."
     ]

@@ -8,8 +8,9 @@ from typing import Any
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.places import Places
 from spamtree_engine.errors import InputError
-from spamtree_engine.io.cf.geometry import build_geometry, stated_crs
+from spamtree_engine.io.cf.geometry import build_geometry, lies_on, stated_crs
 from spamtree_engine.io.cf.variable import Variable
+from spamtree_engine.io.georeference import is_lonlat
 from spamtree_engine.io.selection import describe_axis, find_step, selection_key
 
 
@@ -87,15 +88,22 @@ class Contents:
     def geometry(
         self, field: Field, steps: Mapping[str, int], given_crs: str | None
     ) -> tuple[Grid | Places, list[str]]:
-        """Where the field's values are."""
+        """Where the field's values are. Its own degrees overrule a projection they contradict."""
         mapping = self._mapping(field.variable)
-        return build_geometry(field.x, field.y, field.dims, steps, mapping, given_crs)
+        geometry, notes = build_geometry(field.x, field.y, field.dims, steps, mapping, given_crs)
+        degrees = self._pair(field.variable, "lon", "lat")
+        if isinstance(geometry, Grid) and field.x.axis == "x" and degrees:
+            places, _ = build_geometry(degrees.x, degrees.y, field.dims, steps, mapping, None)
+            if isinstance(places, Places) and not lies_on(places, geometry):
+                return places, ["its projection disagrees with its lon and lat, which were used."]
+        return geometry, notes
 
     def _field(self, variable: Variable) -> Field | None:
         """Projected axes make a regular grid, but are no use without their projection."""
         projected, degrees = self._pair(variable, "x", "y"), self._pair(variable, "lon", "lat")
-        if projected and degrees and stated_crs(self._mapping(variable)) is None:
-            return degrees
+        if projected and degrees:
+            crs = stated_crs(self._mapping(variable))
+            return degrees if crs is None or is_lonlat(crs) else projected
         return projected or degrees
 
     def _pair(self, variable: Variable, east: str, north: str) -> Field | None:

@@ -56,6 +56,10 @@ def build_geometry(
     given_crs: str | None,
 ) -> tuple[Grid | Places, list[str]]:
     """A grid if the coordinates are evenly spaced axes, otherwise a place for each value."""
+    # CF gives the false origin in the unit of the coordinates, and PROJ wants metres.
+    metres = _METRES.get(_units(x), 1.0)
+    origin = {key: numeric_attribute(mapping, key) for key in ("false_easting", "false_northing")}
+    mapping = {**mapping, **{key: float(at[0]) * metres for key, at in origin.items() if at.size}}
     crs, notes = _crs(x, mapping, given_crs)
     factor = _unit_factor(x, crs, mapping)
     if factor != 1:
@@ -77,6 +81,17 @@ def build_geometry(
     return Places(east.ravel(), north.ravel(), crs, axis_labels(crs)), notes
 
 
+def lies_on(places: Places, grid: Grid) -> bool:
+    """Whether places given for every cell, row by row, typically fall in their own cells."""
+    cells = np.flatnonzero(np.isfinite(places.x + places.y))
+    cells = cells[:: max(1, len(cells) // 100)]
+    x, y = Places(places.x[cells], places.y[cells], places.crs).to(grid.crs)
+    if grid.crs is not None and grid.crs.is_geographic:  # the same turn as the grid's longitudes
+        x = (x - grid.transform[2]) % 360 + grid.transform[2]
+    miss = np.abs(np.subtract(grid.index(x, y), np.divmod(cells, grid.shape[1]))).max(axis=0)
+    return bool((miss < 1).sum() >= len(cells) / 2)
+
+
 def _crs(
     x: Variable, mapping: Mapping[str, Any], given: str | None
 ) -> tuple[CRS | None, list[str]]:
@@ -92,10 +107,14 @@ def _crs(
     return settle_crs(stated, given)
 
 
+def _units(axis: Variable) -> str:
+    return axis.text("units").lower().replace(" ", "")
+
+
 def _unit_factor(x: Variable, crs: CRS | None, mapping: Mapping[str, Any]) -> float:
     """From the unit of the coordinates to that of their system."""
-    units = x.text("units").lower().replace(" ", "")
-    if crs is None or not units.strip():
+    units = _units(x)
+    if crs is None:
         return 1.0
     if units in ("rad", "radian", "radians"):
         height = numeric_attribute(mapping, "perspective_point_height")  # geostationary

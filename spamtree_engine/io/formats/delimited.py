@@ -32,13 +32,8 @@ def read_table(path: Path) -> Table:
     """The table in a text file, whose separator is the one that reveals coordinate columns."""
     text, notes = _decode(path.read_bytes())
     start = text[:200_000]
-    tops = {
-        sep: list(islice(_rows(start, sep, strict=False), HEADER_SEARCH)) for sep in _SEPARATORS
-    }
-    separator = next(
-        (sep for sep, rows in tops.items() if find_header(rows) is not None),
-        max(_SEPARATORS[:-1], key=start.count),
-    )
+    likely_first = sorted(_SEPARATORS[:-1], key=start.count, reverse=True)
+    separator = max([*likely_first, " "], key=lambda candidate: _fit(start, candidate))
     rows = list(_rows(text, separator, strict=True))
     return Table.from_rows(rows, notes, marks_gaps=separator != " ")
 
@@ -99,6 +94,15 @@ def _legacy_encoding(data: bytes) -> str:
 
     best = from_bytes(b" ".join(re.findall(rb"[^,;\t\n]*[\x80-\xff][^,;\t\n]*", data))).best()
     return best.encoding if best and not best.encoding.startswith("utf") else "cp1252"
+
+
+def _fit(text: str, separator: str) -> int:
+    """How many rows split like a header that names coordinates; −1 with no such header."""
+    rows = list(islice(_rows(text, separator, strict=False), HEADER_SEARCH))
+    at = find_header(rows)
+    if at is None:
+        return -1
+    return sum(len(cells) > len(rows[at][1]) / 2 for _, cells in rows[at + 1 :])
 
 
 def _rows(text: str, separator: str, *, strict: bool) -> Iterator[Row]:

@@ -23,6 +23,7 @@ from spamtree_engine.io.selection import (
 )
 from spamtree_engine.io.wording import listed
 
+_SUBTRACTS = "Slope_and_Offset_Usage"
 _LIBRARY = threading.Lock()  # the C library is not thread-safe
 
 
@@ -58,10 +59,11 @@ def _read_fields(file: Any, source: Source) -> list[Layer]:
     check_size(sum(grids[name].shape[0] * grids[name].shape[1] for name in names))
     others = [name for name in present if name not in grids and not source.layers]
     notes = [f"not layers, because they are on no grid: {listed(others, 4)}."] if others else []
-    return [_read_field(file.select(name), name, grids[name], source, notes) for name in names]
+    return [_read_field(file, name, grids[name], source, notes) for name in names]
 
 
-def _read_field(field: Any, name: str, grid: Grid, source: Source, notes: list[str]) -> Layer:
+def _read_field(file: Any, name: str, grid: Grid, source: Source, notes: list[str]) -> Layer:
+    field = file.select(name)
     index: list[slice | int] = []
     select, notes = {}, notes.copy()
     dims = {dim.partition(":")[0]: size for dim, size in field.dimensions().items()}
@@ -84,28 +86,28 @@ def _read_field(field: Any, name: str, grid: Grid, source: Source, notes: list[s
     if stored.shape != grid.shape:
         raise InputError(f"{name!r} does not fit its grid. Convert the file to GeoTIFF.")
     attributes = field.attributes()
-    values, value_notes = unpack(name, stored, attributes, *_calibration(attributes))
+    values, value_notes = unpack(name, stored, attributes, *_calibration(attributes, file))
     units = str(attributes.get("units", ""))
     notes += value_notes
     return array_layer(name, values, grid, units=units, source=source, select=select, notes=notes)
 
 
-def _calibration(attributes: Mapping[str, Any]) -> tuple[float, float]:
+def _calibration(attributes: Mapping[str, Any], file: Any) -> tuple[float, float]:
     """The multiplier and offset, from attributes whose meaning differs between products.
 
-    Reflectances and vegetation indices state the divisor (10000); angles, the divisor 100. True
-    multipliers are all smaller. Temperatures and emissivities add their offset after scaling,
-    where HDF4's own rule subtracts it before; only the latter is ever a whole number.
+    Reflectances and vegetation indices state a divisor, such as 10000; true multipliers are all
+    below 100. Land products add their offset after scaling. Atmosphere products subtract it
+    before, and say so in an attribute of the file.
     """
     scale, offset = scaling(attributes)
     if scale >= 100:
         return 1 / scale, -offset / scale
-    return scale, -offset * scale if offset % 1 == 0 else offset
+    return scale, -offset * scale if offset and _SUBTRACTS in file.attributes() else offset
 
 
 def _grids(metadata: str) -> dict[str, Grid]:
     """Each field's grid, from the file's structural metadata."""
-    grids = {}
+    grids: dict[str, Grid] = {}
     for block in re.findall(r"\bGROUP=GRID_\d+(.*?)END_GROUP=GRID_", metadata, re.DOTALL):
         try:
             grid = _grid(dict(re.findall(r"(\w+)=(.*)", block)))

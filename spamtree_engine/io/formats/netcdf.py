@@ -14,6 +14,7 @@ with warnings.catch_warnings():
     warnings.filterwarnings("ignore", "numpy.ndarray size changed")
     import netCDF4
 
+from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
@@ -48,27 +49,7 @@ def write_maps(maps: "xr.Dataset", path: Path) -> None:
     grid = map_grid(maps)
     with _LIBRARY, netCDF4.Dataset(path, "w") as file:
         file.setncatts({**maps.attrs, "Conventions": "CF-1.8"})
-        file.createDimension("y", grid.shape[0])
-        file.createDimension("x", grid.shape[1])
-        a, b, c, d, e, f = grid.transform
-        mapping = file.createVariable("spatial_ref", "i4")
-        mapping.GeoTransform = " ".join(repr(float(n)) for n in (c, a, b, f, d, e))
-        axes = {"X": {"axis": "X"}, "Y": {"axis": "Y"}}
-        if grid.crs is not None:
-            mapping.setncatts(grid.crs.to_cf() | {"spatial_ref": grid.crs.to_wkt()})
-            axes |= {axis["axis"]: axis for axis in grid.crs.cs_to_cf()}
-            if grid.crs.is_geographic and not is_lonlat(grid.crs):
-                axes["X"] |= {"standard_name": "grid_longitude", "units": "degrees"}
-                axes["Y"] |= {"standard_name": "grid_latitude", "units": "degrees"}
-        x, y = grid.centres()
-        shared = {"grid_mapping": "spatial_ref"}
-        if grid.is_rotated:
-            shared["coordinates"] = "xc yc"
-            _write(file, "xc", ("y", "x"), x, axes["X"])
-            _write(file, "yc", ("y", "x"), y, axes["Y"])
-        else:
-            _write(file, "x", ("x",), x[0], axes["X"])
-            _write(file, "y", ("y",), y[:, 0], axes["Y"])
+        shared = _write_grid(file, grid)
         for name, values in maps.data_vars.items():
             legal = re.sub(r"^\W|[/\x00-\x1f\x7f]", "_", str(name))
             while legal in file.variables:
@@ -76,6 +57,33 @@ def write_maps(maps: "xr.Dataset", path: Path) -> None:
             cells = values.transpose("y", "x").to_numpy().astype(np.float32)
             attributes = {"long_name": name} | values.attrs | shared
             _write(file, legal, ("y", "x"), cells, attributes, fill=np.nan)
+
+
+def _write_grid(file: netCDF4.Dataset, grid: Grid) -> dict[str, str]:
+    """Write the coordinates, and return the attributes that tie a variable to them."""
+    file.createDimension("y", grid.shape[0])
+    file.createDimension("x", grid.shape[1])
+    axes = {"X": {"axis": "X"}, "Y": {"axis": "Y"}}
+    if grid.crs is not None:
+        a, b, c, d, e, f = grid.transform
+        mapping = file.createVariable("spatial_ref", "i4")
+        mapping.setncatts(grid.crs.to_cf() | {"spatial_ref": grid.crs.to_wkt()})
+        mapping.GeoTransform = " ".join(repr(float(n)) for n in (c, a, b, f, d, e))
+        axes |= {axis["axis"]: axis for axis in grid.crs.cs_to_cf()}
+        if grid.crs.is_geographic and not is_lonlat(grid.crs):
+            axes["X"] |= {"standard_name": "grid_longitude", "units": "degrees"}
+            axes["Y"] |= {"standard_name": "grid_latitude", "units": "degrees"}
+    x, y = grid.centres()
+    if grid.is_rotated:
+        _write(file, "xc", ("y", "x"), x, axes["X"])
+        _write(file, "yc", ("y", "x"), y, axes["Y"])
+    else:
+        _write(file, "x", ("x",), x[0], axes["X"])
+        _write(file, "y", ("y",), y[:, 0], axes["Y"])
+    return {
+        "grid_mapping": "" if grid.crs is None else "spatial_ref",
+        "coordinates": " ".join(name for name in file.variables if name not in file.dimensions),
+    }
 
 
 def _write(

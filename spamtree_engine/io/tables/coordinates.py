@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from pyproj import CRS
 
 from spamtree_engine.arrays import Bools, Floats
 from spamtree_engine.data.places import Places
@@ -39,10 +40,13 @@ def locate(values: Values, given: str | None) -> tuple[Places, list[str]]:
         crs, notes = lonlat_crs(given)
     else:
         crs, notes = settle_crs(None, given)
-        if crs is not None and crs.is_projected and in_degrees[np.isfinite(x + y)].all():
-            notes.append(f"{listed(labels)} look like degrees. If they are, name them lon and lat.")
+        if crs is not None and crs.is_projected:
+            _check_unit(labels[0], table, crs)
+            if in_degrees[np.isfinite(x + y)].all():
+                notes.append(f"{listed(labels)} look like degrees. If so, name them lon and lat.")
     if len(pairs) > 1:
-        notes.append(f"of its two pairs of coordinates, {labels[0]!r} and {labels[1]!r} were used.")
+        unused = [name for name in table.columns if names.axis_of(name) in pairs[1]]
+        notes.append(f"places were read from {listed(labels)}; {listed(unused)} were not used.")
     places = Places(x, y, crs, labels)
     notes += x_notes + y_notes
     if is_lonlat(crs):
@@ -81,14 +85,16 @@ def _coordinate(values: Values, name: str) -> tuple[Floats, list[str]]:
     table = values.table
     cells = table.columns[name]
     if names.axis_of(name) in ("x", "y"):
-        return values.read(name) or (np.full(len(cells), np.nan), [])
+        column = values.read(name)
+        if column is None:
+            return np.full(len(cells), np.nan), []
+        return column.values, column.notes
     degrees, notes = numbers.plain_numbers(cells), []
     if degrees is None:
         cells = [numbers.tidy(cell) for cell in cells]
         degrees = numbers.convert(cells, _degrees)
-        spelled = [
-            i for i in np.flatnonzero(np.isfinite(degrees)) if not numbers.is_number(cells[i])
-        ]
+        found = np.flatnonzero(np.isfinite(degrees)).tolist()
+        spelled = [i for i in found if not numbers.is_number(cells[i])]
         if spelled:
             notes.append(
                 f"{name!r} was converted to decimal degrees "
@@ -99,6 +105,16 @@ def _coordinate(values: Values, name: str) -> tuple[Floats, list[str]]:
         degrees = -degrees
         notes.append(f"{name!r} counts degrees west or south, so its sign was changed.")
     return degrees, notes
+
+
+def _check_unit(name: str, table: Table, crs: CRS) -> None:
+    in_km = "km" in (*names.words(name).split(), table.units[name].lower())
+    if in_km and crs.axis_info[0].unit_conversion_factor != 1000:
+        raise InputError(
+            f"{name!r} is in km, but the unit of the system given with --crs is the "
+            f"{crs.axis_info[0].unit_name}. Convert the coordinates, or give a PROJ string with "
+            "+units=km."
+        )
 
 
 def _degrees(cell: str) -> float:
@@ -112,9 +128,8 @@ def _impossible_degrees(places: Places, table: Table) -> Bools:
     """A few such rows are typing errors. Many mean that the columns are something else."""
     x, y = np.abs(places.x), np.abs(places.y)
     impossible = (x > 360) | (y > 90)
-    if impossible.sum() <= max(1, 0.02 * np.isfinite(x + y).sum()) < np.isfinite(x + y).sum():
-        return impossible
-    if not impossible.any():
+    located = np.isfinite(x + y).sum()
+    if impossible.sum() <= min(max(1, 0.02 * located), 0.2 * located):
         return impossible
     east, north = places.labels
     if np.nanmax(x) <= 90 and np.nanmax(y) <= 360:

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from spamtree_engine.arrays import Floats
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.source import Source
@@ -14,7 +13,7 @@ from spamtree_engine.io.selection import choose_layers, find_step, selection_key
 from spamtree_engine.io.tables import names
 from spamtree_engine.io.tables.coordinates import drop_stray_origin, locate
 from spamtree_engine.io.tables.table import Table
-from spamtree_engine.io.tables.values import Values
+from spamtree_engine.io.tables.values import Column, Values
 from spamtree_engine.io.wording import counted, listed
 
 
@@ -27,50 +26,27 @@ def table_layers(table: Table, source: Source) -> list[Layer]:
     values = Values(table)
     places, place_notes = locate(values, source.crs)
     places, origin_notes = drop_stray_origin(places, table)
-    notes = [*table.notes, *place_notes, *origin_notes, *_place_warnings(places, table)]
-
-    columns, labels, text = {}, [], []
-    for name in choose_layers(source.layers, list(table.columns)):
-        if not source.layers and _is_coordinate(name, table):
-            continue
-        read = values.read(name)
-        if read is None:
-            text.append(name)
-        elif not source.layers and (
-            name in _selected(table, select) or values.is_label(name, read[0])
-        ):
-            labels.append(name)
-        else:
-            columns[name] = read
-    if text and (source.layers or not columns):
-        raise InputError(
-            f"there is no column of measurements: {text[0]!r} holds text "
-            f"({table.cite(text[0], [0])}). Give a column of plain numbers."
+    notes = table.notes + place_notes + origin_notes + _place_warnings(places, table)
+    if source.layers:
+        columns = _named_columns(values, source.layers)
+    else:
+        columns, left_out = _measured_columns(values, select)
+        notes += left_out
+    layers = []
+    for name, column in columns.items():
+        numbers = np.where(np.isnan(places.x), np.nan, column.values)
+        gap_notes = drop_undeclared(name, numbers)
+        layers.append(
+            Layer(
+                name=name,
+                values=numbers,
+                geometry=places,
+                units=column.units,
+                source=source.replace(layers=[name], select=select),
+                notes=(*notes, *column.notes, *gap_notes),
+            )
         )
-    if not columns:
-        raise InputError(
-            f"it has only coordinates and identifiers ({listed(table.columns)}). Add a column of "
-            "measurements, or name one as in FILE::NAME."
-        )
-    if text:
-        notes.append(f"not layers, because they hold text: {listed(text)}.")
-    if labels:
-        notes.append(
-            f"not layers, because they look like identifiers or dates: {listed(labels)}. "
-            "To use one, name it as in FILE::NAME."
-        )
-    return [
-        Layer(
-            name=name,
-            values=_located(numbers, places),
-            geometry=places,
-            units=table.units[name],
-            source=source.replace(layers=[name], select=select),
-            notes=(*notes, *column_notes),
-        )
-        for name, (numbers, read_notes) in columns.items()
-        for column_notes in [read_notes + drop_undeclared(name, numbers)]
-    ]
+    return layers
 
 
 def table_places(table: Table, source: Source) -> Places:
@@ -80,8 +56,8 @@ def table_places(table: Table, source: Source) -> Places:
     places, _ = locate(values, source.crs)
     columns = {}
     for name in table.columns:
-        if name not in places.labels and (read := values.read(name)) is not None:
-            columns[name] = read[0]
+        if name not in places.labels and (column := values.read(name)) is not None:
+            columns[name] = column.values
             drop_undeclared(name, columns[name])
     return replace(places, columns=columns)
 
@@ -100,23 +76,51 @@ def _select_rows(table: Table, source: Source) -> tuple[Table, dict[str, str]]:
     return table, used
 
 
-def _selected(table: Table, select: dict[str, str]) -> list[str]:
-    return [name for name in table.columns if selection_key(select, name) is not None]
+def _named_columns(values: Values, wanted: list[str]) -> dict[str, Column]:
+    columns = {}
+    for name in choose_layers(wanted, list(values.table.columns)):
+        if (column := values.read(name)) is None:
+            raise InputError(
+                f"{name!r} holds text ({values.table.cite(name, [0])}). Choose a column of numbers."
+            )
+        columns[name] = column
+    return columns
 
 
-def _is_coordinate(name: str, table: Table) -> bool:
-    return any(names.axis_of(name) in pair for pair in names.coordinate_pairs(list(table.columns)))
-
-
-def _located(numbers: Floats, places: Places) -> Floats:
-    return np.where(np.isnan(places.x), np.nan, numbers)
+def _measured_columns(
+    values: Values, select: dict[str, str]
+) -> tuple[dict[str, Column], list[str]]:
+    header = list(values.table.columns)
+    axes = {axis for pair in names.coordinate_pairs(header) for axis in pair}
+    columns, labels, text = {}, [], []
+    for name in header:
+        if names.axis_of(name) in axes or selection_key(select, name) is not None:
+            continue
+        if (column := values.read(name)) is None:
+            text.append(name)
+        elif values.is_label(name, column.values):
+            labels.append(name)
+        else:
+            columns[name] = column
+    notes = [f"not layers, because they hold text: {listed(text)}."] if text else []
+    if labels:
+        notes.append(
+            f"not layers, because they look like identifiers or dates: {listed(labels)}. "
+            "To use one, name it as in FILE::NAME."
+        )
+    if not columns:
+        why = "".join(f" Note: {note}" for note in notes)
+        raise InputError(f"it has no measurements. Add a column of plain numbers.{why}")
+    return columns, notes
 
 
 def _place_warnings(places: Places, table: Table) -> list[str]:
     notes = []
     located = np.isfinite(places.x)
     filled = [
-        i for i in np.flatnonzero(~located) if any(c[i].strip() for c in table.columns.values())
+        i
+        for i in np.flatnonzero(~located).tolist()
+        if any(c[i].strip() for c in table.columns.values())
     ]
     if filled:
         notes.append(

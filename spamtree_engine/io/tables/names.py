@@ -41,7 +41,7 @@ def units_of(name: str) -> str:
 
 def axis_of(name: str) -> str | None:
     """'lon', 'lat', 'x' or 'y' for the name of a coordinate."""
-    if len(name) > 60:
+    if len(name) > 60 or not re.search(r"[^\W\d]", name):
         return None
     plain = re.sub(r"^utm (?=[en]$)", "utm", words(name))
     core = " ".join(word for word in plain.split() if not re.fullmatch(_QUALIFIERS, word))
@@ -60,8 +60,10 @@ def counts_backwards(name: str, units: str) -> bool:
     return not {"w", "west", "s", "south"}.isdisjoint(said) and {"e", "n"}.isdisjoint(said)
 
 
-def is_identifier(name: str) -> bool:
-    return bool(_IDENTIFIER.fullmatch(words(name)))
+def is_identifier(name: str, *, whole_numbers: bool) -> bool:
+    """'station_id' always is one; 'index' or 'well' only if it holds whole numbers."""
+    plain = words(name)
+    return plain.split()[-1:] == ["id"] or (whole_numbers and bool(_IDENTIFIER.fullmatch(plain)))
 
 
 def is_time(name: str) -> bool:

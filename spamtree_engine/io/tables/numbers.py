@@ -23,6 +23,7 @@ _PATTERNS = {
     )
     for mark, group in (".,", ",.")
 }
+_WITH_UNITS = re.compile(r"[+-]?[\d.,]+ ?((?:[^\W\d]|[%‰°]).*)")
 _DEGREES = re.compile(
     r"(?P<before>[NSEW]?)\s*(?P<sign>[+-]?)(?P<d>\d+(\.\d*)?)"
     r"([\s°oD:]+(?P<m>[0-5]?\d(\.\d*)?)([\s'′’:]+(?P<s>([0-5]?\d|60)(\.\d*)?))?)?"
@@ -48,6 +49,15 @@ def plain_numbers(cells: Sequence[str]) -> Floats | None:
         return np.array([float(cell) if cell else math.nan for cell in cells])
     except ValueError:
         return None
+
+
+def split_units(cells: list[str]) -> tuple[list[str], str]:
+    """The cells without a unit that every one of them ends in, as in '12.5 mm', and that unit."""
+    filled = [cell for cell in cells if cell.casefold() not in MISSING]
+    found = _WITH_UNITS.fullmatch(filled[0]) if filled else None
+    if not found or is_number(filled[0]) or not all(cell.endswith(found[1]) for cell in filled):
+        return cells, ""
+    return [cell.removesuffix(found[1]).strip() or cell for cell in cells], found[1]
 
 
 def to_number(cell: str, mark: str) -> float:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Self
@@ -24,7 +24,7 @@ class Table:
     lines: for each row, where it is in the file.
     """
 
-    columns: dict[str, Sequence[str]]
+    columns: Mapping[str, Sequence[str]]
     units: dict[str, str]
     lines: Sequence[int]
     notes: list[str]
@@ -44,7 +44,7 @@ class Table:
         body = _without_asides(rows[at + 1 :], rows[at][1], notes)
         header = _header(rows[at][1], marks_gaps=marks_gaps)
         units = [names.units_of(name) for name in header]
-        while body and _is_unit_row(body[0][1], header):
+        while _starts_with_units(body, header):
             line, cells = body.pop(0)
             given = [cell.strip().strip("()[]") for cell in cells] + [""] * len(header)
             units = [old or new.strip("-") for old, new in zip(units, given, strict=False)]
@@ -84,15 +84,15 @@ class Table:
 
 
 def find_header(rows: Sequence[Row]) -> int | None:
-    """The last row before the data that names coordinates. A title may mention them too."""
-    found = None
+    """The fullest row before the data that names coordinates. A title may mention them too."""
+    candidates = {}
     for i, (_, cells) in enumerate(rows):
         numbers = sum(is_number(cell.strip()) for cell in cells)
         if numbers <= len(cells) - 2 and names.coordinate_pairs(cells):
-            found = i if found is None or not _is_unit_row(cells, rows[found][1]) else found
-        elif found is not None and numbers:
+            candidates[i] = sum(bool(cell.strip()) for cell in cells)
+        elif candidates and numbers >= 2:
             break
-    return found
+    return max(candidates, key=candidates.__getitem__, default=None)
 
 
 def _header(cells: list[str], *, marks_gaps: bool) -> list[str]:
@@ -125,13 +125,19 @@ def _is_comment(cells: list[str], width: int) -> bool:
     )
 
 
-def _is_unit_row(cells: list[str], header: list[str]) -> bool:
-    """Whether a row has no digits for coordinates, no numbers elsewhere, and some text."""
-    cells = [tidy(cell) for cell in cells]
-    if any(map(is_number, cells)) or all(cell.casefold() in MISSING - {"m"} for cell in cells):
+def _starts_with_units(body: list[Row], header: list[str]) -> bool:
+    """Whether the first row has no numbers and no place, and has words above numbers."""
+    if not body:
         return False
-    under = [cell for name, cell in zip(header, cells, strict=False) if names.axis_of(name)]
-    return len(cells) == len(header) and cells != header and not re.search(r"\d", "".join(under))
+    first = [tidy(cell) for cell in body[0][1]]
+    place = "".join(cell for name, cell in zip(header, first, strict=False) if names.axis_of(name))
+    if any(map(is_number, first)) or re.search(r"\d", place):
+        return False
+    return any(
+        (word == "m" or word.casefold() not in MISSING) and is_number(tidy(below))
+        for _, cells in body[1:10]
+        for word, below in zip(first, cells, strict=False)
+    )
 
 
 def _has_row_names(body: list[Row], width: int) -> bool:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,15 @@ from spamtree_engine.io.tables import names, numbers
 from spamtree_engine.io.tables.table import Table
 from spamtree_engine.io.wording import counted
 
-_CLUES = 2000  # distinct cells of a column that are searched for its decimal mark
+_CLUES = 500  # cells searched for a decimal mark in a column without commas
+
+
+class Column(NamedTuple):
+    """A column's numbers, and what was assumed, converted or dropped to get them."""
+
+    values: Floats
+    units: str
+    notes: list[str]
 
 
 @dataclass
@@ -21,26 +30,26 @@ class Values:
 
     table: Table
 
-    def read(self, name: str) -> tuple[Floats, list[str]] | None:
-        """A column's numbers and notes on them; None if it is text."""
-        cells = self.table.columns[name]
+    def read(self, name: str) -> Column | None:
+        """A column as numbers; None if it is text."""
+        cells, units = self.table.columns[name], self.table.units[name]
         mark = self._mark(name)
         if mark == "." and (values := numbers.plain_numbers(cells)) is not None:
-            return values, []
-        cells = [numbers.tidy(cell) for cell in cells]
+            return Column(values, units, [])
+        cells, suffix = numbers.split_units([numbers.tidy(cell) for cell in cells])
         values = numbers.convert(cells, partial(numbers.to_number, mark=mark))
         gaps = np.flatnonzero(np.isnan(values)).tolist()
         odd = [i for i in gaps if cells[i].casefold() not in numbers.MISSING]
         censored = [i for i in odd if numbers.CENSORED.fullmatch(cells[i])]
         text = sorted(set(odd) - set(censored))
-        if len(text) > len(cells) - len(gaps):
+        if len(text) > len(cells) - len(gaps) or (censored and len(gaps) == len(cells)):
             return None
         if mixed := [i for i in text if numbers.is_number(cells[i])]:
             raise InputError(
                 f"{name!r} mixes decimal points and decimal commas ({self.table.cite(name, mixed)}"
                 "). Use one of them throughout."
             )
-        notes = []
+        notes = [f"{suffix!r} after each number in {name!r} was read as units."] if suffix else []
         grouping = "," if mark == "." else "."
         if mark == "," and any("," in cell for cell in cells):
             notes.append("commas in numbers were read as decimal marks.")
@@ -60,15 +69,16 @@ class Values:
                 f"dropped {counted(len(text), 'cell')} of text in {name!r} "
                 f"({self.table.cite(name, text)})."
             )
-        return values, notes
+        return Column(values, suffix or units, notes)
 
     def is_label(self, name: str, values: Floats) -> bool:
         """Whether a column of numbers names or dates its rows, rather than measures something."""
         valid = values[np.isfinite(values)]
-        if not valid.size or (valid % 1).any():
-            return False
-        if names.is_identifier(name) or names.is_time(name):
+        whole = bool(valid.size) and not (valid % 1).any()
+        if names.is_identifier(name, whole_numbers=whole) or (whole and names.is_time(name)):
             return True
+        if not whole:
+            return False
         if names.words(name) in ("no", "num", "number"):  # or nitric oxide, or a count
             return bool((np.diff(valid) > 0).all())
         return any(re.fullmatch(r"0\d+", numbers.tidy(cell)) for cell in self.table.columns[name])
@@ -97,7 +107,7 @@ class Values:
         for name, cells in self.table.columns.items():
             if "," not in "".join(cells):
                 cells = cells[:_CLUES]
-            clues = {numbers.tidy(cell) for cell in set(cells)}
+            clues, _ = numbers.split_units([numbers.tidy(cell) for cell in set(cells)])
             marks[name] = numbers.decimal_marks(clues)
             if names.axis_of(name) in ("lon", "lat") and not marks[name]:  # never thousands
                 marks[name] = {m for m in ".," for c in clues if m in c and numbers.is_number(c)}

@@ -1,0 +1,239 @@
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as some
+from numpy.testing import assert_allclose, assert_array_equal
+
+from spamtree_engine.data.source import Source
+from spamtree_engine.errors import InputError
+from spamtree_engine.io import read_places
+
+CLEAN = "name,lon,lat,rain\nFöhr,8.5,54.75,1200.5\nBonn,7.25,50.5,-3.25\nUlm,10.0,48.5,0.5\n"
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+HEADER, BODY = CLEAN.split("\n", 1)
+
+
+@pytest.fixture
+def csv(tmp_path):
+    def csv(content):
+        path = tmp_path / "stations.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return csv
+
+
+def column(*cells, name="rain"):
+    return f"lon,lat,{name}\n" + "".join(f"{8 + i / 10},50.5,{c}\n" for i, c in enumerate(cells))
+
+
+SAVED_AS = {
+    "clean": CLEAN,
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.encode("utf-16"),
+    "utf-16 unmarked": CLEAN.encode("utf-16-le"),
+    "latin-1": CLEAN.encode("latin-1"),
+    "windows lines": CLEAN.replace("\n", "\r\n") + "\x1a",
+    "old mac lines": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "bars": CLEAN.replace(",", "|"),
+    "spaces": "# " + CLEAN.replace(",", "   "),
+    "padded": CLEAN.replace(",", " , "),
+    "decimal commas": EUROPEAN,
+    "excel's hint": "sep=;\n" + EUROPEAN,
+    "european thousands": EUROPEAN.replace("1200", "1.200"),
+    "spaced thousands": EUROPEAN.replace("1200", "1\u202f200"),
+    "english thousands": CLEAN.replace("1200.5", '"1,200.5"'),
+    "true minus": CLEAN.replace("-", "−"),
+    "title": "Rain by lon, lat, and name\n\n" + CLEAN,
+    "title with commas": "Stations, lon, lat\n" + EUROPEAN,
+    "padded title": "Rain 2020,,,\n,,,\n" + CLEAN + ",,,\n,,,\n",
+    "comments": f"# from the archive\n{HEADER}\n# checked, twice\n{BODY}",
+    "unit row": f"{HEADER}\n,degrees_east,degrees_north,mm\n{BODY}",
+    "repeated header": CLEAN.replace("Ulm", f"{HEADER}\nUlm"),
+    "footer": CLEAN + "Source: the archive\n",
+    "trailing separator": CLEAN.replace("\n", ",\n"),
+    "line break in a cell": CLEAN.replace("Bonn", '"Bonn,\nRhine"'),
+    "row names of R": "lon lat rain\n1 8.5 54.75 1200.5\n2 7.25 50.5 -3.25\n3 10 48.5 .5\n",
+    "index of pandas": ",lon,lat,rain\n0,8.5,54.75,1200.5\n1,7.25,50.5,-3.25\n2,10,48.5,.5\n",
+    "minutes": CLEAN.replace("8.5,54.75", "8°30'E,54° 45′ 00″ N"),
+    "units in cells": "lon,lat,rain\n8.5,54.75,1200.5 mm\n7.25,50.5,-3.25 mm\n10,48.5,.5 mm\n",
+}
+
+
+@pytest.mark.parametrize("content", SAVED_AS.values(), ids=SAVED_AS)
+def test_a_table_reads_the_same_however_it_was_saved(read, csv, content):
+    layers = read(csv(content))
+    assert list(layers) == ["rain"]
+    places, values = layers["rain"].observations()
+    assert_allclose([places.x, places.y], [[8.5, 7.25, 10], [54.75, 50.5, 48.5]])
+    assert_allclose(values, [1200.5, -3.25, 0.5])
+    assert places.crs.to_epsg() == 4326
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"), [("cp1252", "Höhe"), ("cp1251", "температура воздуха в январе")]
+)
+def test_names_survive_legacy_encodings(read, csv, encoding, name):
+    layer = read(csv(column(1.5, 2.5, name=name).encode(encoding)))[name]
+    assert "not UTF-8" in layer.notes[0]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "LONGITUDE,Latitude",
+        "decimalLongitude,decimalLatitude",
+        "Long (°E),Lat (°N)",
+        "lng,lat",
+        "LON_DD,LAT_DD",
+        "station_lon_wgs84,station_lat_wgs84",
+        "geoLaenge,geoBreite",
+    ],
+)
+def test_usual_names_of_degrees(read, csv, header):
+    layers = read(csv(f"{header},long_term_mean,lat_heat\n8.5,50.5,1.5,2.5\n"))
+    assert list(layers) == ["long_term_mean", "lat_heat"]
+    places = layers["lat_heat"].geometry
+    assert (places.x[0], places.y[0], ",".join(places.labels)) == (8.5, 50.5, header)
+
+
+@pytest.mark.parametrize("header", ["x,y", "Easting,Northing", "POINT_X,POINT_Y", "utm_e,utm_n"])
+def test_x_and_y_are_planar_unless_given_a_system(read, csv, header):
+    path = csv(f"{header},rain\n500000,5000000,1.5\n")
+    assert read(path)["rain"].crs is None
+    assert read(path, crs="EPSG:32633")["rain"].geometry.lonlat()[0] == pytest.approx(15)
+
+
+def test_degrees_outrank_other_coordinates_and_a_projected_crs(read, csv):
+    layers = read(csv("x,y,lon,lat,rain\n1,2,8.5,50.5,3.5\n"), crs="EPSG:32633")
+    assert list(layers) == ["rain"]
+    assert layers["rain"].geometry.lonlat() == ([8.5], [50.5])
+
+
+@pytest.mark.parametrize("text", ["lon,lat,v\n105.5W,33 30 S,1", "lon (°W),lat_S,v\n105.5,33.5,1"])
+def test_hemispheres(read, csv, text):
+    assert read(csv(text))["v"].geometry.lonlat() == ([-105.5], [-33.5])
+
+
+def test_units_come_from_brackets_rows_or_cells(read, csv):
+    layers = read(csv("lon,lat,t (°C),z,rh\n,,,m,\n8.5,50.5,1.5,2,40%\n8.6,50.5,1.5,2,45%\n"))
+    assert {name: x.units for name, x in layers.items()} == {"t (°C)": "°C", "z": "m", "rh": "%"}
+
+
+def test_identifiers_are_layers_only_on_request(read, csv):
+    path = csv(
+        "StationID,wmo,tag,year,lon,lat,NO,aridity_index,count\n"
+        "1.1,10384,007,2020,8.5,50.5,14,1,3\n1.2,10385,012,2020,8.6,50.5,9,2,4\n"
+    )
+    assert list(read(path)) == ["NO", "aridity_index", "count"]
+    assert_array_equal(read(f"{path}::tag,year")["tag"].values, [7, 12])
+
+
+@pytest.mark.parametrize(
+    ("cell", "note"),
+    [
+        ("", None),
+        ("NA", None),
+        ("#N/A", None),
+        ("-9999", "-9999 in 'rain' was taken as a code"),
+        ("-99.9", "-99.9 in 'rain' was taken as a code"),
+        ("inf", "infinite"),
+        ("<0.5", "'<0.5' on line 3"),
+        ("T", "'T' on line 3"),
+        ("about 3", "'about 3' on line 3"),
+        ("1_0", "'1_0' on line 3"),
+    ],
+)
+def test_cells_that_are_no_measurement(read, csv, cell, note):
+    layer = read(csv(column(1.5, cell, 2.5, 4)))["rain"]
+    assert_array_equal(layer.values, [1.5, np.nan, 2.5, 4])
+    assert note in layer.notes[-1] if note else len(layer.notes) == 1
+
+
+@pytest.mark.parametrize("cells", [(-9999, -10500, -20), (999, 640, 12), (999.9, 998.2, 975)])
+def test_a_code_among_like_values_is_a_value(read, csv, cells):
+    assert_array_equal(read(csv(column(*cells)))["rain"].values, cells)
+
+
+@pytest.mark.parametrize(
+    ("place", "note"), [("0,0", "(0, 0)"), ("8.5,505", "impossible"), (",50", "without usable")]
+)
+def test_a_row_with_a_bad_place_is_dropped_and_named(read, csv, place, note):
+    layer = read(csv(column(1, 2, 3, 4, 5) + f"{place},6\n"))["rain"]
+    assert_array_equal(layer.values, [1, 2, 3, 4, 5, np.nan])
+    assert any(note in text and "line 7" in text for text in layer.notes)
+
+
+def test_the_origin_of_a_lattice_is_kept(read, csv):
+    assert read(csv("lon,lat,v\n0,0,1\n10,0,2\n0,10,3\n10,10,4\n"))["v"].count == 4
+
+
+def test_dates_are_pointed_out_and_can_be_selected(read, csv):
+    path = csv("date,lon,lat,v\n2020-01-01,8,50,1\n2020-02-01,8,50,2\n2020-02-01,9,50,3\n")
+    assert any("--select 'date=" in note for note in read(path)["v"].notes)
+    assert_array_equal(read(path, select={"date": "2020-02"})["v"].values, [2, 3])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("lon,lat,rain\n", "no rows"),
+        ("a;b;c\n1;2;3\n", r"no coordinates .*'a', 'b', 'c'"),
+        ("8.5,50.5,1\n8.6,50.5,2\n", "no header"),
+        ("lon,lat,name\n8.5,50.5,Ulm\n", "no measurements.*'name'"),
+        (column("", "NA"), "no valid values in 'rain'"),
+        ("lon,lat,v\n39.5,-105.1,1\n39.6,-105.2,2\n", "swapped"),
+        ("lon,lat,v\n500000,4512300,1\n501000,4630950,2\n", "4,512,300 to 4,630,950.*--crs"),
+        ("lon,lon_dd,long,lat,v\n1,2,3,4,5\n", "could each be lon"),
+        ("lon,lat,v\n8,5,50,5,1\n", "line 2 has 5 cells"),
+        ("lon lat a b\n8.5 50.5 1 2\n8.6 50.5 2\n", "line 3 has 3 cells"),
+        (CLEAN.replace("Bonn", '"Bonn'), "line 3 opens a quotation mark"),
+        (column(1.5, '"2,5"', 3.5), "mixes decimal points and decimal commas"),
+        ("x;y;v\n1;2;1,250\n", "decimals or thousands"),
+        (b"PK\x03\x04\x00\x00" + bytes(range(1, 250)), "not a text table"),
+    ],
+)
+def test_a_refusal_names_the_file_and_the_cause(read, csv, content, message):
+    with pytest.raises(InputError, match=f"^stations.csv: .*{message}"):
+        read(csv(content))
+
+
+def test_kilometres_are_not_taken_for_metres(read, csv):
+    with pytest.raises(InputError, match="is in km"):
+        read(csv("x_km,y_km,v\n500,5000,1\n"), crs="EPSG:32633")
+
+
+def test_places_keep_every_row_in_order(csv):
+    path = csv("name,Lon,Lat,z\nA,,,\nB,8.5,50.5,-9999\n,,,\nC,0,0,3\n")
+    places = read_places(Source.parse(path))
+    assert places.labels == ("Lon", "Lat")
+    assert_array_equal(places.x, [np.nan, 8.5, np.nan, 0])
+    assert list(places.columns) == ["z"]
+    assert_array_equal(places.columns["z"], [np.nan, np.nan, np.nan, 3])
+
+
+PIECES = [*',,,;\t \n\n\r"#.-°%<', "1", "2.5", "0", "1e400", "-9999", "N", "lon", "lat", "x", "é"]
+
+
+@settings(
+    max_examples=300,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+@given(
+    some.sampled_from(["", "lon,lat,v\n", "x;y;v\n", "x y v\n", CLEAN]),
+    some.lists(some.sampled_from(PIECES), max_size=30).map("".join).map(str.encode) | some.binary(),
+)
+def test_any_text_gives_sound_layers_or_our_own_error(read, csv, start, rest):
+    try:
+        layers = read(csv(start.encode() + rest))
+    except InputError:
+        return
+    for layer in layers.values():
+        places, values = layer.observations()
+        assert len(values) > 0
+        assert np.isfinite([places.x, places.y, values]).all()
