@@ -12,11 +12,7 @@ if TYPE_CHECKING:
 
 def map_grid(maps: "xr.Dataset") -> Grid:
     """The grid as recorded, to the last digit, in the maps' grid mapping."""
-    import rioxarray  # noqa: F401  (registers .rio)
-
-    crs = maps.rio.crs
-    return Grid(
-        maps.rio.transform()[:6],
-        (maps.sizes["y"], maps.sizes["x"]),
-        CRS.from_wkt(crs.to_wkt(version="WKT2_2019")) if crs else None,
-    )
+    mapping = next(c.attrs for c in maps.coords.values() if "GeoTransform" in c.attrs)
+    c, a, b, f, d, e = map(float, mapping["GeoTransform"].split())
+    crs = CRS.from_wkt(mapping["crs_wkt"]) if "crs_wkt" in mapping else None
+    return Grid((a, b, c, d, e, f), (maps.sizes["y"], maps.sizes["x"]), crs)

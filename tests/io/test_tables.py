@@ -191,6 +191,7 @@ def test_dates_are_pointed_out_and_can_be_selected(read, csv):
         ("lon lat a b\n8.5 50.5 1 2\n8.6 50.5 2\n", "line 3 has 3 cells"),
         (CLEAN.replace("Bonn", '"Bonn'), "line 3 opens a quotation mark"),
         (column(1.5, '"2,5"', 3.5), "mixes decimal points and decimal commas"),
+        (column(1.5, "(2.5)", 3.5), "negative numbers as accountants do"),
         ("x;y;v\n1;2;1,250\n", "decimals or thousands"),
         (b"PK\x03\x04\x00\x00" + bytes(range(1, 250)), "not a text table"),
     ],

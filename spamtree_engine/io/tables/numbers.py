@@ -14,6 +14,7 @@ MISSING = frozenset(
     | {"-", "--", "---", "–", "—", ".", "..", "?", "*", "<na>", "\\n", "#n/a", "#na", "#nv"}
     | {"#value!", "#div/0!", "#num!", "#ref!", "#null!"}
 )
+ACCOUNTING = re.compile(r"\(\d[\d.,]*\)|\d[\d.,]*-")
 CENSORED = re.compile(r"[<>≤≥].*|t|tr|trace|nd|n\.d\.|bdl|lod|loq", re.IGNORECASE)
 
 _PATTERNS = {

@@ -42,6 +42,11 @@ class Values:
         odd = [i for i in gaps if cells[i].casefold() not in numbers.MISSING]
         censored = [i for i in odd if numbers.CENSORED.fullmatch(cells[i])]
         text = sorted(set(odd) - set(censored))
+        if text and all(numbers.ACCOUNTING.fullmatch(cells[i]) for i in text):
+            raise InputError(
+                f"{name!r} seems to write negative numbers as accountants do "
+                f"({self.table.cite(name, text)}). Put a minus sign in front of them instead."
+            )
         if len(text) > len(cells) - len(gaps) or (censored and len(gaps) == len(cells)):
             return None
         if mixed := [i for i in text if numbers.is_number(cells[i])]:
