@@ -31,7 +31,7 @@ _SIGNATURES = {
     b"NCOLS ": "gdal",
 }
 _SUFFIXES = {
-    **dict.fromkeys((".csv", ".tsv", ".tab", ".txt", ".dat", ""), "delimited"),
+    **dict.fromkeys((".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".xyz", ""), "delimited"),
     **dict.fromkeys((".nc", ".nc4", ".cdf"), "netcdf"),
 }
 _ADVICE = {
@@ -90,6 +90,8 @@ def _format(path: Path, start: bytes) -> str:
         raise InputError("the file is empty. Save or download it again.")
     if suffix in _ADVICE:
         raise InputError(f"{suffix} files cannot be read. {_ADVICE[suffix]}")
+    if suffix == ".dat" and path.with_suffix(".hdr").exists():  # ENVI
+        return "gdal"
     signed = (name for signature, name in _SIGNATURES.items() if start.startswith(signature))
     return next(signed, _SUFFIXES.get(suffix, "gdal"))
 

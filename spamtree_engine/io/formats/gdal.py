@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _DRIVERS = [
     *("GTiff", "HFA", "AAIGrid", "GRASSASCIIGrid", "AIG", "EHdr", "ENVI", "GRIB", "GPKG"),
     *("JP2OpenJPEG", "PNG", "JPEG", "SRTMHGT", "DTED", "USGSDEM", "RRASTER", "SAGA", "RST"),
-    *("GSAG", "GSBG", "GS7BG", "PCRaster", "ILWIS", "SNODAS", "NSIDCbin", "GXF", "ZMap", "XYZ"),
+    *("GSAG", "GSBG", "GS7BG", "PCRaster", "ILWIS", "SNODAS", "NSIDCbin", "GXF", "ZMap"),
 ]
 
 
