@@ -118,7 +118,9 @@ class LatentDistance:
             terms.append(np.log(_logistic(-own)))
         return np.concatenate(terms, axis=-1).sum(axis=-1)
 
-    def start(self, slope: Floats, share: Floats, noise: Floats, ranges: tuple[float, float]) -> Floats:
+    def start(
+        self, slope: Floats, share: Floats, noise: Floats, ranges: tuple[float, float]
+    ) -> Floats:
         """Free values from rough guesses of the slopes, the signed roots of the shares and τ².
 
         ranges: the own and the shared one, as multiples of their prior medians.

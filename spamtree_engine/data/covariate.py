@@ -46,7 +46,7 @@ class Covariate:
             wanted = np.isnan(values) & np.isfinite(places.x) & np.isfinite(places.y)
             if not wanted.any():
                 break
-            rest = Places(places.x[wanted], places.y[wanted], places.crs)
+            rest = places.take(wanted)
             if isinstance(layer.geometry, Grid):
                 values[wanted] = _interpolate(layer.values, layer.geometry, rest)
             else:

@@ -1,7 +1,7 @@
 """From layers to the arrays that a model is fitted to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -32,6 +32,10 @@ class Rows(NamedTuple):
     variable: Ints
     design: Floats
     loadings: Floats
+
+    @classmethod
+    def join(cls, parts: Sequence["Rows"]) -> "Rows":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, index: Ints | slice) -> "Rows":
         return Rows(*(column[index] for column in self))  # type: ignore[arg-type]
@@ -115,12 +119,15 @@ class Dataset:
             parts.append(_rows(outcome, index, regressors, coords[kept], columns[kept]))
             values.append(y)
         checks.check_overlap(variables, [part.coords for part in parts], frame)
-        rows = Rows(*map(np.concatenate, zip(*parts, strict=True)))
-        return cls(described, regressors, model, rows, np.concatenate(values), notes)
+        return cls(described, regressors, model, Rows.join(parts), np.concatenate(values), notes)
 
     def rows_at(self, outcome: int, coords: Floats, regressors: Floats) -> Rows:
         """The rows of one outcome at new places, from `self.regressors.at`."""
         return _rows(self.outcomes[outcome], outcome, self.regressors, coords, regressors)
+
+    def take(self, index: Ints) -> Self:
+        """Some of the observations, in increasing order, on the same scales."""
+        return replace(self, rows=self.rows.take(index), y=self.y[index])
 
     @property
     def names(self) -> list[str]:
@@ -202,7 +209,9 @@ def _standardise(
     uses, scales = uses & ~constant, np.where(uses & ~constant, scales, 1.0)
 
     centre, spread = float(values.mean()), float(values.std(ddof=1))
-    scale = spread * _unexplained(((columns - centres) / scales)[:, uses], (values - centre) / spread)
+    scale = spread * _unexplained(
+        ((columns - centres) / scales)[:, uses], (values - centre) / spread
+    )
     units = next((layer.units for layer in layers if layer.units), "")
     prior_sd = model.priors.coefficient_sd * spread / scale
     outcome = Outcome(name, units, transform, centre, scale, uses, centres, scales, prior_sd)

@@ -70,8 +70,7 @@ class Frame:
 def _thin(places: Places, most: int = 20_000) -> Places:
     """Enough places to show the extent: an even sample and the extremes."""
     extremes = [pick(axis) for axis in (places.x, places.y) for pick in (np.argmin, np.argmax)]
-    kept = np.r_[np.arange(0, len(places), 1 + len(places) // most), extremes]
-    return Places(places.x[kept], places.y[kept], places.crs)
+    return places.take(np.r_[np.arange(0, len(places), 1 + len(places) // most), extremes])
 
 
 def _directions(places: Places) -> Floats:

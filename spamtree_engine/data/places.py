@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from pyproj import CRS, Transformer
 
-from spamtree_engine.arrays import Floats
+from spamtree_engine.arrays import Bools, Floats, Ints
 
 LONLAT = CRS.from_epsg(4326)
 
@@ -29,6 +29,10 @@ class Places:
 
     def __len__(self) -> int:
         return len(self.x)
+
+    def take(self, index: slice | Ints | Bools) -> "Places":
+        columns = {name: column[index] for name, column in self.columns.items()}
+        return Places(self.x[index], self.y[index], self.crs, self.labels, columns)
 
     def to(self, crs: CRS | None) -> tuple[Floats, Floats]:
         """x and y in another system; NaN where it has no such place."""

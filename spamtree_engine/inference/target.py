@@ -7,7 +7,7 @@ import numpy as np
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.covariance.latent_distance import LatentDistance
-from spamtree_engine.solver.solver import Solver
+from spamtree_engine.solver.solver import Marginal, Solver
 
 # f(x + ih) = f(x) + ih·f′(x) to rounding error for so small an h, with no difference taken.
 _COMPLEX_STEP = 1e-30
@@ -26,14 +26,20 @@ class Target:
     def exact(cls, solver: Solver) -> "Target":
         return cls(LatentDistance(solver.tree.dataset), [(1.0, solver)])
 
-    def __call__(self, free: Floats) -> float:
-        """The log density up to a constant; −inf where it cannot be computed."""
+    @property
+    def flops(self) -> float:
+        """Of one evaluation without the gradient."""
+        return sum(solver.layout.flops for _, solver in self.likelihoods)
+
+    def evaluate(self, free: Floats) -> tuple[float, Marginal | None]:
+        """The log density up to a constant, and the first solver's pass; or −inf and None."""
         if not np.abs(free).max() < _WILDEST:
-            return -np.inf
+            return -np.inf, None
         table = self.family.table(self.family.values(free))
+        passes = [(weight, solver.integrate(table)) for weight, solver in self.likelihoods]
         total = float(self.family.log_prior(free))
-        total += sum(weight * solver.log_likelihood(table) for weight, solver in self.likelihoods)
-        return total if np.isfinite(total) else -np.inf
+        total += sum(weight * marginal.log_likelihood for weight, marginal in passes)
+        return (total, passes[0][1]) if np.isfinite(total) else (-np.inf, None)
 
     def with_gradient(self, free: Floats) -> tuple[float, Floats]:
         """The log density and its gradient, which is zero where the density is −inf."""

@@ -28,7 +28,7 @@ def walk_down(
     """
     for step in range(len(steps)):
         action, node = steps[step, 0], steps[step, 1]
-        if action == ENTER or action == RESTART:
+        if action in (ENTER, RESTART):
             descend(action, nodes, node, table, jitter, workspace, kept)
         elif action == LEAF:
             frame = frame_at(workspace, nodes.frame[node])

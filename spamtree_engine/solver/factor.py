@@ -60,7 +60,9 @@ def restart(nodes: Nodes, node: int, outer: Frame, frame: Frame) -> None:
     blas.clear(frame.lift[: k + n, : k + above + n])
     blas.add_identity(frame.lift[:k, :k], 1.0)
     knots = outer.factor[above : above + n, : above + n]
-    blas.add_product(frame.lift[k : k + n, k : k + above + n], 0.0, 1.0, frame.inverse[:n, :n], knots)
+    blas.add_product(
+        frame.lift[k : k + n, k : k + above + n], 0.0, 1.0, frame.inverse[:n, :n], knots
+    )
     blas.clear(frame.message[:k, :k])
 
 
@@ -75,7 +77,13 @@ def factor_leaf(nodes: Nodes, node: int, table: Table, frame: Frame, own: Floats
     for i in range(n):
         row, outcome = start + i, rows.variable[start + i]
         for t in range(per_site):
-            push(frame.stack, table, above + i * per_site + t, rows.coords[row], outcome * per_site + t)
+            push(
+                frame.stack,
+                table,
+                above + i * per_site + t,
+                rows.coords[row],
+                outcome * per_site + t,
+            )
         fill_row(own[i], rows, row, nodes, node, i + 1, frame.stack)
         own[i, 0] = nodes.y[row]
         own[i, m + i] += table.noise[outcome]

@@ -34,7 +34,7 @@ def walk_gradient(
     """Take the steps, adding their share to `gradient`."""
     for step in range(len(steps)):
         action, node = steps[step, 0], steps[step, 1]
-        if action == ENTER or action == RESTART:
+        if action in (ENTER, RESTART):
             descend(action, nodes, node, table, jitter, workspace, kept)
             continue
         frame = frame_at(workspace, nodes.frame[node])

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.covariance.table import Table
@@ -34,12 +35,13 @@ class Solver:
         self.jitter = jitter
         self._idle: dict[tuple[int, ...], list[Workspace]] = {}
 
-    def log_likelihood(self, table: Table) -> float:
-        """log p(y); −inf where the table is numerically singular."""
-        return self._up(table, np.empty(0))
+    def integrate(self, table: Table) -> "Marginal":
+        """The likelihood and the posterior of β, in one pass that stores next to nothing."""
+        kept = np.empty(self.layout.nodes.columns**2)
+        return Marginal(self, table, self._up(table, kept), kept)
 
     def condition(self, table: Table) -> "Conditional":
-        """The distribution of w and β given y."""
+        """The same pass, keeping what it takes to go back down the tree."""
         kept = np.empty(self.layout.kept_size)
         return Conditional(self, table, self._up(table, kept), kept)
 
@@ -82,8 +84,12 @@ class Solver:
 
 
 @dataclass(frozen=True, eq=False)
-class Conditional:
-    """What follows from one table and the data. Meaningless if `log_likelihood` is −inf."""
+class Marginal:
+    """What follows from one table and the data, with w integrated out.
+
+    log_likelihood: log p(y); −inf where the table is numerically singular, and then the rest is
+        meaningless.
+    """
 
     solver: Solver
     table: Table
@@ -96,6 +102,24 @@ class Conditional:
         mean = -moments[1:, 0]
         return mean, moments[1:, 1:] - np.outer(mean, mean)
 
+    def draw_coefficients(self, rng: np.random.Generator) -> Floats:
+        """One exact draw of β."""
+        k = self.solver.layout.nodes.columns
+        kept = self.kept[: (k - 1) * k].reshape(k - 1, k)
+        shifted = kept[:, 0] + rng.standard_normal(k - 1)
+        return solve_triangular(kept[:, 1:], shifted, lower=True, trans="T", check_finite=False)
+
+    def _data_moments(self) -> Floats:
+        """S for u = (1, −β), the top of every path."""
+        k = self.solver.layout.nodes.columns
+        moments = np.ones((k, k))
+        extend_moments(moments, 1, k - 1, self.kept)
+        return moments
+
+
+class Conditional(Marginal):
+    """The distribution of w and β given the data."""
+
     def gradient(self) -> Table:
         """Of the log-likelihood, with the two halves of the table counted as separate entries."""
         solver = self.solver
@@ -104,7 +128,13 @@ class Conditional:
             part = Table(*map(np.zeros_like, self.table))
             with self._started() as workspace:
                 walk_gradient(
-                    task.steps, solver.layout.nodes, self.table, solver.jitter, workspace, self.kept, part
+                    task.steps,
+                    solver.layout.nodes,
+                    self.table,
+                    solver.jitter,
+                    workspace,
+                    self.kept,
+                    part,
                 )
             return part
 
@@ -123,7 +153,15 @@ class Conditional:
             steps = task.steps[needed[task.steps[:, 1]]]
             with self._started() as workspace:
                 walk_down(
-                    steps, layout.nodes, self.table, solver.jitter, workspace, self.kept, ordered, edges, out
+                    steps,
+                    layout.nodes,
+                    self.table,
+                    solver.jitter,
+                    workspace,
+                    self.kept,
+                    ordered,
+                    edges,
+                    out,
                 )
 
         tasks = [task for task in layout.tasks if needed[task.own_nodes].any()]
@@ -138,13 +176,6 @@ class Conditional:
         at_zero = self.table.amplitude.sum(axis=0).reshape(outcomes, per_site, outcomes, per_site)
         blocks = np.einsum("isit->ist", at_zero)[targets.variable]
         return np.einsum("ns,nst,nt->n", targets.loadings, blocks, targets.loadings)
-
-    def _data_moments(self) -> Floats:
-        """S for u = (1, −β), the top of every path."""
-        k = self.solver.layout.nodes.columns
-        moments = np.ones((k, k))
-        extend_moments(moments, 1, k - 1, self.kept)
-        return moments
 
     @contextmanager
     def _started(self) -> Iterator[Workspace]:

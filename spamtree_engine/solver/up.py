@@ -25,7 +25,7 @@ def walk_up(
         action, node = steps[step, 0], steps[step, 1]
         frame = frame_at(workspace, nodes.frame[node])
         m, n = nodes.columns + nodes.above[node], nodes.stop[node] - nodes.start[node]
-        if action == ENTER or action == RESTART:
+        if action in (ENTER, RESTART):
             # |R| is no part of the result, but its failure must be.
             log_determinant += 0.0 * factor_branch(nodes, node, table, jitter, frame)
         if action == RESTART:

@@ -30,7 +30,7 @@ def assert_close(actual, expected, tolerance=1e-8):
 def test_likelihood(problem, turn):
     dataset, design, table, _ = problem
     tree = build_tree(dataset, design, turn=turn)
-    assert_close(Solver(tree).log_likelihood(table), Dense(tree, table).log_likelihood())
+    assert_close(Solver(tree).integrate(table).log_likelihood, Dense(tree, table).log_likelihood())
 
 
 @given(problems())
@@ -54,7 +54,7 @@ def test_gradient(problem):
 def test_posterior_of_coefficients(problem):
     dataset, design, table, _ = problem
     tree = build_tree(dataset, design)
-    mean, covariance = Solver(tree).condition(table).coefficients()
+    mean, covariance = Solver(tree).integrate(table).coefficients()
     expected_mean, expected_covariance = Dense(tree, table).coefficients()
     assert_close(mean, expected_mean)
     assert_close(covariance, expected_covariance)
@@ -68,7 +68,9 @@ def test_posterior_of_latent_field(problem):
     expected_mean, expected_covariance = dense.latent()
     for process, unit in enumerate(np.eye(rows.loadings.shape[1])):
         loadings = np.tile(unit, (len(dataset.y), 1))
-        mean, variance = conditional.predict(rows._replace(design=0 * rows.design, loadings=loadings))
+        mean, variance = conditional.predict(
+            rows._replace(design=0 * rows.design, loadings=loadings)
+        )
         assert_close(mean, expected_mean[dense.points_of[:, process]])
         assert_close(variance, np.diag(expected_covariance)[dense.points_of[:, process]])
 

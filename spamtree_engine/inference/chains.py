@@ -1,0 +1,77 @@
+"""Running Markov chains in rounds until they agree."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from spamtree_engine.arrays import Floats
+from spamtree_engine.inference.monitor import Monitor
+from spamtree_engine.inference.posterior import Posterior
+from spamtree_engine.inference.settings import Inference
+from spamtree_engine.inference.target import Target
+from spamtree_engine.solver.threads import in_parallel
+
+_FIRST_ROUND = 100
+_GROWTH = 0.25  # each later round, as a share of the steps so far
+_WARM_UP = 0.25  # the share of the steps that is dropped
+_RHAT_GOAL = 1.03
+# Sampling gives up when it has taken this many steps for each effective draw that it was asked for.
+_PATIENCE = 250
+
+
+class State(NamedTuple):
+    free: Floats
+    coefficients: Floats
+    log_density: float
+
+
+class Chain(Protocol):
+    def step(self) -> State: ...
+
+
+def sample(
+    target: Target,
+    chains: Sequence[Chain],
+    adapt: Callable[[Floats, float], None],
+    cost: float,
+    settings: Inference,
+    monitor: Monitor,
+) -> Posterior:
+    """Run the chains side by side, and keep all but the first quarter of their steps.
+
+    Rounds grow geometrically, so `adapt`, which gets the kept (chains, steps, d) free values and
+    their typical effective size, changes the kernel ever more rarely. That keeps the chains valid
+    (Chimisov, Łatuszyński and Roberts, 2018).
+
+    cost: the work of one step.
+    """
+    dataset = target.likelihoods[0][1].tree.dataset
+    history: list[list[State]] = [[] for _ in chains]
+    fixed = settings.draws and round(settings.draws / (1 - _WARM_UP))
+    most = fixed or _PATIENCE * settings.effective_draws // len(chains)
+    steps, expected = 0, fixed or 10 * settings.effective_draws / len(chains)
+
+    def run(number: int) -> None:
+        while len(history[number]) < steps:
+            state = chains[number].step()
+            history[number].append(state)
+            monitor.visit(number, target.family.values(state.free), state.log_density)
+            monitor.advance(cost)
+
+    while True:
+        monitor.plan("Sampling", (expected - steps) * len(chains) * cost, 0.0)
+        steps = min(steps + max(_FIRST_ROUND, round(_GROWTH * steps)), most)
+        list(in_parallel(run, range(len(chains)), settings.threads))
+        count = settings.draws if steps == fixed else round((1 - _WARM_UP) * steps)
+        free = np.array([[state.free for state in states[-count:]] for states in history])
+        slopes = np.array([[state.coefficients for state in states[-count:]] for states in history])
+        posterior = Posterior.from_model(dataset, target.family.values(free), slopes).diagnosed()
+        assert posterior.rhat is not None
+        assert posterior.ess_bulk is not None
+        reached = posterior.ess_bulk.min() / settings.effective_draws
+        if steps == most or (not fixed and reached >= 1 and posterior.rhat.max() <= _RHAT_GOAL):
+            return posterior
+        monitor.checkpoint(posterior)
+        adapt(free, float(np.median(posterior.ess_bulk[: free.shape[-1]])))
+        expected = fixed or np.clip(steps / reached, (1 + _GROWTH) * steps, most)

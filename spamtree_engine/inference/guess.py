@@ -1,0 +1,46 @@
+"""Where the search for the mode begins."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from spamtree_engine.arrays import Floats
+from spamtree_engine.covariance.latent_distance import LatentDistance
+from spamtree_engine.data.dataset import Dataset
+
+# The own and the shared range, as multiples of their prior medians. Variables may share their
+# broad patterns or their fine ones, and the posterior can have a mode for each.
+_RANGES = [(0.3, 1.0), (2.0, 0.15)]
+
+
+def starting_points(dataset: Dataset, family: LatentDistance) -> list[Floats]:
+    """Free values from nearest neighbours: a variable's own give its roughness and its noise,
+    and those of the other variables give the signs of their correlations."""
+    count, per_site = len(dataset.outcomes), dataset.rows.loadings.shape[1]
+    places, residuals, slopes, noise = [], [], np.empty(count), np.empty(count)
+    for i in range(count):
+        own = dataset.variable == i
+        design, y = dataset.rows.design[own], dataset.y[own]
+        residual = y - design @ np.linalg.solve(
+            design.T @ design + np.eye(len(design.T)), design.T @ y
+        )
+        index = KDTree(dataset.coords[own])
+        distance, nearest = (found[:, -1] for found in index.query(index.data, k=2))
+        semivariance = np.clip(np.mean((residual - residual[nearest]) ** 2) / 2, 1e-4, 1.0)
+        slopes[i] = np.clip(0.8 * semivariance / max(distance.mean(), 1e-6), 0.1, 300.0)
+        noise[i] = 0.2 * semivariance
+        places.append(index)
+        residuals.append(residual)
+
+    moments = np.eye(count)
+    for i, j in zip(*np.triu_indices(count, 1), strict=True):
+        few, many = sorted((i, j), key=lambda k: places[k].n)
+        nearest = places[many].query(places[few].data)[1]
+        moments[i, j] = moments[j, i] = np.mean(residuals[few] * residuals[many][nearest])
+    leading = np.linalg.eigh(moments)[1][:, -1]
+    shares = np.copysign(0.3 + 0.5 * np.abs(leading), leading * np.copysign(1, leading[0]))
+
+    # A varying coefficient starts small, and barely related to the rest.
+    is_outcome = np.arange(count * per_site) % per_site == 0
+    slopes = slopes.repeat(per_site) * np.where(is_outcome, 1.0, 0.1)
+    shares = shares.repeat(per_site) * np.where(is_outcome, 1.0, 0.2)
+    return [family.start(slopes, shares, noise, ranges) for ranges in _RANGES]

@@ -1,0 +1,108 @@
+"""A mixture of Student-t distributions, as an adaptable picture of a posterior."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from spamtree_engine.arrays import Floats
+from spamtree_engine.inference.laplace import Laplace
+
+_FREEDOM = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """weights: (k,). centres: (k, d). scales: (k, d, d), square roots of the shape matrices."""
+
+    weights: Floats
+    centres: Floats
+    scales: Floats
+
+    @classmethod
+    def of(cls, modes: Sequence[Laplace]) -> Self:
+        """Weighted by a tempered estimate of each mode's mass."""
+        scales = np.array([mode.scale for mode in modes])
+        masses = np.array([mode.log_density for mode in modes]) + np.linalg.slogdet(scales)[1]
+        return cls(softmax(masses / 2), np.array([mode.mode for mode in modes]), scales)
+
+    def log_density(self, x: Floats) -> Floats:
+        """Up to a constant, for (..., d) points."""
+        return np.logaddexp.reduce(self._parts(x)[0], axis=-1)
+
+    def propose(self, x: Floats, step: float, rng: np.random.Generator) -> Floats:
+        """A move that is reversible with respect to the mixture; a step of one forgets x.
+
+        It draws the component and the t's hidden scale given x, and takes a Crank-Nicolson step
+        in that Gaussian. Metropolis then needs only the ratio of posterior to mixture.
+        """
+        if step >= 1:
+            k = rng.choice(len(self.weights), p=self.weights)
+            spread = _FREEDOM / rng.chisquare(_FREEDOM)
+        else:
+            parts, distances = self._parts(x)
+            k = int(np.argmax(parts + rng.gumbel(size=len(parts))))
+            spread = (_FREEDOM + distances[k]) / rng.chisquare(_FREEDOM + len(x))
+        noise = np.sqrt(spread) * self.scales[k] @ rng.standard_normal(len(x))
+        return self.centres[k] + np.sqrt(1 - step**2) * (x - self.centres[k]) + step * noise
+
+    def refit(self, states: Floats, worth: float, rng: np.random.Generator) -> Self:
+        """A mixture for (n, d) states that are worth so many independent draws.
+
+        It has as many components as they can support, fitted by EM and shrunk toward this
+        mixture's overall shape, and keeps a share of this mixture in case they mislead.
+        """
+        count, size = states.shape
+        components = int(np.clip(worth / (4 * size), 1, 6))
+        prior = self._covariance()
+        weight, strength = worth / count, float(size)
+        overall = (worth * np.cov(states.T) + strength * prior) / (worth + strength)
+        fitted = type(self)(
+            np.full(components, 1 / components),
+            states[rng.choice(count, components, replace=False)],
+            np.tile(np.linalg.cholesky(overall), (components, 1, 1)),
+        )
+        for _ in range(25):
+            parts = fitted._parts(states)[0]
+            shares = weight * np.exp(parts - logsumexp(parts, axis=1, keepdims=True)).T
+            totals = shares.sum(axis=1) + 1e-9
+            centres = shares @ states / totals[:, None]
+            offsets = states - centres[:, None]
+            scatter = (shares[..., None] * offsets).swapaxes(1, 2) @ offsets
+            shapes = (scatter + strength * overall) / (totals + strength)[:, None, None]
+            fitted = type(self)(
+                (totals + 1) / (totals + 1).sum(), centres, np.linalg.cholesky(shapes)
+            )
+        return fitted
+
+    def joined(self, other: Self, share: float) -> Self:
+        """With `share` of the weight given to another mixture."""
+        return type(self)(
+            np.r_[(1 - share) * self.weights, share * other.weights],
+            np.r_[self.centres, other.centres],
+            np.r_[self.scales, other.scales],
+        )
+
+    def _covariance(self) -> Floats:
+        offsets = self.centres - self.weights @ self.centres
+        shapes = self.scales @ self.scales.swapaxes(1, 2) + offsets[..., None] * offsets[:, None]
+        return np.tensordot(self.weights, shapes, axes=1)
+
+    def _parts(self, x: Floats) -> tuple[Floats, Floats]:
+        """Each component's weighted log density, and squared distance: both (..., k)."""
+        white = np.einsum("kij,...kj->...ki", self._whiten, x[..., None, :] - self.centres)
+        distances = (white**2).sum(axis=-1)
+        tails = (_FREEDOM + x.shape[-1]) / 2 * np.log1p(distances / _FREEDOM)
+        return self._log_heights - tails, distances
+
+    @cached_property
+    def _whiten(self) -> Floats:
+        return np.linalg.inv(self.scales)
+
+    @cached_property
+    def _log_heights(self) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(self.weights) - np.linalg.slogdet(self.scales)[1]

@@ -1,0 +1,26 @@
+"""How a fit tells the outside what it is doing."""
+
+from spamtree_engine.arrays import Floats
+from spamtree_engine.inference.posterior import Posterior
+
+
+class Monitor:
+    """Ignores everything; a run overrides it. Any method may raise to stop the fit.
+
+    Work is counted in floating-point operations, which are close to proportional to time.
+    """
+
+    def plan(self, stage: str, work: float, later: float) -> None:
+        """A stage begins or goes on, with this much work expected in it and after it."""
+
+    def advance(self, work: float) -> None:
+        """Some work is done. May be called from any thread."""
+
+    def visit(self, chain: int, values: Floats, log_density: float) -> None:
+        """The optimiser (chain −1) or a chain is at these values. May come from any thread."""
+
+    def checkpoint(self, posterior: Posterior) -> None:
+        """These draws are worth keeping if the fit goes no further."""
+
+    def note(self, text: str) -> None:
+        """Something that the user should know about the result."""

@@ -1,0 +1,99 @@
+"""Draws of the parameters, in the user's units."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from spamtree_engine.arrays import Floats
+from spamtree_engine.covariance.latent_distance import LatentDistance
+from spamtree_engine.covariance.parameters import ratio
+from spamtree_engine.covariance.table import Table
+from spamtree_engine.data.dataset import Dataset
+
+# A fit has converged if every parameter is within both.
+MOST_RHAT = 1.05
+LEAST_ESS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Named draws. They hold no reference to the model's internal scales, which may change.
+
+    draws: (chains, draws, parameters).
+    rhat, ess_bulk: (parameters,), or None for draws that are not from MCMC.
+    """
+
+    names: list[str]
+    units: list[str]
+    draws: Floats
+    rhat: Floats | None = None
+    ess_bulk: Floats | None = None
+
+    @classmethod
+    def from_model(cls, dataset: Dataset, values: Floats, coefficients: Floats) -> Self:
+        """From (chains, draws, …) arrays of the family's values and the solver's β."""
+        parameters = LatentDistance(dataset).parameters
+        names, units, scales = map(list, zip(*parameters, strict=True))
+        columns = [values * scales]
+        regressors = dataset.regressors
+        by_outcome = np.split(coefficients, len(dataset.outcomes), axis=-1)
+        for outcome, own in zip(dataset.outcomes, by_outcome, strict=True):
+            slopes = own * outcome.coefficient_sd * outcome.scale / outcome.regressor_scale
+            slopes[..., 0] += outcome.centre - (slopes * outcome.uses) @ outcome.regressor_centre
+            columns.append(slopes[..., outcome.uses])
+            names.append(f"intercept[{outcome.name}]")
+            units.append(outcome.model_units)
+            for column in np.flatnonzero(outcome.uses)[1:]:
+                names.append(f"slope[{outcome.name},{regressors.names[column]}]")
+                units.append(ratio(outcome.model_units, regressors.units[column]))
+        return cls(names, units, np.concatenate(columns, axis=-1))
+
+    def diagnosed(self) -> Self:
+        """With the rank-normalised split R-hat and the bulk effective sample size, from ArviZ."""
+        from arviz_stats.base import array_stats  # slow to import, and only MCMC needs it
+
+        by_parameter = np.moveaxis(self.draws, -1, 0)
+        with np.errstate(all="ignore"):
+            rhat, ess = array_stats.rhat(by_parameter), array_stats.ess(by_parameter)
+        # A chain that never moved has no diagnostics, and must not pass for converged.
+        stuck = (np.ptp(by_parameter, axis=-1) == 0).any(axis=-1) | ~np.isfinite(rhat + ess)
+        rhat, ess = np.where(stuck, 99.0, rhat), np.where(stuck, 1.0, ess)
+        return type(self)(self.names, self.units, self.draws, rhat, ess)
+
+    @property
+    def converged(self) -> bool | None:
+        if self.rhat is None or self.ess_bulk is None:
+            return None
+        return bool(self.rhat.max() <= MOST_RHAT and self.ess_bulk.min() >= LEAST_ESS)
+
+    def summary(self) -> dict[str, Any]:
+        """The diagnostics, and a row for each parameter, as plain values."""
+        pooled = self.draws.reshape(-1, len(self.names))
+        low, high = np.quantile(pooled, [0.025, 0.975], axis=0).tolist()
+        missing = [None] * len(self.names)
+        columns = {
+            "name": self.names,
+            "mean": pooled.mean(axis=0).tolist(),
+            "sd": pooled.std(axis=0, ddof=1).tolist(),
+            "q025": low,
+            "q975": high,
+            "units": self.units,
+            "rhat": missing if self.rhat is None else self.rhat.tolist(),
+            "ess_bulk": missing if self.ess_bulk is None else self.ess_bulk.tolist(),
+        }
+        rows = zip(*columns.values(), strict=True)
+        return {
+            "max_rhat": None if self.rhat is None else float(self.rhat.max()),
+            "min_ess_bulk": None if self.ess_bulk is None else float(self.ess_bulk.min()),
+            "converged": self.converged,
+            "parameters": [dict(zip(columns, row, strict=True)) for row in rows],
+        }
+
+    def tables(self, dataset: Dataset, count: int) -> list[Table]:
+        """The covariances of `count` evenly spaced draws, on the data set's scales."""
+        family = LatentDistance(dataset)
+        pooled = self.draws.reshape(-1, len(self.names))
+        chosen = pooled[np.arange(count) * len(pooled) // count]
+        columns = [chosen[:, self.names.index(p.name)] / p.scale for p in family.parameters]
+        return [family.table(values) for values in np.column_stack(columns)]

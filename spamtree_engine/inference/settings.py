@@ -1,0 +1,35 @@
+"""The settings of a fit."""
+
+import param
+
+from spamtree_engine.settings import Settings
+
+
+class Inference(Settings):
+    """How the parameters are estimated. Every method fits the same model."""
+
+    method = param.Selector(
+        objects=["quick", "collapsed"],
+        label="Method",
+        doc="quick: the most probable parameters and a Gaussian approximation around them."
+        " collapsed: MCMC, for final results.",
+    )
+    seed = param.Integer(
+        0, bounds=(0, 2**63 - 1), label="Seed", doc="The same seed gives the same draws."
+    )
+    threads = param.Integer(
+        None, bounds=(1, 1024), label="Threads", doc="Every core if empty. Results do not change."
+    )
+    chains = param.Integer(2, bounds=(2, 64), label="Chains", doc="Independent MCMC chains.")
+    draws = param.Integer(
+        None,
+        bounds=(10, 10**7),
+        label="Draws per chain",
+        doc="Draws to keep from each chain. If empty, sampling goes on until it has converged.",
+    )
+    effective_draws = param.Integer(
+        200,
+        bounds=(100, 10**6),
+        label="Effective draws",
+        doc="The bulk effective sample size that every parameter must reach before sampling stops.",
+    )

@@ -1,0 +1,74 @@
+"""A cheap stand-in for the posterior of a large data set.
+
+Thinning keeps the broad patterns and loses the fine ones; a few dense patches do the reverse. With
+C a thin sample and P the patches,
+
+    log p(y) = log p(C) + log p(rest | C) ≈ log p(C) + (|rest| / |P|) · log p(P | C),
+
+which has about the same mode and curvature as the whole.
+"""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from spamtree_engine.arrays import Ints
+from spamtree_engine.data.dataset import Dataset
+from spamtree_engine.inference.target import Target
+from spamtree_engine.solver.solver import Solver
+from spamtree_engine.tree.build import build_tree
+from spamtree_engine.tree.design import TreeDesign
+
+_THIN = 1000  # observations of each variable
+_PATCHES = 24
+_PATCH_SIZE = 200  # observations of each dense variable, about
+_NEIGHBOURS = 6  # of each other variable, kept around every observation of a sparse one
+
+
+def stand_ins(exact: Target) -> list[Target]:
+    """The posterior of the thin sample and then the stand-in; nothing if they would not pay."""
+    solver = exact.likelihoods[0][1]
+    dataset, design = solver.tree.dataset, solver.tree.design
+    rng = np.random.default_rng(0)
+    # With independent leaves or a shallow tree the model itself changes as the data are thinned.
+    if design.independent_leaves or design.depth or dataset.counts.max() <= 4 * _THIN:
+        return []
+
+    def solve(index: Ints) -> Solver:
+        small = TreeDesign(knots=min(design.knots, 8 + 4 * len(dataset.outcomes)))
+        return Solver(build_tree(dataset.take(index), small), threads=solver.threads)
+
+    thin = _thin(dataset, rng)
+    coarse = solve(thin)
+    both = np.union1d(thin, _patches(solver, rng))
+    if len(both) > len(dataset.y) / 3 or len(both) == len(thin):
+        return [Target(exact.family, [(1.0, coarse)])]
+    weight = (len(dataset.y) - len(thin)) / (len(both) - len(thin))
+    return [
+        Target(exact.family, [(1.0, coarse)]),
+        Target(exact.family, [(weight, solve(both)), (1 - weight, coarse)]),
+    ]
+
+
+def _thin(dataset: Dataset, rng: np.random.Generator) -> Ints:
+    """A sample of each variable. A sparse one is kept whole, with what the others say beside it,
+    so that its few observations in the patches are not blown up by their weight."""
+    members = [np.flatnonzero(dataset.variable == i) for i in range(len(dataset.outcomes))]
+    kept = [rng.choice(own, min(_THIN, len(own)), replace=False) for own in members]
+    if sparse := [own for own in members if len(own) <= _THIN]:
+        around = dataset.coords[np.concatenate(sparse)]
+        count = int(np.clip(2 * _THIN // len(around), 1, _NEIGHBOURS))
+        for own in members:
+            if len(own) > _THIN:
+                index = KDTree(dataset.coords[own], balanced_tree=False, compact_nodes=False)
+                kept.append(own[index.query(around, k=count)[1].ravel()])
+    return np.unique(np.concatenate(kept))
+
+
+def _patches(solver: Solver, rng: np.random.Generator) -> Ints:
+    """Runs of consecutive leaves, which are close together, spread evenly through the tree."""
+    tree, counts = solver.tree, solver.tree.dataset.counts
+    leaves = len(tree.leaf_parent)
+    wanted = _PATCH_SIZE * leaves / counts.max()
+    run = 2 ** max(round(np.log2(wanted)), 0)  # whole subtrees, if the tree is binary
+    chosen = (np.arange(_PATCHES) + rng.uniform(size=_PATCHES)) / _PATCHES * leaves // run
+    return np.flatnonzero(np.isin(tree.leaf_of // run, chosen))

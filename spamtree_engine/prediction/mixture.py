@@ -1,0 +1,50 @@
+"""Summaries of equal mixtures of Gaussians, one mixture for each place."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from spamtree_engine.arrays import Floats
+from spamtree_engine.data.transforms import Transform
+from spamtree_engine.jit import kernel
+
+QUANTILES = {"q025": 0.025, "q500": 0.5, "q975": 0.975}
+STATISTICS = ("mean", "sd", *QUANTILES)
+
+
+def summarise(means: Floats, variances: Floats, transform: Transform) -> Floats:
+    """The `STATISTICS` of the inverse transform, (5, n), from (n, components) arrays."""
+    own_means, own_variances = transform.moments(means, variances)
+    rows = [own_means.mean(axis=1), np.sqrt(own_variances.mean(axis=1) + own_means.var(axis=1))]
+    sds = np.sqrt(variances).clip(np.finfo(float).tiny)
+    for probability in QUANTILES.values():
+        quantile = np.empty(len(means))
+        _solve(means, sds, probability, float(ndtri(probability)), quantile)
+        rows.append(transform.inverse(quantile))
+    return np.array(rows)
+
+
+@kernel
+def _solve(means: Floats, sds: Floats, probability: float, score: float, out: Floats) -> None:
+    """Newton's method on the distribution function, kept between the components' own quantiles."""
+    count = means.shape[1]
+    for i in range(len(out)):
+        low, high, x, sd = np.inf, -np.inf, 0.0, 0.0
+        for k in range(count):
+            own = means[i, k] + score * sds[i, k]
+            low, high = min(low, own), max(high, own)
+            x, sd = x + own / count, sd + sds[i, k] / count
+        for _ in range(60):
+            excess, density = -probability, 0.0
+            for k in range(count):
+                z = (x - means[i, k]) / sds[i, k]
+                excess += math.erfc(-z / math.sqrt(2)) / (2 * count)
+                density += math.exp(-z * z / 2) / (sds[i, k] * count * math.sqrt(2 * math.pi))
+            low, high = (low, x) if excess > 0 else (x, high)
+            step = excess / density
+            if abs(step) < 1e-4 * sd:  # the error after this step is about its square
+                x -= step
+                break
+            x = x - step if low < x - step < high else (low + high) / 2
+        out[i] = x

@@ -1,0 +1,133 @@
+"""Where to predict: the default grid, and whether given places will do."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from pyproj import CRS
+
+from spamtree_engine.data.checks import describe
+from spamtree_engine.data.covariate import Covariate
+from spamtree_engine.data.dataset import Dataset
+from spamtree_engine.data.frame import Frame
+from spamtree_engine.data.grid import Grid
+from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.places import LONLAT, Places
+from spamtree_engine.errors import InputError
+
+_CELLS_AROUND_POINTS = 40_000
+
+
+def checked_points(points: Places, label: str, layers: Sequence[Layer], dataset: Dataset) -> Places:
+    """Points that the model can predict at. Bare x and y take the CRS that the outcomes share."""
+    points = _in_frame(points, label, layers, dataset.frame)
+    for covariate in _tabular(dataset):
+        if covariate.name not in points.columns and np.isnan(covariate.sample(points)).all():
+            raise InputError(
+                f"{label} has no column '{covariate.name}', which the model uses as a covariate."
+                " Add that column."
+            )
+    return points
+
+
+def checked_cells(grid: Grid, layers: Sequence[Layer], dataset: Dataset) -> Places:
+    """The centres of a grid that the model can predict on."""
+    for covariate in _tabular(dataset):
+        raise InputError(
+            f"{describe(covariate.layers)} is a covariate known only at its points, so no map can"
+            " be made. Fit with a raster of it instead, or predict at points that have this column."
+        )
+    x, y = grid.centres()
+    return _in_frame(Places(x.ravel(), y.ravel(), grid.crs), "The grid", layers, dataset.frame)
+
+
+def default_grid(layers: Sequence[Layer], frame: Frame) -> Grid:
+    """The grid of the finest raster (the first, among equals), or else one around the points."""
+    rasters = [layer for layer in layers if layer.kind == "raster"]
+    if not rasters:
+        return _around([layer.observations()[0] for layer in layers], _CELLS_AROUND_POINTS)
+    areas = np.array([_cell_area(layer, frame) for layer in rasters])
+    finest = rasters[int(np.argmax(areas <= 1.01 * areas.min()))]
+    grids = [layer.geometry for layer in rasters if layer.name == finest.name]
+    if isinstance(finest.geometry, Grid):
+        return _spanning(finest.geometry, [grid for grid in grids if isinstance(grid, Grid)])
+    return _around([finest.observations()[0]], finest.values.size)
+
+
+def _tabular(dataset: Dataset) -> list[Covariate]:
+    """The covariates in use that no raster gives."""
+    regressors = dataset.regressors
+    used = np.any([outcome.uses for outcome in dataset.outcomes], axis=0)
+    in_use = zip(regressors.covariates, used[regressors.first_covariate :], strict=True)
+    return [covariate for covariate, use in in_use if use and not covariate.has_raster]
+
+
+def _in_frame(places: Places, label: str, layers: Sequence[Layer], frame: Frame) -> Places:
+    if frame.projection is None and places.crs is not None:
+        raise InputError(
+            f"{label} has a coordinate system, and the fitted data were planar x and y without one."
+            " Give the same x and y."
+        )
+    if frame.projection is not None and places.crs is None:
+        systems = {layer.crs for layer in layers}
+        if len(systems) > 1:
+            raise InputError(
+                f"{label} states no coordinate system, and the fitted data have several. Say which"
+                " it is with --crs (for example --crs EPSG:32633)."
+            )
+        places = replace(places, crs=systems.pop())
+    distances = np.linalg.norm(
+        frame.coords(places.take(slice(0, None, 1 + len(places) // 5000))), axis=1
+    )
+    if len(places) and not (distances < 5).any():
+        raise InputError(
+            f"{label} lies nowhere near the fitted data. Check its coordinate system (--crs) and"
+            " the order of its coordinates."
+        )
+    return places
+
+
+def _cell_area(layer: Layer, frame: Frame) -> float:
+    """Of a cell in the middle of a raster, in model coordinates."""
+    rows, columns = layer.values.shape
+    row, column = (rows - 1) // 2 + np.array([0, 1, 0]), (columns - 1) // 2 + np.array([0, 0, 1])
+    if isinstance(layer.geometry, Grid):
+        corner = Places(*layer.geometry.position(row * 1.0, column * 1.0), layer.crs)
+    else:
+        corner = layer.geometry.take(np.ravel_multi_index((row, column), (rows, columns), "clip"))
+    sides = frame.coords(corner)[1:] - frame.coords(corner)[0]
+    return float(np.nan_to_num(np.sqrt(abs(np.linalg.det(sides @ sides.T))), nan=np.inf))
+
+
+def _spanning(grid: Grid, tiles: Sequence[Grid]) -> Grid:
+    """The grid, extended to hold every tile of its variable."""
+    indices = []
+    for tile in tiles:
+        row, column = (np.indices((2, 2)).reshape(2, -1).T * (np.array(tile.shape) - 1.0)).T
+        indices.append(grid.index(*Places(*tile.position(row, column), tile.crs).to(grid.crs)))
+    corners = np.round(np.hstack(indices))
+    first, last = np.nanmin(corners, axis=1), np.nanmax(corners, axis=1)
+    a, b, c, d, e, f = grid.transform
+    transform = a, b, c + a * first[1] + b * first[0], d, e, f + d * first[1] + e * first[0]
+    return Grid(transform, (int(last[0] - first[0]) + 1, int(last[1] - first[1]) + 1), grid.crs)
+
+
+def _around(groups: Sequence[Places], cells: int) -> Grid:
+    """About so many square cells of a round size, with a small margin."""
+    crs: CRS | None = groups[0].crs if all(g.crs == groups[0].crs for g in groups) else LONLAT
+    x, y = np.hstack([group.to(crs) for group in groups])
+    geographic = crs is not None and crs.is_geographic
+    if geographic and np.ptp(x % 360) < np.ptp(x) - 1:  # across the date line
+        x = x % 360
+    low, high = np.nanmin([x, y], axis=1), np.nanmax([x, y], axis=1)
+    margin = 0.02 * (high - low).max()
+    low, high = low - margin, high + margin
+    if geographic:
+        low[1], high[1] = max(low[1], -90), min(high[1], 90)
+    size = float(f"{np.sqrt(np.prod(high - low) / cells):.1g}")
+    left, top = (
+        np.floor(low[0] / size) * size,
+        high[1] if high[1] == 90 else np.ceil(high[1] / size) * size,
+    )
+    shape = int(np.ceil((top - low[1]) / size)), int(np.ceil((high[0] - left) / size))
+    return Grid((size, 0.0, float(left), 0.0, -size, float(top)), shape, crs)

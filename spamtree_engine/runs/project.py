@@ -1,0 +1,90 @@
+"""The description of an analysis, and the TOML file that holds it."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Self
+
+import param
+import tomli_w
+
+from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.model import Model
+from spamtree_engine.data.source import Source
+from spamtree_engine.errors import InputError
+from spamtree_engine.inference.settings import Inference
+from spamtree_engine.io import read_layers
+from spamtree_engine.runs.files import check_format, replacing
+from spamtree_engine.settings import Settings
+from spamtree_engine.tree.design import TreeDesign
+
+FORMAT = 1
+
+
+class Project(Settings):
+    """Everything that a fit depends on. The dashboard, the shell and Python all run one."""
+
+    outcomes = param.List(item_type=Source, doc="The layers to map.")
+    covariates = param.List(item_type=Source, doc="The layers that help to explain them.")
+    tree = param.ClassSelector(class_=TreeDesign, default=TreeDesign())
+    model = param.ClassSelector(class_=Model, default=Model())
+    inference = param.ClassSelector(class_=Inference, default=Inference())
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a project file. Relative paths in it start from the file's own folder."""
+        path = Path(path)
+        try:
+            raw = path.read_bytes()
+            encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+            values = tomllib.loads(raw.decode(encoding))
+            check_format(values.pop("format", FORMAT), FORMAT)
+            project = cls.from_dict(values)
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}. Check the path.") from error
+        except UnicodeDecodeError as error:
+            raise InputError(f"{path}: this is not UTF-8 text. Save it as UTF-8.") from error
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{path}: this is not valid TOML: {error}. Correct it.") from error
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
+        return project.anchored(path.parent)
+
+    def anchored(self, folder: Path) -> Self:
+        """A copy whose relative paths are made absolute, starting from `folder`."""
+        copy = self.replace()
+        for source in (*copy.outcomes, *copy.covariates):
+            source.path = os.path.normpath(folder.absolute() / Path(source.path).expanduser())
+        return copy
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps({"format": FORMAT, **self.to_dict()})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a project file. Inputs in or below its folder are named relative to it."""
+        folder, copy = Path(path).absolute().parent, self.anchored(Path.cwd())
+        for source in (*copy.outcomes, *copy.covariates):
+            if Path(source.path).is_relative_to(folder):
+                source.path = Path(source.path).relative_to(folder).as_posix()
+        with replacing(Path(path)) as file:
+            file.write(copy.to_toml().encode())
+
+    def read(self) -> tuple[list[Layer], list[Layer]]:
+        """The outcome and the covariate layers. A name that is given as both is a covariate."""
+        outcomes, covariates = (
+            [layer for source in sources for layer in read_layers(source)]
+            for sources in (self.outcomes, self.covariates)
+        )
+        return distinct_roles(outcomes, covariates)
+
+
+def distinct_roles(
+    outcomes: list[Layer], covariates: list[Layer]
+) -> tuple[list[Layer], list[Layer]]:
+    """Give each name one role, and drop a layer that is named twice: it would count double."""
+
+    def once(layers: list[Layer]) -> list[Layer]:
+        return list({repr(layer.source or id(layer)): layer for layer in layers}.values())
+
+    taken = {layer.name for layer in covariates}
+    return once([layer for layer in outcomes if layer.name not in taken]), once(covariates)

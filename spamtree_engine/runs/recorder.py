@@ -1,0 +1,118 @@
+"""Turning what a fit reports into progress, traces and checkpoints on disk."""
+
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from spamtree_engine.arrays import Floats
+from spamtree_engine.covariance.parameters import Parameter
+from spamtree_engine.inference.monitor import Monitor
+from spamtree_engine.inference.posterior import Posterior
+from spamtree_engine.runs.folder import Folder, Record
+
+_SECONDS_BETWEEN_WRITES = 0.5
+_TRACE_POINTS = 1000
+
+
+class Progress(NamedTuple):
+    """fraction: of the whole fit, estimated. seconds_left: None until it can be estimated."""
+
+    stage: str
+    fraction: float
+    seconds: float
+    seconds_left: float | None
+
+    @classmethod
+    def of(cls, record: Record) -> "Progress":
+        return cls(record.stage, record.fraction, record.seconds, record.seconds_left)
+
+
+class Recorder(Monitor):
+    """Keeps a run's record up to date, and raises KeyboardInterrupt when asked to stop."""
+
+    def __init__(
+        self, folder: Folder, record: Record, on_progress: Callable[[Progress], None] | None
+    ) -> None:
+        self.folder, self.record, self.on_progress = folder, record, on_progress
+        self.parameters: list[Parameter] = []
+        self._lock = threading.RLock()
+        self._began = time.monotonic()
+        self._work_began: float | None = None
+        self._written = -np.inf
+        self._finished = False
+        self._done = self._stage_done = self._stage_work = self._later = 0.0
+        self._visits: dict[int, list[Floats]] = defaultdict(list)
+
+    def plan(self, stage: str, work: float, later: float) -> None:
+        with self._lock:
+            self.record.stage = stage
+            self._stage_done, self._stage_work, self._later = 0.0, work, later
+            if work and self._work_began is None:
+                self._work_began = time.monotonic()
+            self._write()
+
+    def advance(self, work: float) -> None:
+        with self._lock:
+            if self._finished:  # threads still at work when the fit was stopped
+                raise KeyboardInterrupt
+            self._done += work
+            self._stage_done += work
+            if time.monotonic() - self._written > _SECONDS_BETWEEN_WRITES:
+                self._estimate()
+                self._write()
+
+    def visit(self, chain: int, values: Floats, log_density: float) -> None:
+        with self._lock:
+            self._visits[chain].append(np.r_[log_density, values])
+
+    def checkpoint(self, posterior: Posterior) -> None:
+        self.folder.write_posterior(posterior)
+
+    def note(self, text: str) -> None:
+        self.record.notes.append(text)
+
+    def finish(self, status: str, error: str | None = None) -> None:
+        with self._lock:
+            record, self._finished = self.record, True
+            record.status, record.error, record.worker = status, error, None
+            record.stage, record.seconds_left = status.capitalize(), None
+            if status == "done":
+                record.fraction, record.seconds_left = 1.0, 0.0
+            self._write()
+
+    def _estimate(self) -> None:
+        # A stage that overruns its plan is expected to go on for a while yet.
+        left = max(self._stage_work - self._stage_done, 0.1 * self._stage_done) + self._later
+        self.record.fraction = max(
+            self.record.fraction, min(self._done / (self._done + left), 0.99)
+        )
+        if self._work_began is not None:
+            self.record.seconds_left = (time.monotonic() - self._work_began) * left / self._done
+
+    def _write(self) -> None:
+        self._written = time.monotonic()
+        self.record.seconds = self._written - self._began
+        if self._visits:
+            self._write_trace()
+        self.folder.write_record(self.record)
+        if self.on_progress:
+            self.on_progress(Progress.of(self.record))
+        if not self._finished and self.folder.stop_request.exists():
+            raise KeyboardInterrupt
+
+    def _write_trace(self) -> None:
+        """The optimiser's path until there are chains, and then the chains, thinned."""
+        chains = [self._visits[chain] for chain in sorted(self._visits) if chain >= 0]
+        chains = chains or [self._visits[-1]]
+        length = max(map(len, chains))
+        stride = 1 + length // _TRACE_POINTS
+        steps = np.arange(0, length, stride)
+        values = np.full((len(chains), len(steps), 1 + len(self.parameters)), np.nan)
+        for row, visits in zip(values, chains, strict=True):
+            row[: len(visits[::stride])] = visits[::stride]
+        names = ["log_posterior", *(parameter.name for parameter in self.parameters)]
+        self.folder.write_trace(names, steps, values * [1, *(p.scale for p in self.parameters)])
