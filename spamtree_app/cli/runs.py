@@ -22,10 +22,9 @@ def fit(project: "st.Project", folder: Path) -> None:
             terminal.say(f"{role}: {', '.join(f'{x.name} ({x.count:,})' for x in layers)}")
     with terminal.progress("Starting") as report:
         run.execute(lambda now: report(now.stage, now.fraction, now.seconds_left))
-    for section in ("tree", "model", "inference"):
-        terminal.say(
-            f"{section.capitalize()}: {_settings(getattr(run.project, section).to_dict())}"
-        )
+    for section, chosen in _changes(run.project.to_dict(), st.Project().to_dict()).items():
+        if isinstance(chosen, Mapping):
+            terminal.say(f"{section.capitalize()}: {_settings(chosen)}")
     _print_summary(run.summary())
     terminal.say(f"Saved in {folder}. 'spamtree export' writes maps; 'spamtree serve' shows them.")
 
@@ -73,13 +72,22 @@ def _protect_inputs(out: Path, sources: Iterable[Source]) -> None:
         raise InputError(f"{out} is one of the inputs and would be lost. Give --out another name.")
 
 
+def _changes(values: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that the user or the engine chose."""
+    return {
+        key: _changes(value, defaults.get(key, {})) if isinstance(value, Mapping) else value
+        for key, value in values.items()
+        if value != defaults.get(key)
+    }
+
+
 def _settings(values: Mapping[str, Any]) -> str:
     def shown(value: Any) -> str:
         if isinstance(value, Mapping):
             return f"({_settings(value)})"
         return terminal.number(value) if isinstance(value, float) else str(value)
 
-    return ", ".join(f"{key} {shown(value)}" for key, value in values.items() if value != {})
+    return ", ".join(f"{key} {shown(value)}" for key, value in values.items())
 
 
 def _print_summary(summary: Mapping[str, Any]) -> None:

@@ -27,6 +27,8 @@ def run(spamtree, files, tmp_path_factory):
     assert result.status == 0, result.err
     assert "Variables: lst (288), rain (40)" in result.err
     assert "Note: stations.csv" in result.err
+    assert "Tree: levels" in result.err
+    assert "Inference: seed 3\n" in result.err
     return folder
 
 
