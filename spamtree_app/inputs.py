@@ -1,0 +1,169 @@
+"""The files that a session has open, and the part that each layer plays."""
+
+import asyncio
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import param
+
+import spamtree_engine as st
+from spamtree_app.folders import uploads_folder
+from spamtree_app.samples import Sample
+from spamtree_app.status import explain
+from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.source import Source
+from spamtree_engine.errors import InputError
+
+Role = Literal["outcome", "covariate", "unused"]
+
+_FEW_LAYERS = 6  # a file with more is seldom meant to be fitted whole
+
+
+@dataclass(eq=False)
+class File:
+    """A file and its layers. One that cannot be read stays, so that its source can be mended."""
+
+    source: Source
+    layers: Sequence[Layer] = ()
+    error: str = ""
+    roles: dict[str, Role] = field(default_factory=dict)
+    logged: set[str] = field(default_factory=set)
+
+    @classmethod
+    def read(cls, source: Source) -> "File":
+        try:
+            layers = st.load(source)
+        except Exception as error:
+            return cls(source, error=explain(error))
+        used = layers if len(layers) <= _FEW_LAYERS else layers[:1]
+        roles: dict[str, Role] = {x.name: "outcome" if x in used else "unused" for x in layers}
+        return cls(source, layers, roles=roles)
+
+    @property
+    def name(self) -> str:
+        return Path(self.source.path).name
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(note for layer in self.layers for note in layer.notes))
+
+    def is_version_of(self, other: "File") -> bool:
+        paths = {Path(self.source.path), Path(other.source.path)}
+        uploaded = all(path.is_relative_to(uploads_folder()) for path in paths)
+        return len(paths) == 1 or (uploaded and self.name == other.name)
+
+    def inherit(self, earlier: "File") -> None:
+        self.roles |= {name: role for name, role in earlier.roles.items() if name in self.roles}
+        self.logged = earlier.logged & self.roles.keys()
+
+
+def files_of(outcomes: Sequence[Layer], covariates: Sequence[Layer], model: st.Model) -> list[File]:
+    """A project's layers, gathered by the file that they came from."""
+    groups: dict[str, list[Layer]] = {}
+    for layer in (*outcomes, *covariates):
+        groups.setdefault(repr(source_of(layer).replace(layers=[])), []).append(layer)
+    return [
+        File(
+            source_of(layers[0]).replace(layers=[layer.name for layer in layers]),
+            layers,
+            roles={x.name: "covariate" if x in covariates else "outcome" for x in layers},
+            logged={x.name for x in layers if model.transforms.get(x.name) == "log"},
+        )
+        for layers in groups.values()
+    ]
+
+
+def source_of(layer: Layer) -> Source:
+    if layer.source is None:
+        raise InputError(f"'{layer.name}' was not read from a file. Save it as one and open that.")
+    return layer.source
+
+
+def parse_selection(text: str) -> dict[str, str]:
+    """Read "time=2019-01-21, level=#0"."""
+    selection = {}
+    for part in filter(str.strip, text.split(",")):
+        axis, _, value = (piece.strip() for piece in part.partition("="))
+        if not (axis and value):
+            raise InputError(
+                f"'{part.strip()}' is not a selection. Write an axis and a label or position, "
+                "such as time=2019-01-21 or time=#0."
+            )
+        selection[axis] = value
+    return selection
+
+
+class Inputs(param.Parameterized):
+    """Either a sample or the user's own files, never both. A sample only hides the user's files."""
+
+    sample = param.ClassSelector(class_=Sample, default=None)
+    own = param.List(item_type=File)
+    reassigned = param.Event(doc="A role or a transform has changed.")
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._sample_files: list[File] = []
+
+    @property
+    def files(self) -> list[File]:
+        """The files to list, those that could not be read first."""
+        failed = [file for file in self.own if not file.layers]
+        active = self._sample_files if self.sample else self.own
+        return failed + [file for file in active if file.layers]
+
+    def layers(self, role: Role | None = None) -> list[Layer]:
+        pairs = ((layer, file.roles[layer.name]) for file in self.files for layer in file.layers)
+        return [layer for layer, played in pairs if role in (None, played)]
+
+    def names(self, role: Role) -> list[str]:
+        return list(dict.fromkeys(layer.name for layer in self.layers(role)))
+
+    def logged(self) -> list[str]:
+        names = {name for file in self.files for name in file.logged}
+        return [name for name in self.names("outcome") if name in names]
+
+    def assign(self, file: File, name: str, role: Role) -> None:
+        file.roles[name] = role
+        self.param.trigger("reassigned")
+
+    def take_logs(self, name: str, wanted: bool) -> None:
+        """Layers of one name are one variable, and have one transform."""
+        for file in self.files:
+            if name in file.roles:
+                (file.logged.add if wanted else file.logged.discard)(name)
+        self.param.trigger("reassigned")
+
+    def show_sample(self, sample: Sample, files: list[File]) -> None:
+        self._sample_files = files
+        self.sample = sample
+
+    async def add(self, sources: Iterable[Source]) -> None:
+        """Read files. The sample gives way as soon as one of them can be read."""
+        new = [await asyncio.to_thread(File.read, source) for source in sources]
+        own = list(self.own)
+        for file in new:
+            for earlier in [other for other in own if file.is_version_of(other)]:
+                if file.layers or not earlier.layers:
+                    file.inherit(earlier)
+                    own.remove(earlier)
+            own.append(file)
+        readable = any(file.layers for file in new)
+        self.param.update(own=own, sample=None if readable else self.sample)
+
+    async def reread(self, file: File, *, crs: str, selection: str, layers: str) -> None:
+        """Read a file again, told more about it. If that fails, what was read before is kept."""
+        names = [name.strip() for name in layers.split(",") if name.strip()]
+        source = file.source.replace(
+            crs=crs.strip() or None, select=parse_selection(selection), layers=names
+        )
+        new = await asyncio.to_thread(File.read, source)
+        sample = None if new.layers else self.sample
+        if not new.layers:
+            new = File(source, file.layers, new.error, dict(file.roles))
+        new.inherit(file)
+        self.param.update(own=[new if old is file else old for old in self.own], sample=sample)
+
+    def remove(self, file: File) -> None:
+        self.own = [other for other in self.own if other is not file]

@@ -1,0 +1,75 @@
+"""Charts of a fit: its traces, and its covariance curves."""
+
+from functools import partial
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import xarray as xr
+from bokeh.models import HoverTool
+
+from spamtree_app.plots import style
+
+_CHAINS = ("#0f6674", "#b5651d", "#6a51a3", "#737373")
+_CHART = {"responsive": True, "show_grid": True, "default_tools": [], "show_legend": False}
+
+
+def trace_plot(trace: xr.Dataset, name: str, title: str) -> hv.Contours:
+    """One quantity, step by step, with a line for each chain."""
+    steps, chains = trace["step"].to_numpy() + 1, trace[name].transpose("chain", "step").to_numpy()
+    lines = [
+        {"step": steps[known], "value": chain[known], "chain": number % len(_CHAINS)}
+        for number, (chain, known) in enumerate(zip(chains, np.isfinite(chains), strict=True))
+        if known.any()
+    ]
+    return hv.Contours(lines, ["step", "value"], "chain").opts(
+        **_CHART,
+        color="chain",
+        cmap=list(_CHAINS),
+        clim=(-0.5, len(_CHAINS) - 0.5),
+        line_width=1.5,
+        alpha=0.85,
+        padding=(0.01, 0.06),
+        framewise=True,
+        title=style.literal(title),
+        xlabel="Step",
+        ylabel="",
+        hooks=[style.chart_style],
+    )
+
+
+def covariance_plot(
+    curves: xr.Dataset, first: str, second: str, colour: str, transforms: dict[str, str]
+) -> hv.Overlay:
+    """C_ij(h) with its 95% credible band, on the scale on which each variable was modelled."""
+    names = [
+        f"{transforms.get(name, '')} {name}".strip() for name in dict.fromkeys((first, second))
+    ]
+    pair = curves.sel(first=first, second=second)
+    distance = pair["distance"].to_numpy()
+    table = {"distance": distance} | {k: pair[k].to_numpy() for k in ("mean", "q025", "q975")}
+    across = style.with_units("Distance", curves["distance"].attrs.get("units", ""))
+    up = style.with_units("Covariance", str(pair["units"].item()))
+    zero = hv.Curve((distance[[0, -1]], [0, 0]), "distance", "mean")
+    band = hv.Area(table, "distance", ["q025", "q975"])
+    curve = hv.Curve(table, "distance", ["mean", "q025", "q975"])
+    return hv.Overlay(
+        [
+            zero.opts(color=style.MUTED, line_width=1, line_dash="dotted"),
+            band.opts(color=colour, alpha=0.2, line_color=None),
+            curve.opts(color=colour, line_width=2.5, hooks=[partial(_curve_hover, across, up)]),
+        ]
+    ).opts(
+        **_CHART,
+        padding=(0, 0.06),
+        title=style.literal(" with ".join(names)),
+        xlabel=across,
+        ylabel=style.literal(up),
+        hooks=[style.chart_style],
+    )
+
+
+def _curve_hover(across: str, up: str, plot: Any, _: Any) -> None:
+    tooltips = [(across, "@distance"), (up, "@mean"), ("95% band", "@q025 to @q975")]
+    renderers = [plot.handles["glyph_renderer"]]
+    plot.state.add_tools(HoverTool(tooltips=tooltips, renderers=renderers, mode="vline"))

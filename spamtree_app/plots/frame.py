@@ -1,0 +1,134 @@
+"""The plane on which a map is drawn, and the part of it that is on screen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import cartopy.crs as ccrs
+import numpy as np
+from affine import Affine
+from pyproj import CRS
+
+from spamtree_engine.arrays import Floats
+from spamtree_engine.data.grid import Grid
+from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.places import LONLAT, Places
+
+Bounds = tuple[float, float, float, float]  # left, bottom, right, top
+
+_REGIONAL = np.cos(np.radians(65))  # data further than this from their centre get a world map
+
+
+@dataclass(frozen=True)
+class Viewport:
+    """Bounds in a frame's coordinates, and their size in pixels."""
+
+    bounds: Bounds
+    width: int
+    height: int
+
+    @classmethod
+    def around(cls, bounds: Bounds, width: int, height: int) -> Self:
+        """The closest view with square pixels that holds `bounds`."""
+        left, bottom, right, top = bounds
+        half = max((right - left) / width, (top - bottom) / height) / 2
+        x, y = (left + right) / 2, (bottom + top) / 2
+        dx, dy = half * width, half * height
+        return cls((x - dx, y - dy, x + dx, y + dy), width, height)
+
+    @property
+    def pixel(self) -> float:
+        return (self.bounds[2] - self.bounds[0]) / self.width
+
+    @property
+    def transform(self) -> Affine:
+        """From column and row, counted from the top left corner, to x and y."""
+        left, bottom, _, top = self.bounds
+        return Affine(self.pixel, 0, left, 0, (bottom - top) / self.height, top)
+
+    def mesh(self, size: int) -> tuple[Floats, Floats]:
+        """x and y of size × size places from corner to corner, row by row from the bottom."""
+        left, bottom, right, top = self.bounds
+        x, y = np.meshgrid(np.linspace(left, right, size), np.linspace(bottom, top, size))
+        return x.ravel(), y.ravel()
+
+
+@dataclass(frozen=True)
+class Frame:
+    """An equal-area projection centred on a region, a world map in degrees, or a bare plane.
+
+    centre: longitude and latitude, for a region.
+    home: the bounds that show all the data.
+    """
+
+    located: bool
+    centre: tuple[float, float] | None = None
+    home: Bounds = (-180, -90, 180, 90)
+
+    @classmethod
+    def around(cls, layers: Sequence[Layer]) -> Self:
+        """The frame for some layers. Those with no CRS count only if none has one."""
+        located = [layer for layer in layers if layer.crs is not None]
+        samples = [_sample(layer) for layer in located or layers]
+        frame = cls(bool(located), _centre(samples) if located else None)
+        x, y = np.concatenate([frame.project(places) for places in samples], axis=1)
+        left, bottom, right, top = np.nanmin(x), np.nanmin(y), np.nanmax(x), np.nanmax(y)
+        pad = 0.03 * max(right - left, top - bottom) or (1e4 if frame.centre else 1.0)
+        return cls(frame.located, frame.centre, (left - pad, bottom - pad, right + pad, top + pad))
+
+    @property
+    def is_world(self) -> bool:
+        return self.located and self.centre is None
+
+    @cached_property
+    def projection(self) -> ccrs.Projection:
+        return ccrs.LambertAzimuthalEqualArea(*self.centre) if self.centre else ccrs.PlateCarree()
+
+    @cached_property
+    def crs(self) -> CRS | None:
+        if self.centre:
+            return CRS.from_wkt(self.projection.to_wkt())
+        return LONLAT if self.located else None
+
+    def holds(self, layer: Layer) -> bool:
+        return (layer.crs is not None) == self.located
+
+    def project(self, places: Places) -> tuple[Floats, Floats]:
+        return places.lonlat() if self.is_world else places.to(self.crs)
+
+    def project_lines(self, places: Places) -> Floats:
+        """(n, 2), for lines separated by NaN; on a world map they break at the date line."""
+        points = np.column_stack(self.project(places))
+        if self.is_world:
+            jumps = np.flatnonzero(np.abs(np.diff(points[:, 0])) > 180)
+            points = np.insert(points, jumps + 1, np.nan, axis=0)
+        return points
+
+
+def _sample(layer: Layer) -> Places:
+    """Enough places to know a layer's extent."""
+    if not isinstance(layer.geometry, Grid):
+        return layer.observations()[0]
+    valid = np.isfinite(layer.values)
+    step = max(1, max(valid.shape) // 200)
+    rows, columns = np.flatnonzero(valid.any(axis=1)), np.flatnonzero(valid.any(axis=0))
+    # The first and last valid cells of some rows and columns outline the data, not the file.
+    rows, columns = np.append(rows[::step], rows[-1]), np.append(columns[::step], columns[-1])
+    across, down = valid[rows], valid[:, columns]
+    left, right = across.argmax(axis=1) - 0.5, valid.shape[1] - across[:, ::-1].argmax(axis=1) - 0.5
+    top, bottom = down.argmax(axis=0) - 0.5, valid.shape[0] - down[::-1].argmax(axis=0) - 0.5
+    row = np.concatenate([rows, rows, top, bottom]).astype(np.float64)
+    column = np.concatenate([left, right, columns, columns]).astype(np.float64)
+    return Places(*layer.geometry.position(row, column), layer.crs)
+
+
+def _centre(samples: list[Places]) -> tuple[float, float] | None:
+    """The middle of some places on the sphere; None if they are too spread out to have one."""
+    lon, lat = np.radians(np.concatenate([places.lonlat() for places in samples], axis=1))
+    vectors = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    x, y, z = middle = np.nanmean(vectors, axis=0)
+    if np.nanmin(vectors @ middle) <= _REGIONAL * np.linalg.norm(middle):
+        return None
+    centre = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).round(1)
+    return float(centre[0]), float(centre[1])

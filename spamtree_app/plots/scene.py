@@ -1,0 +1,118 @@
+"""What a map shows, whatever the zoom."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from spamtree_app.plots import style
+from spamtree_app.plots.frame import Frame
+from spamtree_engine.arrays import Floats
+from spamtree_engine.data.grid import Grid
+from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.places import Places
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A colour scale and the title of its bar."""
+
+    title: str
+    palette: tuple[str, ...]
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, samples: Sequence[Floats], title: str, palette: tuple[str, ...]) -> "Scale":
+        """A scale for some sets of values, which a few extreme ones do not flatten."""
+        ends = [np.quantile(values, (0.005, 0.995)) for values in samples if len(values)] or [0]
+        low, high = float(np.min(ends)), float(np.max(ends))
+        margin = 0 if high > low else abs(low) / 100 or 1
+        return cls(title, palette, low - margin, high + margin)
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """Layers that share a colour scale; later ones cover earlier ones.
+
+    label: what the hover calls a value.
+    """
+
+    layers: Sequence[Layer]
+    scale: Scale
+    label: str
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    """A tree down to some level, in a frame's coordinates.
+
+    cuts, next_cuts: (n, 2), lines separated by NaN: the borders of that level's cells, and where
+        the next level cuts them.
+    knots: columns x, y, variable, level, colour and size.
+    """
+
+    cuts: Floats
+    next_cuts: Floats
+    knots: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """A raster, stations and a tree, any of which may be absent.
+
+    plain_stations: show only where the stations are, so that one colour scale is enough.
+    land_only: leave the raster out over the sea.
+    """
+
+    frame: Frame
+    title: str = ""
+    raster: Field | None = None
+    stations: Field | None = None
+    tree: Sketch | None = None
+    plain_stations: bool = False
+    land_only: bool = False
+
+    @cached_property
+    def points(self) -> pd.DataFrame:
+        rows = [np.empty((0, 3))]
+        for layer in self.stations.layers if self.stations else ():
+            places, values = layer.observations()
+            rows.append(np.column_stack([*self.frame.project(places), values]))
+        return pd.DataFrame(np.concatenate(rows), columns=["x", "y", "value"])
+
+
+def sample(layer: Layer, most: int = 50_000) -> tuple[Places, Floats]:
+    """An even sample of a layer's valid values, and their places."""
+    valid = np.flatnonzero(np.isfinite(layer.values))
+    index = valid[np.linspace(0, len(valid) - 1, min(len(valid), most)).astype(int)]
+    if isinstance(layer.geometry, Grid):
+        row, column = np.divmod(index, float(layer.geometry.shape[1]))
+        x, y = layer.geometry.position(row, column)
+    else:
+        x, y = layer.geometry.x[index], layer.geometry.y[index]
+    return Places(x, y, layer.crs), layer.values.flat[index]
+
+
+def data_scene(frame: Frame, rasters: Sequence[Layer], stations: Sequence[Layer]) -> Scene:
+    """One variable's rasters under one variable's stations, on one scale if they are the same."""
+
+    def field(layers: Sequence[Layer], palette: tuple[str, ...]) -> Field | None:
+        if not layers:
+            return None
+        title = style.with_units(layers[0].name, layers[0].units)
+        return Field(
+            layers, shared or Scale.of([sample(x)[1] for x in layers], title, palette), title
+        )
+
+    shared = None
+    if rasters and stations and rasters[0].name == stations[0].name:
+        title = style.with_units(rasters[0].name, rasters[0].units)
+        shared = Scale.of([sample(x)[1] for x in (*rasters, *stations)], title, style.VALUES)
+    return Scene(
+        frame,
+        raster=field(rasters, style.VALUES),
+        stations=field(stations, style.STATIONS if rasters else style.VALUES),
+    )

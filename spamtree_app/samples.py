@@ -1,0 +1,41 @@
+"""The samples that ship with the dashboard, each as a project that is ready to fit."""
+
+from dataclasses import dataclass
+
+import spamtree_engine as st
+from spamtree_app.folders import SAMPLE_DATA
+from spamtree_engine.data.source import Source
+
+
+@dataclass(frozen=True)
+class Sample:
+    title: str
+    about: str
+    outcomes: tuple[str, ...]
+    covariates: tuple[str, ...]
+    logged: tuple[str, ...]
+
+    def project(self) -> st.Project:
+        return st.Project(
+            outcomes=[Source.parse(SAMPLE_DATA / source) for source in self.outcomes],
+            covariates=[Source.parse(SAMPLE_DATA / source) for source in self.covariates],
+            model=st.Model(transforms=dict.fromkeys(self.logged, "log")),
+        )
+
+
+SAMPLES = (
+    Sample(
+        "United States in summer",
+        "June to August: rain at NOAA stations, MODIS land surface temperature, PRISM elevation.",
+        ("us_summer/stations.csv::precip_mm", "us_summer/modis_lst.nc"),
+        ("us_summer/elevation.tif",),
+        ("precip_mm",),
+    ),
+    Sample(
+        "Colorado in spring",
+        "March to May, 1960 to 1990: temperature and rain at NOAA stations, PRISM elevation.",
+        ("colorado_spring/stations.csv::tmax_c,tmin_c,precip_mm",),
+        ("colorado_spring/elevation.tif",),
+        ("precip_mm",),
+    ),
+)

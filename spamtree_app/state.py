@@ -1,0 +1,124 @@
+"""The state that the views of one session share. It needs no browser."""
+
+import asyncio
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import param
+
+import spamtree_engine as st
+from spamtree_app import folders
+from spamtree_app.inputs import Inputs, files_of, source_of
+from spamtree_app.results import Results
+from spamtree_app.samples import SAMPLES, Sample
+from spamtree_app.status import Status
+from spamtree_app.targets import Opening, is_project
+from spamtree_engine.data.dataset import Dataset
+from spamtree_engine.data.source import Source
+from spamtree_engine.errors import InputError
+from spamtree_engine.tree.build import build_tree
+from spamtree_engine.tree.tree import Tree
+
+
+class Studio(param.Parameterized):
+    """Inputs, settings and results. Slow work is done in threads, and failures go to `status`."""
+
+    step = param.String("Data", doc="The title of the step that is open.")
+    design = param.ClassSelector(class_=st.TreeDesign, default=st.TreeDesign())
+    model = param.ClassSelector(class_=st.Model, default=st.Model())
+    inference = param.ClassSelector(class_=st.Inference, default=st.Inference())
+
+    def __init__(self, **params: Any) -> None:
+        super().__init__(**params)
+        self.status = Status()
+        self.inputs = Inputs()
+        self.results = Results()
+        self._dataset: tuple[object, Dataset] | None = None
+
+    async def start(self, opening: Opening | None) -> None:
+        if opening is None:
+            await self.open_sample(SAMPLES[0])
+            return
+        self._adopt(opening)
+        if opening.run:
+            await self.open_run(opening.run)
+
+    async def open_sample(self, sample: Sample) -> None:
+        self.status.error = ""
+        with self.status.working("Reading the sample"):
+            opening = await asyncio.to_thread(Opening.of, sample.project())
+            files = files_of(opening.outcomes, opening.covariates, opening.project.model)
+            self.inputs.show_sample(sample, files)
+
+    async def open_files(self, paths: Sequence[Path]) -> None:
+        """Open data files, or a project file, that a browser has named or sent."""
+        self.status.error = ""
+        with self.status.working("Reading"):
+            for path in paths:
+                folders.permitted(path)
+            projects = [path for path in paths if is_project(path)]
+            if len(projects) > 1:
+                raise InputError("Those are several project files. Open one at a time.")
+            if projects:
+                self._adopt(await asyncio.to_thread(_read_project, projects[0]))
+            else:
+                await self.inputs.add(Source(path=str(path)) for path in paths)
+
+    async def open_run(self, folder: Path) -> None:
+        """Show an earlier run's results. The data and settings in hand stay as they are."""
+        with self.status.working("Opening the run"):
+            await self.results.open(await asyncio.to_thread(st.Run, folder))
+
+    def project(self) -> st.Project:
+        """What has been clicked, without the settings of layers that are no longer in use."""
+        outcomes, covariates = self.inputs.names("outcome"), self.inputs.names("covariate")
+        if not outcomes:
+            raise InputError("No layer is an outcome. Mark at least one as such in the Data step.")
+        pull = {name: pull for name, pull in self.design.pull.items() if name in outcomes}
+        transforms = dict.fromkeys(self.inputs.logged(), "log")
+        varying = [name for name in self.model.varying if name in covariates]
+        return st.Project(
+            outcomes=[source_of(layer) for layer in self.inputs.layers("outcome")],
+            covariates=[source_of(layer) for layer in self.inputs.layers("covariate")],
+            tree=self.design.replace(pull=pull),
+            model=self.model.replace(transforms=transforms, varying=varying),
+            inference=self.inference.replace(),
+        )
+
+    async def tree(self) -> Tree:
+        """The tree that a fit would use. Raises InputError."""
+        project = self.project()
+        key = self.inputs.layers("outcome"), self.inputs.layers("covariate"), project.model
+        if self._dataset is None or self._dataset[0] != key:
+            self._dataset = key, await asyncio.to_thread(Dataset.build, *key)
+        return await asyncio.to_thread(build_tree, self._dataset[1], project.tree)
+
+    async def fit(self) -> None:
+        """Start a fit in a process of its own, and follow it."""
+        self.status.error = ""
+        with self.status.working("Preparing the fit"):
+            await self.results.open(await asyncio.to_thread(_start, self.project()))
+
+    def _adopt(self, opening: Opening) -> None:
+        project = opening.project
+        self.param.update(
+            design=project.tree.replace(),
+            model=project.model.replace(),
+            inference=project.inference.replace(),
+        )
+        files = files_of(opening.outcomes, opening.covariates, project.model)
+        self.inputs.param.update(own=files, sample=None)
+
+
+def _read_project(path: Path) -> Opening:
+    project = st.Project.open(path)
+    for source in (*project.outcomes, *project.covariates):
+        folders.permitted(source.path)
+    return Opening.of(project)
+
+
+def _start(project: st.Project) -> st.Run:
+    run = st.Run.create(project, folders.fresh(folders.runs_folder()))
+    run.start()
+    return run

@@ -1,0 +1,1 @@
+"""The page, and one module for each of its steps."""

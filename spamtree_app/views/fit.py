@@ -1,0 +1,184 @@
+"""The Fit step: start a fit, watch it, stop it, or reopen an earlier one."""
+
+import asyncio
+from pathlib import Path
+from typing import Any
+
+import holoviews as hv
+import panel as pn
+import panel_material_ui as pmui
+
+from spamtree_app.plots.curves import trace_plot
+from spamtree_app.results import Report, earlier_runs
+from spamtree_app.state import Studio
+from spamtree_app.views import parts, tables
+from spamtree_app.views.forms import form
+from spamtree_app.views.step import Step
+
+_HEADLINES = {"done": "Fitted", "interrupted": "Stopped", "failed": "The fit failed"}
+_POSTERIOR = "log_posterior"
+
+
+class FitStep(Step):
+    title = "Fit"
+
+    def __init__(self, studio: Studio) -> None:
+        super().__init__(studio)
+        self._plan = parts.markup()
+        self._plain, self._expert = parts.column(), parts.column()
+        self._runs = pmui.MenuList(
+            highlight=False, on_click=self._reopen, sx={"p": 0}, **parts.WIDE
+        )
+        self._history = parts.column(parts.heading("Earlier runs"), self._runs, visible=False)
+        self.controls[:] = [
+            self._plan,
+            self._plain,
+            parts.fold("Expert settings", self._expert),
+            self._history,
+        ]
+        self._fit = pmui.Button(label="Fit", icon="play_arrow", on_click=self._start, **parts.WIDE)
+        self._stop = pmui.Button(
+            label="Stop",
+            icon="stop",
+            color="error",
+            variant="outlined",
+            on_click=self._halt,
+            **parts.WIDE,
+        )
+        self._next = self.go_to("Maps", "Next: the maps")
+        self.actions[:] = [self._fit, self._stop, self._next]
+
+        self._headline, self._figures = parts.markup(), parts.markup()
+        self._table, self._notes = parts.markup(), parts.markup()
+        self._bar = pmui.LinearProgress(value=0, sx={"height": 8, "borderRadius": 4}, **parts.WIDE)
+        self._traced = pmui.Select(label="Trace of", size="small", width=340, margin=0, align="end")
+        self._traced.param.watch(self._draw_traces, "value")
+        self._pipes: list[hv.streams.Pipe] = []
+        self._charts = parts.row(height=270)
+        self._traces = parts.column(self._traced, self._charts)
+        self._sheet = parts.column(
+            self._headline,
+            self._bar,
+            self._figures,
+            self._notes,
+            self._traces,
+            self._table,
+            kind="sheet",
+            **parts.FULL,
+        )
+        self._waiting = parts.empty(
+            "Ready to fit",
+            "Press Fit. It runs in a process of its own, so you can go on using the page, or close "
+            "it and reopen the run later.",
+        )
+        self._listed: object = None
+        self._relist = parts.Latest(self._list_runs)
+
+        studio.param.watch(self._make_form, ["model", "inference"])
+        studio.param.watch(self._show, "step")
+        studio.results.param.watch(self._show, "report")
+        self._make_form()
+        self._show()
+
+    def _make_form(self, *_: Any) -> None:
+        inference, model, status = self.studio.inference, self.studio.model, self.studio.status
+        widgets = form(inference, inference.names(), status) | form(model, model.names(), status)
+        method = widgets.pop("method")
+        method.description = ""
+        self._plain[:] = [method, parts.hint(inference.param.method.doc), widgets.pop("trend")]
+        self._expert[:] = list(widgets.values())
+
+    async def _start(self, _: Any) -> None:
+        if not self._fit.disabled:
+            self._fit.disabled = True
+            await self.studio.fit()
+            self._fit.disabled = False
+
+    async def _halt(self, _: Any) -> None:
+        with self.studio.status.working("Stopping"):
+            await self.studio.results.stop()
+
+    async def _reopen(self, item: dict[str, str]) -> None:
+        await self.studio.open_run(Path(item["folder"]))
+
+    async def _list_runs(self) -> None:
+        with self.studio.status.reporting():
+            runs = await asyncio.to_thread(earlier_runs)
+            self._runs.items = [
+                {
+                    "label": run["title"],
+                    "secondary": run["about"],
+                    "icon": "history",
+                    "folder": run["folder"],
+                }
+                for run in runs
+            ]
+            self._history.visible = bool(runs)
+
+    def _show(self, *_: Any) -> None:
+        if not self.is_open:
+            self._listed = None
+            return
+        report, running = self.studio.results.report, self.studio.results.is_running
+        usable = report is not None and report.is_usable
+        self._plan.object = self._describe_inputs()
+        self._fit.param.update(
+            visible=not running,
+            label="Fit again" if usable else "Fit",
+            variant="outlined" if usable else "contained",
+        )
+        self._stop.visible, self._next.visible = running, usable
+        if (state := (report and report.run, running)) != self._listed:
+            self._listed = state
+            self._relist.request()
+        if report is not None:
+            self._show_report(report)
+        parts.set_if_changed(self.stage, self._waiting if report is None else self._sheet)
+
+    def _describe_inputs(self) -> str:
+        inputs = self.studio.inputs
+        logged = inputs.logged()
+        outcomes = [f"{name} (log)" if name in logged else name for name in inputs.names("outcome")]
+        groups = {"Outcomes": outcomes, "Covariates": inputs.names("covariate")}
+        return "".join(
+            parts.tag("h2", title) + parts.tag("p", ", ".join(names) or "None")
+            for title, names in groups.items()
+        )
+
+    def _show_report(self, report: Report) -> None:
+        summary = report.summary
+        stage = report.progress.stage
+        headline = _HEADLINES.get(summary["status"]) or stage[:1].upper() + stage[1:]
+        self._headline.object = (
+            parts.tag("h1", headline)
+            + parts.tag("p", report.title, "hint")
+            + parts.notice(summary["error"] or "", "error apart")
+            + parts.notice(report.caveat, "warning apart")
+        )
+        self._bar.param.update(
+            value=round(100 * report.progress.fraction), visible=report.is_running
+        )
+        self._figures.object = tables.figures(report)
+        self._notes.object = parts.notes(summary["notes"])
+        self._table.object = tables.parameters(summary["parameters"])
+        names = {tables.plain_name(str(n)): n for n in report.trace if n != _POSTERIOR}
+        if names and names != self._traced.options:
+            self._traced.param.update(options=names, value=next(iter(names.values())))
+        self._draw_traces()
+
+    def _draw_traces(self, *_: Any) -> None:
+        report = self.studio.results.report
+        self._traces.visible = report is not None and report.trace.sizes.get("step", 0) > 1
+        if report is None or not self._traces.visible or self._traced.value not in report.trace:
+            return
+        name = self._traced.value
+        plots = [
+            trace_plot(report.trace, _POSTERIOR, "Log posterior (higher is better)"),
+            trace_plot(report.trace, name, tables.plain_name(name)),
+        ]
+        for pipe, plot in zip(self._pipes, plots, strict=False):
+            pipe.send(plot)
+        if not self._pipes:
+            self._pipes = [hv.streams.Pipe(plot) for plot in plots]
+            live = (hv.DynamicMap(lambda data: data, streams=[pipe]) for pipe in self._pipes)
+            self._charts[:] = [pn.pane.HoloViews(x, linked_axes=False, **parts.FULL) for x in live]

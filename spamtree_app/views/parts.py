@@ -1,0 +1,106 @@
+"""Small pieces of the page that several views use."""
+
+from collections.abc import Awaitable, Callable
+from html import escape
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from spamtree_app.folders import ASSETS
+
+STYLESHEETS = [(ASSETS / "style.css").read_text(encoding="utf-8")]
+WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": 0}
+FULL: dict[str, Any] = {"sizing_mode": "stretch_both", "margin": 0}
+
+
+def markup(html: str = "", **options: Any) -> pn.pane.HTML:
+    """HTML that the caller has built with `escape`."""
+    options = WIDE | {"stylesheets": STYLESHEETS, "disable_math": True} | options
+    return pn.pane.HTML(html, **options)
+
+
+def tag(name: str, text: str, kind: str = "") -> str:
+    """An element whose content is only ever text."""
+    return f'<{name} class="{kind}">{escape(text)}</{name}>'
+
+
+def heading(text: str) -> pn.pane.HTML:
+    return markup(tag("h2", text))
+
+
+def hint(text: str) -> pn.pane.HTML:
+    return markup(tag("p", text, "hint"))
+
+
+def notice(text: str, kind: str) -> str:
+    return tag("div", text, f"notice {kind}") if text else ""
+
+
+def notes(texts: list[str]) -> str:
+    if not texts:
+        return ""
+    items = "".join(tag("li", text) for text in texts)
+    count = "1 note" if len(texts) == 1 else f"{len(texts)} notes"
+    return f"<details><summary>{count}</summary><ul>{items}</ul></details>"
+
+
+def swatch(name: str, colour: str) -> str:
+    return f'<span class="key"><i style="background:{colour}"></i>{escape(name)}</span>'
+
+
+def column(*objects: Any, kind: str = "stack", **options: Any) -> pn.Column:
+    return pn.Column(*objects, **WIDE | options, css_classes=kind.split(), stylesheets=STYLESHEETS)
+
+
+def row(*objects: Any, kind: str = "line", **options: Any) -> pn.Row:
+    return pn.Row(*objects, **WIDE | options, css_classes=kind.split(), stylesheets=STYLESHEETS)
+
+
+def empty(title: str, advice: str, *actions: Any) -> pn.Column:
+    """What stands in for a plot that cannot be drawn yet."""
+    words = markup(f'<div class="empty">{tag("h1", title)}{tag("p", advice)}</div>')
+    return column(words, *actions, kind="stack centred", **FULL)
+
+
+def fold(title: str, *objects: Any, opened: bool = False) -> pn.Column:
+    """Settings that stay out of sight until they are asked for."""
+    body = column(*objects, visible=opened)
+    icons = {True: "expand_less", False: "expand_more"}
+    button = pmui.Button(
+        label=title, end_icon=icons[opened], variant="text", size="small", margin=(0, 0, 0, -5)
+    )
+
+    def toggle(_: Any) -> None:
+        body.visible = not body.visible
+        button.end_icon = icons[body.visible]
+
+    button.on_click(toggle)
+    return column(button, body)
+
+
+def set_if_changed(layout: pn.Column | pn.Row, *objects: Any) -> None:
+    if list(objects) != layout.objects:
+        layout.objects = list(objects)
+
+
+class Latest:
+    """Runs a slow refresh one at a time. Requests made meanwhile become one more run."""
+
+    def __init__(self, refresh: Callable[[], Awaitable[None]]) -> None:
+        self._refresh = refresh
+        self._wanted = self._running = False
+
+    def request(self, *_: Any) -> None:
+        self._wanted = True
+        if not self._running:
+            self._running = True
+            pn.state.execute(self._run)
+
+    async def _run(self) -> None:
+        try:
+            while self._wanted:
+                self._wanted = False
+                await self._refresh()
+        finally:
+            self._running = False

@@ -1,0 +1,78 @@
+"""What a browser may open and upload, and what the server may be started on."""
+
+import asyncio
+import socket
+
+import pytest
+
+import spamtree_engine as st
+from spamtree_app import folders
+from spamtree_app.server import serve
+from spamtree_app.state import Studio
+from spamtree_app.uploads import Upload
+
+
+@pytest.fixture
+def elsewhere(tmp_path, stations):
+    return stations.rename(tmp_path / "elsewhere.csv")
+
+
+def test_only_the_data_folder_is_open(data, elsewhere, raster):
+    (data / "link.csv").symlink_to(elsewhere)
+    (data / ".hidden").touch()
+    (data / "more").mkdir()
+    assert folders.listing(data) == [data / "more", raster]
+    for path in (elsewhere, data / "link.csv", data / ".." / "elsewhere.csv"):
+        studio = Studio()
+        asyncio.run(studio.open_files([path]))
+        assert "outside the data folder" in studio.status.error
+        assert studio.inputs.files == []
+
+
+def test_a_project_cannot_reach_outside_the_data_folder(data, elsewhere):
+    st.Project(outcomes=[st.Source(path=str(elsewhere))]).save(data / "project.toml")
+    studio = Studio()
+    asyncio.run(studio.open_files([data / "project.toml"]))
+    assert "elsewhere.csv is outside the data folder" in studio.status.error
+
+
+def test_an_upload_is_joined_from_chunks_in_a_folder_of_its_own():
+    upload = Upload()
+    for name, chunk in [("dem.asc", b"ab"), ("dem.asc", b"cd"), ("dem.prj", b""), ("a/b.csv", b"")]:
+        upload.append(name, chunk)
+    table, grid = upload.files()
+    assert (table.name, grid.read_bytes()) == ("b.csv", b"abcd")
+    assert table.parent.parent == folders.uploads_folder()
+    with pytest.raises(st.InputError, match="cannot be a file's name"):
+        upload.append("..", b"")
+    upload.discard()
+    assert not grid.exists()
+
+
+def test_a_new_upload_replaces_one_of_the_same_name(stations):
+    studio = Studio()
+    for rows in (40, 10):
+        upload = Upload()
+        upload.append("stations.csv", b"\n".join(stations.read_bytes().splitlines()[: rows + 1]))
+        asyncio.run(studio.open_files(upload.files()))
+    assert [layer.count for layer in studio.inputs.layers()] == [10]
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [
+        (["missing.tif"], "missing.tif"),
+        (["."], "not a run"),
+        (["a.toml", "b.csv"], "Name it alone"),
+    ],
+)
+def test_bad_targets_are_refused_before_serving(data, names, message):
+    with pytest.raises(st.InputError, match=message):
+        serve([str(data / name) for name in names], None, False)
+
+
+def test_a_busy_port_is_named():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        with pytest.raises(st.InputError, match=f"Port {port} is in use"):
+            serve([], port, False)

@@ -1,0 +1,172 @@
+import asyncio
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import spamtree_engine as st
+from spamtree_app.inputs import parse_selection
+from spamtree_app.results import earlier_runs
+from spamtree_app.samples import SAMPLES
+from spamtree_app.state import Studio
+from spamtree_app.status import Status
+from spamtree_app.targets import resolve
+
+
+def on_sample():
+    studio = Studio()
+    asyncio.run(studio.start(None))
+    return studio
+
+
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda sample: sample.title)
+def test_a_sample_is_ready_to_fit(sample):
+    studio = Studio()
+    asyncio.run(studio.open_sample(sample))
+    assert studio.inputs.names("covariate") == ["elevation"]
+    assert studio.project().model.transforms == {"precip_mm": "log"}
+    assert len(asyncio.run(studio.tree()).dataset.names) == 3
+
+
+def test_own_files_replace_the_sample_and_outlast_another(stations):
+    studio = on_sample()
+    asyncio.run(studio.open_files([stations]))
+    assert [layer.name for layer in studio.inputs.layers()] == ["rain"]
+    studio.inputs.take_logs("rain", True)
+
+    asyncio.run(studio.open_sample(SAMPLES[1]))
+    assert "rain" not in studio.inputs.names("outcome")
+    studio.inputs.sample = None
+    assert studio.project().model.transforms == {"rain": "log"}
+
+
+def test_a_bad_file_is_explained_and_leaves_the_sample(data):
+    (data / "notes.csv").write_text("a,b\n1,2\n")
+    studio = on_sample()
+    asyncio.run(studio.open_files([data / "notes.csv"]))
+    assert "notes.csv" in studio.inputs.files[0].error
+    assert studio.status.error == ""
+    assert "precip_mm" in studio.inputs.names("outcome")
+
+
+def test_a_selection_mends_a_file_and_a_wrong_one_loses_nothing(data):
+    coords = {"time": [10, 20], "lat": [40.0, 41, 42], "lon": [5.0, 6, 7]}
+    values = np.arange(18.0).reshape(2, 3, 3)
+    xr.DataArray(values, coords, name="snow").to_netcdf(data / "snow.nc")
+    studio = on_sample()
+    inputs = studio.inputs
+    asyncio.run(studio.open_files([data / "snow.nc"]))
+    assert "time" in inputs.files[0].error
+
+    asyncio.run(inputs.reread(inputs.files[0], crs="", selection="time=#1", layers=""))
+    assert [layer.values.min() for layer in inputs.layers()] == [9]
+
+    inputs.assign(inputs.files[0], "snow", "covariate")
+    asyncio.run(inputs.reread(inputs.files[0], crs="", selection="time=#7", layers=""))
+    assert inputs.files[0].error
+    assert [layer.values.min() for layer in inputs.layers("covariate")] == [9]
+
+
+def test_a_crs_places_a_planar_table(data):
+    (data / "soil.csv").write_text("x,y,zinc\n500000,5000000,1\n501000,5002000,2\n503000,5001000,4")
+    inputs = Studio().inputs
+    asyncio.run(inputs.add([st.Source(path=str(data / "soil.csv"))]))
+    assert inputs.layers()[0].crs is None
+    asyncio.run(inputs.reread(inputs.files[0], crs=" EPSG:32633 ", selection="", layers=""))
+    assert inputs.layers()[0].crs.to_epsg() == 32633
+
+
+def test_a_selection_needs_an_axis_and_a_value():
+    assert parse_selection(" time=2019-01-21, level = #0,") == {"time": "2019-01-21", "level": "#0"}
+    with pytest.raises(st.InputError, match="'2019' is not a selection"):
+        parse_selection("2019")
+
+
+def test_opening_a_file_twice_keeps_one_copy_and_its_role(studio, raster):
+    studio.inputs.assign(studio.inputs.files[0], "heat", "covariate")
+    asyncio.run(studio.open_files([raster]))
+    assert len(studio.inputs.files) == 2
+    assert studio.inputs.names("covariate") == ["heat"]
+
+
+def test_the_project_drops_the_settings_of_unused_layers(studio):
+    studio.design.pull = {"rain": 5, "heat": 2}
+    studio.inputs.take_logs("rain", True)
+    studio.inputs.assign(studio.inputs.files[1], "rain", "unused")
+    project = studio.project()
+    assert (project.tree.pull, project.model.transforms) == ({"heat": 2}, {})
+
+    studio.inputs.assign(studio.inputs.files[0], "heat", "covariate")
+    asyncio.run(studio.fit())
+    assert "No layer is an outcome" in studio.status.error
+    assert earlier_runs() == []
+
+
+def test_a_project_file_brings_back_what_was_clicked(studio, data):
+    studio.inputs.assign(studio.inputs.files[0], "heat", "covariate")
+    studio.inputs.take_logs("rain", True)
+    studio.design.knots, studio.inference.seed = 7, 3
+    studio.project().save(data / "project.toml")
+    other = Studio()
+    asyncio.run(other.open_files([data / "project.toml"]))
+    assert other.project() == studio.project()
+
+
+def test_sessions_share_no_settings(stations):
+    opening = resolve([str(stations)])
+    first, second = Studio(), Studio()
+    for studio in (first, second):
+        asyncio.run(studio.start(opening))
+    first.design.knots, first.model.priors.noise_sd = 5, 2
+    first.inputs.take_logs("rain", True)
+    assert (second.project().tree, second.project().model) == (st.TreeDesign(), st.Model())
+    assert Studio().design == st.TreeDesign()
+
+
+def test_pull_moves_a_variable_toward_the_root(studio):
+    def at_root(pull):
+        studio.design.pull = {"rain": pull}
+        return asyncio.run(studio.tree()).knot_counts()[0, 1]
+
+    assert at_root(0.01) < at_root(100)
+
+
+def test_a_fit_can_be_stopped(studio):
+    studio.inference.param.update(method="collapsed", draws=1_000_000)
+    asyncio.run(studio.fit())
+    assert studio.results.is_running
+    asyncio.run(studio.results.stop())
+    assert studio.results.report.run.wait(60) == "interrupted"
+
+
+def test_a_fit_is_followed_listed_and_reopened(studio):
+    studio.inputs.assign(studio.inputs.files[0], "heat", "covariate")
+    asyncio.run(studio.fit())
+    run = studio.results.report.run
+    assert run.wait(200) == "done"
+    asyncio.run(studio.results.poll())
+    report = studio.results.report
+    assert report.is_usable
+    assert asyncio.run(studio.results.maps(run))["rain_mean"].shape == (12, 16)
+
+    unsettled = replace(report, summary=report.summary | {"converged": False})
+    assert "not converged" in unsettled.caveat
+    assert replace(report, summary=report.summary | {"converged": None}).caveat == ""
+
+    [listed] = earlier_runs()
+    assert listed["title"] == "rain"
+    other = Studio()
+    asyncio.run(other.start(resolve([listed["folder"]])))
+    assert other.results.report.summary["parameters"] == report.summary["parameters"]
+    assert other.inputs.names("covariate") == ["heat"]
+
+
+def test_an_unexpected_error_is_reported_and_ends_its_task(caplog):
+    status = Status()
+    with status.working("Dividing"):
+        assert status.tasks == ["Dividing"]
+        raise ZeroDivisionError("by nothing")
+    assert status.tasks == []
+    assert "by nothing" in status.error
+    assert "Traceback" in caplog.text
