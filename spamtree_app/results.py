@@ -120,7 +120,7 @@ class Results(param.Parameterized):
         loop = asyncio.get_running_loop()
 
         def follow(fraction: float) -> None:
-            if self.report is None or self.report.run is not run:
+            if self.report is None or self.report.run is not run or not loop.is_running():
                 raise _Abandoned
             loop.call_soon_threadsafe(setattr, self, "mapped", min(round(fraction, 2), 1))
 

@@ -3,7 +3,6 @@
 import errno
 import socket
 import sys
-from functools import partial
 
 from spamtree_app.targets import resolve
 from spamtree_engine.errors import InputError
@@ -27,7 +26,7 @@ def serve(targets: list[str], port: int | None = None, open_browser: bool = True
     from spamtree_app.views.page import TITLE, new_session
 
     server = pn.serve(
-        {"/": partial(new_session, opening)},
+        {"/": lambda: new_session(opening)},
         address=_ADDRESS,
         port=port,
         websocket_origin=[f"{_ADDRESS}:{port}", f"localhost:{port}"],

@@ -15,8 +15,8 @@ from spamtree_app.plots.scene import Field, Scale, Scene
 
 Hook = Callable[[Any, Any], None]
 
-_CARD = {"background_fill_color": "white", "background_fill_alpha": 0.92}
-_LETTERING = {
+_CARD: dict[str, Any] = {"background_fill_color": "white", "background_fill_alpha": 0.92}
+_LETTERING: dict[str, Any] = {
     "title_text_font": style.FONT,
     "title_text_font_size": "13px",
     "title_text_font_style": "bold",
@@ -56,7 +56,8 @@ def furnish(scene: Scene, plot: Any, _: Any) -> None:
             figure.add_layout(_scale_bar())
     style.chart_style(plot, None)
     figure.update(toolbar_location="above", toolbar_inner=True, lod_threshold=None)
-    figure.grid.visible = False
+    figure.update(min_border=0, min_border_top=0)
+    figure.grid.visible = figure.title.visible = False
     plot.handles["map_title"].update(text=style.literal(scene.title), visible=bool(scene.title))
 
 
@@ -122,11 +123,11 @@ def _hover(plot: Any, **options: Any) -> models.HoverTool:
 
 
 def _title() -> Label:
+    placement: dict[str, Any] = {"anchor": "top_left", "padding": (12, 7)}
     return Label(
         x=models.Node(target="frame", symbol="left", offset=10),
         y=models.Node(target="frame", symbol="top", offset=10),
-        anchor="top_left",
-        padding=(12, 7),
+        **placement,
         text_font=style.FONT,
         text_font_size="16px",
         text_font_style="bold",

@@ -27,8 +27,8 @@ class Scale:
     @classmethod
     def of(cls, samples: Sequence[Floats], title: str, palette: tuple[str, ...]) -> "Scale":
         """A scale for some sets of values, which a few extreme ones do not flatten."""
-        ends = [np.quantile(values, (0.005, 0.995)) for values in samples if len(values)] or [0]
-        low, high = float(np.min(ends)), float(np.max(ends))
+        ends = [np.quantile(values, (0.005, 0.995)) for values in samples if len(values)]
+        low, high = (float(np.min(ends)), float(np.max(ends))) if ends else (0, 1)
         margin = 0 if high > low else abs(low) / 100 or 1
         return cls(title, palette, low - margin, high + margin)
 

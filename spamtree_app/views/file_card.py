@@ -9,6 +9,7 @@ import panel_material_ui as pmui
 from spamtree_app.inputs import File
 from spamtree_app.state import Studio
 from spamtree_app.views.parts import WIDE, column, fold, markup, notes, notice, row, tag
+from spamtree_app.views.tables import number
 from spamtree_engine.data.layer import Layer
 
 _ROLES = {"Outcome": "outcome", "Covariate": "covariate", "Unused": "unused"}
@@ -91,13 +92,9 @@ class FileCard(pn.viewable.Viewer):
 
 def describe(layer: Layer) -> str:
     things = "cells" if layer.kind == "raster" else "points"
-    low, high = (f"{x:,.0f}" if 1e3 <= abs(x) < 1e9 else f"{x:.3g}" for x in _range(layer))
+    low, high = number(np.nanmin(layer.values)), number(np.nanmax(layer.values))
     values = f"{low} to {high} {layer.units}".strip()
     return f"{layer.count:,} {things} · {values}" + ("" if layer.crs else " · no CRS")
-
-
-def _range(layer: Layer) -> tuple[float, float]:
-    return np.nanmin(layer.values), np.nanmax(layer.values)
 
 
 def _field(label: str, value: str, example: str) -> pmui.TextInput:

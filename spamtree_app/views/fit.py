@@ -54,7 +54,7 @@ class FitStep(Step):
         self._traced = pmui.Select(label="Trace of", size="small", width=340, margin=0, align="end")
         self._traced.param.watch(self._draw_traces, "value")
         self._pipes: list[hv.streams.Pipe] = []
-        self._charts = parts.row(height=270)
+        self._charts = parts.row(kind="charts", height=270)
         self._traces = parts.column(self._traced, self._charts)
         self._sheet = parts.column(
             self._headline,
@@ -85,7 +85,12 @@ class FitStep(Step):
         widgets = form(inference, inference.names(), status) | form(model, model.names(), status)
         method = widgets.pop("method")
         method.description = ""
-        self._plain[:] = [method, parts.hint(inference.param.method.doc), widgets.pop("trend")]
+        self._plain[:] = [
+            parts.heading("Settings"),
+            method,
+            parts.hint(inference.param.method.doc),
+            widgets.pop("trend"),
+        ]
         self._expert[:] = list(widgets.values())
 
     async def _start(self, _: Any) -> None:

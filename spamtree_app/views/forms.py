@@ -35,7 +35,7 @@ def form(settings: Settings, names: list[str], status: Status) -> dict[str, Any]
     for name in names:
         value = getattr(settings, name)
         if isinstance(value, Settings):
-            widgets[name] = heading(settings.param[name].label)
+            widgets[name] = heading(str(settings.param[name].label))
             widgets |= form(value, value.names(), status)
         elif (widget := _widget(settings.param[name], value)) is not None:
             _bind(widget, settings, name, status)

@@ -55,6 +55,8 @@ class LiveMap(pn.viewable.Viewer):
 
     def display(self, scenes: Sequence[Scene]) -> None:
         """Draw scenes that share a frame."""
+        if scenes[0].frame != self._frame:
+            self._aim(scenes[0].frame)
         self._scenes = scenes
         self._redraw.request()
 
@@ -64,8 +66,6 @@ class LiveMap(pn.viewable.Viewer):
     async def _draw(self) -> None:
         await asyncio.sleep(_SETTLE)
         scenes, frame = self._scenes, self._scenes[0].frame
-        if frame != self._frame:
-            self._aim(frame)
         columns = _columns(len(scenes), frame)
         if len(scenes) != len(self._pipes):
             self._size = _STAGE[0] // columns, _STAGE[1] // math.ceil(len(scenes) / columns)
@@ -76,6 +76,8 @@ class LiveMap(pn.viewable.Viewer):
             return
         with self._status.working("Drawing the map"):
             pictures = await asyncio.to_thread(_pictures, wanted)
+            if frame != self._frame:
+                return
             if len(pictures) == len(self._pipes):
                 for pipe, drawn in zip(self._pipes, pictures, strict=True):
                     pipe.send(drawn)
@@ -85,7 +87,8 @@ class LiveMap(pn.viewable.Viewer):
 
     def _aim(self, frame: Frame) -> None:
         left, bottom, right, top = frame.home
-        self._frame, self._pipes = frame, []
+        self._frame, self._pipes, self._drawn = frame, [], []
+        self._layout.clear()
         self._x, self._y = Range1d(start=left, end=right), Range1d(start=bottom, end=top)
         for axis in (self._x, self._y):
             axis.on_change("start", self._moved)

@@ -72,7 +72,7 @@ class MapsStep(ResultStep):
         self.refresh.request()
 
     async def load(self, run: st.Run) -> bool:
-        advice = "Every variable, at every cell. You can use the other steps meanwhile."
+        advice = "Every variable, at every cell. The other steps stay usable."
         self.stage[:] = [parts.empty("Predicting the maps", advice, self._bar)]
         maps = await self.studio.results.maps(run)
         if maps is None:

@@ -65,7 +65,6 @@ class Page(pn.viewable.Viewer):
             label="Project file",
             icon="download",
             variant="text",
-            description="These layers and settings, for spamtree fit or spamtree serve.",
             on_click=self._save_project,
         )
         brand = f'<div class="brand"><img src="{_LOGO}" alt="">{TITLE}</div>'

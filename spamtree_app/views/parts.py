@@ -64,14 +64,15 @@ def empty(title: str, advice: str, *actions: Any) -> pn.Column:
 
 
 def fold(title: str, *objects: Any, opened: bool = False) -> pn.Column:
-    """Settings that stay out of sight until they are asked for."""
-    body = column(*objects, visible=opened)
+    """Settings that are not even sent to the browser until they are asked for."""
+    body = column(*(objects if opened else ()), visible=opened)
     icons = {True: "expand_less", False: "expand_more"}
     button = pmui.Button(
         label=title, end_icon=icons[opened], variant="text", size="small", margin=(0, 0, 0, -5)
     )
 
     def toggle(_: Any) -> None:
+        set_if_changed(body, *objects)
         body.visible = not body.visible
         button.end_icon = icons[body.visible]
 
