@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from spamtree_engine.inference.settings import Inference
     from spamtree_engine.runs.project import Project
     from spamtree_engine.runs.run import Run
+    from spamtree_engine.runs.simulated import simulate
     from spamtree_engine.tree.design import TreeDesign
 
 __all__ = [
@@ -41,12 +42,14 @@ __all__ = [
     "__version__",
     "fit",
     "load",
+    "simulate",
 ]
 
 # Imported on first use, so that `spamtree --help` does not wait for Numba.
 _MODULES = {
     "fit": "api",
     "load": "api",
+    "simulate": "runs.simulated",
     "Grid": "data.grid",
     "Layer": "data.layer",
     "Model": "data.model",

@@ -1,6 +1,9 @@
 """How the engine's kernels are compiled."""
 
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
@@ -15,5 +18,14 @@ def kernel(function: Function) -> Function:
     avoided because its fallback threading layer aborts the process when two threads enter it.
     The only liberty taken with floating point is the fused multiply-add.
     """
+    # Numba checks only the kernel's own file for changes, and not the files of those it calls. It
+    # names the cache after the function, so the name gets a mark of the whole folder.
+    function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename).parent)}"
     options = {"nogil": True, "cache": True, "error_model": "numpy", "fastmath": {"contract"}}
     return cast(Function, numba.njit(**options)(function))
+
+
+@cache
+def _fingerprint(folder: Path) -> str:
+    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.sha256(b"".join(s for s in sources if b"@kernel" in s)).hexdigest()[:8]

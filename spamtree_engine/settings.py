@@ -22,10 +22,17 @@ class Settings(param.Parameterized):
             close = difflib.get_close_matches(key, known, n=1)
             advice = f"Did you mean '{close[0]}'?" if close else f"Use one of {', '.join(known)}."
             raise InputError(f"{type(self).__name__} has no setting '{key}'. {advice}")
-        try:
-            super().__init__(**values)
-        except (TypeError, ValueError) as error:
-            raise InputError(str(error)) from error
+        super().__init__()
+        for key, value in values.items():
+            try:
+                setattr(self, key, value)
+            except InputError:
+                raise
+            except (TypeError, ValueError) as error:
+                wanted = _expected(type(self).param[key])
+                raise InputError(
+                    f"The setting '{key}' cannot be {value!r}. Give {wanted}."
+                ) from error
 
     @classmethod
     def names(cls) -> list[str]:
@@ -66,6 +73,22 @@ class Settings(param.Parameterized):
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={getattr(self, name)!r}" for name in self.names())
         return f"{type(self).__name__}({values})"
+
+
+def _expected(declared: param.Parameter) -> str:
+    """What a setting accepts, in words."""
+    if isinstance(declared, param.Selector):
+        return f"one of: {', '.join(map(str, declared.objects))}"
+    if isinstance(declared, param.Number):
+        kind = "a whole number" if isinstance(declared, param.Integer) else "a number"
+        return "{} from {:,} to {:,}".format(kind, *declared.bounds)
+    kinds = {
+        param.Boolean: "true or false",
+        param.String: "text",
+        param.List: "a list",
+        param.Dict: "a table of names and values",
+    }
+    return kinds.get(type(declared), "a group of settings")
 
 
 def _is_group(kind: object) -> bool:

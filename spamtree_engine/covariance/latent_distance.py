@@ -50,7 +50,7 @@ class LatentDistance:
 
         length = dataset.frame.unit, dataset.frame.diameter
         self.parameters = [
-            *(Parameter(f"shared_sd[{p.name}]", p.units, p.scale) for p in latent),
+            *(Parameter(f"shared_loading[{p.name}]", p.units, p.scale) for p in latent),
             *(Parameter(f"own_sd[{p.name}]", p.units, p.scale) for p in latent),
             *(Parameter(f"own_range[{p.name}]", *length) for p in latent),
             Parameter("shared_range", *length),

@@ -70,7 +70,7 @@ class Model(Settings):
     )
     priors = param.ClassSelector(class_=Priors, default=Priors(), label="Priors")
 
-    @param.depends("transforms", watch=True, on_init=True)
+    @param.depends("transforms", watch=True)
     def _check_transforms(self) -> None:
         for name, transform in self.transforms.items():
             if not isinstance(transform, str) or transform not in TRANSFORMS:

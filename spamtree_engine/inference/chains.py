@@ -46,7 +46,6 @@ def sample(
 
     cost: the work of one step.
     """
-    dataset = target.likelihoods[0][1].tree.dataset
     history: list[list[State]] = [[] for _ in chains]
     fixed = settings.draws and round(settings.draws / (1 - _WARM_UP))
     most = fixed or _PATIENCE * settings.effective_draws // len(chains)
@@ -66,7 +65,9 @@ def sample(
         count = settings.draws if steps == fixed else round((1 - _WARM_UP) * steps)
         free = np.array([[state.free for state in states[-count:]] for states in history])
         slopes = np.array([[state.coefficients for state in states[-count:]] for states in history])
-        posterior = Posterior.from_model(dataset, target.family.values(free), slopes).diagnosed()
+        posterior = Posterior.from_model(
+            target.dataset, target.family.values(free), slopes
+        ).diagnosed()
         assert posterior.rhat is not None
         assert posterior.ess_bulk is not None
         reached = posterior.ess_bulk.min() / settings.effective_draws

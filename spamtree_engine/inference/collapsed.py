@@ -11,8 +11,8 @@ import numpy as np
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.inference.chains import State, sample
-from spamtree_engine.inference.laplace import find_modes
 from spamtree_engine.inference.mixture import Mixture
+from spamtree_engine.inference.modes import find_modes
 from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.settings import Inference
@@ -27,8 +27,10 @@ def collapsed(solver: Solver, settings: Inference, monitor: Monitor) -> Posterio
     modes = find_modes(target, monitor, later=10 * settings.effective_draws * target.flops)
     start = Mixture.of(modes)
     rng, *streams = np.random.default_rng(settings.seed).spawn(1 + settings.chains)
-    kernel = _Kernel(target, start, modes[0].mode - target.family.mirror(modes[0].mode))
-    chains = [_Chain(kernel, stream, modes[0].mode) for stream in streams]
+    kernel = Kernel(target, start, modes[0].mode - target.family.mirror(modes[0].mode))
+    chains = [
+        CollapsedChain(kernel, kernel.scatter(modes[0].mode, stream), stream) for stream in streams
+    ]
 
     def adapt(free: Floats, worth: float) -> None:
         states = free.reshape(-1, free.shape[-1])
@@ -43,7 +45,7 @@ def collapsed(solver: Solver, settings: Inference, monitor: Monitor) -> Posterio
 
 
 @dataclass
-class _Kernel:
+class Kernel:
     """What the chains share.
 
     side: the posterior has two mirror images, and chains keep to the one with side·free > 0.
@@ -57,16 +59,19 @@ class _Kernel:
     def evaluate(self, free: Floats) -> tuple[float, Marginal | None]:
         return self.target.evaluate(free) if self.side @ free >= 0 else (-np.inf, None)
 
+    def scatter(self, mode: Floats, rng: np.random.Generator) -> Floats:
+        """A start drawn from the mixture, and moved toward the mode until it is a possible one."""
+        free = self.mixture.propose(mode, 1.0, rng)
+        while self.evaluate(free)[1] is None:
+            free = (free + mode) / 2
+        return free
 
-class _Chain:
-    def __init__(self, kernel: _Kernel, rng: np.random.Generator, mode: Floats) -> None:
-        self.kernel, self.rng = kernel, rng
+
+class CollapsedChain:
+    def __init__(self, kernel: Kernel, free: Floats, rng: np.random.Generator) -> None:
+        self.kernel, self.free, self.rng = kernel, free, rng
+        self.log_density, self.marginal = kernel.evaluate(free)
         self.counts = np.zeros((2, len(_STEPS)))
-        # A start as dispersed as the approximation, or as near to one as can be computed.
-        self.free, self.marginal = 2 * kernel.mixture.propose(mode, 1.0, rng) - mode, None
-        while self.marginal is None:
-            self.free = (self.free + mode) / 2
-            self.log_density, self.marginal = kernel.evaluate(self.free)
 
     def step(self) -> State:
         kernel, rng = self.kernel, self.rng

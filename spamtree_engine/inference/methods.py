@@ -1,6 +1,7 @@
 """One entry to every method."""
 
 from spamtree_engine.inference.collapsed import collapsed
+from spamtree_engine.inference.gibbs import gibbs
 from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.quick import quick
@@ -9,7 +10,7 @@ from spamtree_engine.solver.solver import Solver
 from spamtree_engine.solver.threads import serial_blas
 from spamtree_engine.tree.tree import Tree
 
-_METHODS = {"quick": quick, "collapsed": collapsed}
+_METHODS = {"quick": quick, "collapsed": collapsed, "gibbs": gibbs}
 
 
 def infer(tree: Tree, settings: Inference, monitor: Monitor | None = None) -> Posterior:

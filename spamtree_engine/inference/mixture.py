@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.inference.laplace import Laplace
+from spamtree_engine.inference.climb import Laplace
 
 _FREEDOM = 10.0
 

@@ -93,7 +93,17 @@ class Posterior:
     def tables(self, dataset: Dataset, count: int) -> list[Table]:
         """The covariances of `count` evenly spaced draws, on the data set's scales."""
         family = LatentDistance(dataset)
+        values = self._values(family)
+        return [family.table(row) for row in values[np.arange(count) * len(values) // count]]
+
+    def central_table(self, dataset: Dataset) -> Table:
+        """That of the draw nearest the medians, which themselves need not form a covariance."""
+        family = LatentDistance(dataset)
+        values = self._values(family)
+        offsets = np.abs(values.argsort(axis=0).argsort(axis=0) - len(values) / 2)
+        return family.table(values[np.argmin((offsets**2).sum(axis=1))])
+
+    def _values(self, family: LatentDistance) -> Floats:
         pooled = self.draws.reshape(-1, len(self.names))
-        chosen = pooled[np.arange(count) * len(pooled) // count]
-        columns = [chosen[:, self.names.index(p.name)] / p.scale for p in family.parameters]
-        return [family.table(values) for values in np.column_stack(columns)]
+        columns = [pooled[:, self.names.index(p.name)] / p.scale for p in family.parameters]
+        return np.column_stack(columns)

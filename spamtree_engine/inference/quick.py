@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spamtree_engine.inference.laplace import find_modes
+from spamtree_engine.inference.modes import find_modes
 from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.settings import Inference

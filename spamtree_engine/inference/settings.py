@@ -9,10 +9,10 @@ class Inference(Settings):
     """How the parameters are estimated. Every method fits the same model."""
 
     method = param.Selector(
-        objects=["quick", "collapsed"],
+        objects=["quick", "collapsed", "gibbs"],
         label="Method",
         doc="quick: the most probable parameters and a Gaussian approximation around them."
-        " collapsed: MCMC, for final results.",
+        " collapsed: MCMC, for final results. gibbs: the paper's own, slower MCMC.",
     )
     seed = param.Integer(
         0, bounds=(0, 2**63 - 1), label="Seed", doc="The same seed gives the same draws."
@@ -32,4 +32,10 @@ class Inference(Settings):
         bounds=(100, 10**6),
         label="Effective draws",
         doc="The bulk effective sample size that every parameter must reach before sampling stops.",
+    )
+    integrated_moves = param.Boolean(
+        True,
+        label="Integrated moves",
+        doc="For gibbs: also move the parameters with w integrated out. Without this it is the"
+        " paper's sampler alone, which mixes very slowly.",
     )

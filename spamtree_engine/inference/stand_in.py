@@ -19,34 +19,34 @@ from spamtree_engine.tree.build import build_tree
 from spamtree_engine.tree.design import TreeDesign
 
 _THIN = 1000  # observations of each variable
-_PATCHES = 24
-_PATCH_SIZE = 200  # observations of each dense variable, about
+_PATCHES = 64
+_PATCH_SIZE = 100  # observations of each dense variable, about
 _NEIGHBOURS = 6  # of each other variable, kept around every observation of a sparse one
 
 
 def stand_ins(exact: Target) -> list[Target]:
     """The posterior of the thin sample and then the stand-in; nothing if they would not pay."""
-    solver = exact.likelihoods[0][1]
+    solver = exact.solver
     dataset, design = solver.tree.dataset, solver.tree.design
     rng = np.random.default_rng(0)
     # With independent leaves or a shallow tree the model itself changes as the data are thinned.
     if design.independent_leaves or design.depth or dataset.counts.max() <= 4 * _THIN:
         return []
 
-    def solve(index: Ints) -> Solver:
-        small = TreeDesign(knots=min(design.knots, 8 + 4 * len(dataset.outcomes)))
-        return Solver(build_tree(dataset.take(index), small), threads=solver.threads)
-
     thin = _thin(dataset, rng)
-    coarse = solve(thin)
     both = np.union1d(thin, _patches(solver, rng))
     if len(both) > len(dataset.y) / 3 or len(both) == len(thin):
-        return [Target(exact.family, [(1.0, coarse)])]
-    weight = (len(dataset.y) - len(thin)) / (len(both) - len(thin))
-    return [
-        Target(exact.family, [(1.0, coarse)]),
-        Target(exact.family, [(weight, solve(both)), (1 - weight, coarse)]),
-    ]
+        both = thin
+    # One tree serves both terms, or the weight would magnify the difference between two trees.
+    small = TreeDesign(knots=min(design.knots, 8 + 4 * len(dataset.outcomes)))
+    tree = build_tree(dataset.take(both), small)
+    coarse = Solver(tree, threads=solver.threads, only=np.searchsorted(both, thin))
+    ladder = [Target(exact.family, [(1.0, coarse)])]
+    if len(both) > len(thin):
+        weight = (len(dataset.y) - len(thin)) / (len(both) - len(thin))
+        fine = Solver(tree, threads=solver.threads)
+        ladder.append(Target(exact.family, [(weight, fine), (1 - weight, coarse)]))
+    return ladder
 
 
 def _thin(dataset: Dataset, rng: np.random.Generator) -> Ints:

@@ -7,12 +7,17 @@ import numpy as np
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.covariance.latent_distance import LatentDistance
+from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.solver.solver import Marginal, Solver
 
 # f(x + ih) = f(x) + ih·f′(x) to rounding error for so small an h, with no difference taken.
 _COMPLEX_STEP = 1e-30
 # Beyond this a free value has no prior mass to speak of, and its exponential may overflow.
 _WILDEST = 60.0
+
+
+def is_plausible(free: Floats) -> bool:
+    return bool(np.abs(free).max() < _WILDEST)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +32,21 @@ class Target:
         return cls(LatentDistance(solver.tree.dataset), [(1.0, solver)])
 
     @property
+    def solver(self) -> Solver:
+        return self.likelihoods[0][1]
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.solver.dataset
+
+    @property
     def flops(self) -> float:
         """Of one evaluation without the gradient."""
         return sum(solver.layout.flops for _, solver in self.likelihoods)
 
     def evaluate(self, free: Floats) -> tuple[float, Marginal | None]:
         """The log density up to a constant, and the first solver's pass; or −inf and None."""
-        if not np.abs(free).max() < _WILDEST:
+        if not is_plausible(free):
             return -np.inf, None
         table = self.family.table(self.family.values(free))
         passes = [(weight, solver.integrate(table)) for weight, solver in self.likelihoods]
@@ -43,7 +56,7 @@ class Target:
 
     def with_gradient(self, free: Floats) -> tuple[float, Floats]:
         """The log density and its gradient, which is zero where the density is −inf."""
-        if not np.abs(free).max() < _WILDEST:
+        if not is_plausible(free):
             return -np.inf, np.zeros_like(free)
         family = self.family
         nudged = free + 1j * _COMPLEX_STEP * np.eye(len(free))

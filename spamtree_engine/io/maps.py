@@ -1,13 +1,38 @@
-"""The grid under a data set of maps."""
+"""Maps as xarray data sets that know their grid."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+import numpy as np
 from pyproj import CRS
 
+from spamtree_engine.arrays import Floats
 from spamtree_engine.data.grid import Grid
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+def gridded(maps: Mapping[str, tuple[Floats, dict[str, str]]], grid: Grid) -> "xr.Dataset":
+    """Named values and their attributes, with the CRS and transform where rioxarray and CF look."""
+    import rioxarray  # noqa: F401  (adds the .rio accessor)
+    import xarray as xr
+    from affine import Affine
+
+    x, y = grid.centres()
+    coords: dict[str, tuple] = {"x": ("x", x[0]), "y": ("y", y[:, 0])}
+    if grid.is_rotated:
+        coords = {"xc": (("y", "x"), x), "yc": (("y", "x"), y)}
+    variables = {
+        name: (("y", "x"), values.reshape(grid.shape).astype(np.float32), attributes)
+        for name, (values, attributes) in maps.items()
+    }
+    dataset = xr.Dataset(variables, coords).rio.set_spatial_dims("x", "y")
+    if grid.crs is not None:
+        dataset = dataset.rio.write_crs(grid.crs.to_wkt())
+        if not grid.is_rotated:
+            dataset = dataset.rio.write_coordinate_system()
+    return dataset.rio.write_transform(Affine(*grid.transform))
 
 
 def map_grid(maps: "xr.Dataset") -> Grid:

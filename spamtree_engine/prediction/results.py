@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import xarray as xr
 
+from spamtree_engine.arrays import Floats
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.places import Places
+from spamtree_engine.io import gridded
 from spamtree_engine.prediction.mixture import STATISTICS
 from spamtree_engine.prediction.predictor import Field
 
@@ -20,35 +21,19 @@ _DESCRIPTIONS = {
 
 
 def at_points(fields: Sequence[Field], places: Places) -> xr.Dataset:
+    variables = {name: ("point", *entry) for name, entry in _statistics(fields).items()}
     coords = {places.labels[0]: ("point", places.x), places.labels[1]: ("point", places.y)}
-    return xr.Dataset(_variables(fields, ("point",), (len(places),)), coords)
+    return xr.Dataset(variables, coords)
 
 
 def on_grid(fields: Sequence[Field], grid: Grid) -> xr.Dataset:
-    """Single precision, with the CRS and transform where rioxarray and CF look for them."""
-    import rioxarray  # noqa: F401  (adds the .rio accessor; only maps need it)
-    from affine import Affine
-
-    x, y = grid.centres()
-    coords: dict[str, tuple] = {"x": ("x", x[0]), "y": ("y", y[:, 0])}
-    if grid.is_rotated:
-        coords = {"xc": (("y", "x"), x), "yc": (("y", "x"), y)}
-    maps = xr.Dataset(_variables(fields, ("y", "x"), grid.shape), coords)
-    maps = maps.astype(np.float32).rio.set_spatial_dims("x", "y")
-    if grid.crs is not None:
-        maps = maps.rio.write_crs(grid.crs.to_wkt())
-        if not grid.is_rotated:
-            maps = maps.rio.write_coordinate_system()
-    return maps.rio.write_transform(Affine(*grid.transform))
+    return gridded(_statistics(fields), grid)
 
 
-def _variables(
-    fields: Sequence[Field], dims: tuple[str, ...], shape: tuple[int, ...]
-) -> dict[str, tuple]:
+def _statistics(fields: Sequence[Field]) -> dict[str, tuple[Floats, dict[str, str]]]:
     return {
         f"{field.name}_{statistic}": (
-            dims,
-            values.reshape(shape),
+            values,
             {"long_name": f"{field.name}, {_DESCRIPTIONS[statistic]}", "units": field.units},
         )
         for field in fields

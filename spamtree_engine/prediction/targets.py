@@ -1,5 +1,6 @@
 """Where to predict: the default grid, and whether given places will do."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,21 +14,36 @@ from spamtree_engine.data.frame import Frame
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import LONLAT, Places
+from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
+from spamtree_engine.io import read_places
 
-_CELLS_AROUND_POINTS = 40_000
+_CELLS_AROUND_POINTS = 25_000
 
 
-def checked_points(points: Places, label: str, layers: Sequence[Layer], dataset: Dataset) -> Places:
-    """Points that the model can predict at. Bare x and y take the CRS that the outcomes share."""
-    points = _in_frame(points, label, layers, dataset.frame)
+def read_points(
+    points: str | os.PathLike[str] | Source | Places,
+    crs: str | None,
+    layers: Sequence[Layer],
+    frame: Frame,
+) -> tuple[Places, str]:
+    """The points, and what to call them. Bare x and y take the CRS that the layers share."""
+    label = "The list of points"
+    if isinstance(points, str | os.PathLike):
+        points = Source.parse(points, crs=crs)
+    if isinstance(points, Source):
+        points, label = read_places(points), points.path
+    return _in_frame(points, label, layers, frame), label
+
+
+def check_columns(points: Places, label: str, dataset: Dataset) -> None:
+    """The points must carry each covariate that no raster gives."""
     for covariate in _tabular(dataset):
         if covariate.name not in points.columns and np.isnan(covariate.sample(points)).all():
             raise InputError(
                 f"{label} has no column '{covariate.name}', which the model uses as a covariate."
                 " Add that column."
             )
-    return points
 
 
 def checked_cells(grid: Grid, layers: Sequence[Layer], dataset: Dataset) -> Places:

@@ -65,3 +65,19 @@ def check_format(found: object, newest: int) -> None:
             f"it has format {found}, and this version of SpamTree Studio reads up to {newest}."
             " Upgrade SpamTree Studio to open it."
         )
+
+
+def check_vacant(folder: Path) -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(
+            f"{folder} already holds something, and is never overwritten. Choose a new folder."
+        )
+
+
+def make_vacant(folder: Path) -> None:
+    """Make sure of an empty folder."""
+    try:
+        check_vacant(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}. Choose another folder.") from error

@@ -20,16 +20,18 @@ from spamtree_engine.data.places import Places
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.posterior import Posterior
-from spamtree_engine.io import read_places
 from spamtree_engine.runs import liveness
+from spamtree_engine.runs.files import check_vacant, make_vacant
 from spamtree_engine.runs.folder import Folder, Record
 from spamtree_engine.runs.project import Project
 from spamtree_engine.runs.recorder import Progress, Recorder
+from spamtree_engine.tree.design import TreeDesign
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from spamtree_engine.prediction.predictor import Predictor
+    from spamtree_engine.runs.approximation import Approximation
 
 Status = Literal["running", "interrupted", "failed", "done"]
 
@@ -48,7 +50,7 @@ class Run:
     @classmethod
     def create(cls, project: Project, folder: str | os.PathLike[str]) -> Self:
         """Read and check a project's inputs, and copy them into a new or empty folder."""
-        _check_vacant(Path(folder))
+        check_vacant(Path(folder))
         return cls._create(project.anchored(Path.cwd()), *project.read(), Path(folder))
 
     @classmethod
@@ -58,10 +60,9 @@ class Run:
         dataset = Dataset.build(outcomes, covariates, project.model)
         project = project.replace(tree=project.tree.resolve(dataset.names, dataset.counts.tolist()))
         notes = [*(note for layer in outcomes + covariates for note in layer.notes), *dataset.notes]
-        _check_vacant(folder)
+        make_vacant(folder)
         store = Folder(folder)
         try:
-            folder.mkdir(parents=True, exist_ok=True)
             with store.project.open("x", encoding="utf-8") as file:
                 file.write(project.to_toml())
             store.write_layers(outcomes, covariates)
@@ -204,13 +205,9 @@ class Run:
         """
         from spamtree_engine.prediction import results, targets
 
-        predictor, label = self._predictor(), "The list of points"
-        if isinstance(points, str | os.PathLike):
-            points = Source.parse(points, crs=crs)
-        if isinstance(points, Source):
-            points, label = read_places(points), points.path
-        places = targets.checked_points(points, label, self.outcomes, self.dataset)
-        return results.at_points(predictor.fields(places, on_progress), places)
+        places, label = targets.read_points(points, crs, self.outcomes, self.dataset.frame)
+        targets.check_columns(places, label, self.dataset)
+        return results.at_points(self._predictor().fields(places, on_progress), places)
 
     def grid(
         self, grid: Grid | None = None, *, on_progress: Callable[[float], None] | None = None
@@ -228,6 +225,16 @@ class Run:
         from spamtree_engine.prediction.curves import covariance_curves
 
         return covariance_curves(self.dataset, self._posterior(), distances)
+
+    def approximation(self, tree: TreeDesign | None = None) -> "Approximation":
+        """This run's tree, or any other design, judged under the fitted covariance."""
+        from spamtree_engine.prediction.induced import InducedProcess
+        from spamtree_engine.runs.approximation import Approximation
+        from spamtree_engine.tree.build import build_tree
+
+        table = self._posterior().central_table(self.dataset)
+        built = build_tree(self.dataset, tree or self.project.tree)
+        return Approximation(InducedProcess(built, table), self.outcomes)
 
     def __repr__(self) -> str:
         return f"<Run {str(self.folder)!r}: {self.status}>"
@@ -279,13 +286,6 @@ class Run:
             recorder.finish("interrupted")
             raise
         recorder.finish("done")
-
-
-def _check_vacant(folder: Path) -> None:
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(
-            f"{folder} already holds something, and a fit never overwrites. Choose a new folder."
-        )
 
 
 def _labelled(names: list[str], values: np.ndarray, dim: str, index: Any) -> "xr.Dataset":

@@ -5,7 +5,7 @@ from spamtree_engine.covariance.table import Table
 from spamtree_engine.data.dataset import Rows
 from spamtree_engine.jit import kernel
 from spamtree_engine.solver import blas
-from spamtree_engine.solver.factor import factor_branch, factor_leaf, fill_row, restart
+from spamtree_engine.solver.factor import factor_branch, factor_leaf, fill_row, restart, separate
 from spamtree_engine.solver.layout import ENTER, LEAF, RESTART, Nodes
 from spamtree_engine.solver.workspace import Frame, Workspace, frame_at
 
@@ -15,7 +15,6 @@ def walk_down(
     steps: Ints,
     nodes: Nodes,
     table: Table,
-    jitter: float,
     workspace: Workspace,
     kept: Floats,
     targets: Rows,
@@ -29,7 +28,7 @@ def walk_down(
     for step in range(len(steps)):
         action, node = steps[step, 0], steps[step, 1]
         if action in (ENTER, RESTART):
-            descend(action, nodes, node, table, jitter, workspace, kept)
+            descend(action, nodes, node, table, workspace, kept)
         elif action == LEAF:
             frame = frame_at(workspace, nodes.frame[node])
             factor_leaf(nodes, node, table, frame, workspace.own)
@@ -44,14 +43,13 @@ def descend(
     nodes: Nodes,
     node: int,
     table: Table,
-    jitter: float,
     workspace: Workspace,
     kept: Floats,
 ) -> None:
     """Enter a branch or restart from it, and bring the frame's moments along."""
     frame = frame_at(workspace, nodes.frame[node])
     m, n = nodes.columns + nodes.above[node], nodes.stop[node] - nodes.start[node]
-    factor_branch(nodes, node, table, jitter, frame)
+    factor_branch(nodes, node, table, frame)
     if action == ENTER:
         extend_moments(frame.moments, m, n, kept[nodes.kept[node] :])
     else:
@@ -104,6 +102,7 @@ def _predict(
     blas.times_lower_t(b, frame.inverse[:above, :above])
     blas.over_lower_t(s, own[:n, m : m + n])
     blas.add_product_nt(s, 1.0, -1.0, b, own[:n, k:m])
+    separate(s, targets, first, nodes, node)
     for i in range(count):
         out[1, first + i] = -blas.dot(batch[i, k : m + n], batch[i, k : m + n])
 

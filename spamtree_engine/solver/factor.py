@@ -16,13 +16,17 @@ from spamtree_engine.solver import blas
 from spamtree_engine.solver.fill import Stack, add_covariances, push
 from spamtree_engine.solver.layout import Nodes
 from spamtree_engine.solver.workspace import Frame
+from spamtree_engine.tree.knots import SAME_SITE
+
+# Added to the variance of each knot, so that two knots may be almost the same.
+JITTER = 1e-10
 
 
 @kernel
-def factor_branch(nodes: Nodes, node: int, table: Table, jitter: float, frame: Frame) -> float:
+def factor_branch(nodes: Nodes, node: int, table: Table, frame: Frame) -> float:
     """Append a branch's knots to the frame, with a blank message. Returns log|R|.
 
-    With G Gᵀ = R + jitter·I, L gains the rows [B, G] and L⁻¹ gains G⁻¹ [−B L⁻¹, I].
+    With G Gᵀ = R + JITTER·I, L gains the rows [B, G] and L⁻¹ gains G⁻¹ [−B L⁻¹, I].
     """
     k, above, start = nodes.columns, nodes.above[node], nodes.start[node]
     end = above + nodes.stop[node] - start
@@ -37,7 +41,7 @@ def factor_branch(nodes: Nodes, node: int, table: Table, jitter: float, frame: F
     b, g = frame.factor[above:end, :above], frame.factor[above:end, above:end]
     blas.times_lower_t(b, known)
     blas.add_outer(g, -1.0, b)
-    blas.add_identity(g, jitter)
+    blas.add_identity(g, JITTER)
     log_determinant = blas.cholesky(g)
 
     blas.copy(frame.inverse[above:end, :above], -1.0, b)
@@ -91,9 +95,27 @@ def factor_leaf(nodes: Nodes, node: int, table: Table, frame: Frame, own: Floats
     b, g = own[:n, k:m], own[:n, m : m + n]
     blas.times_lower_t(b, frame.inverse[:above, :above])
     blas.add_outer(g, -1.0, b)
+    separate(g, rows, start, nodes, node)
     log_determinant = blas.cholesky(g)
     blas.solve(g, own[:n, :m])
     return log_determinant
+
+
+@kernel
+def separate(block: Floats, rows: Rows, first: int, nodes: Nodes, node: int) -> None:
+    """If leaves are independent, clear the entries between different sites.
+
+    block: between the rows from `first` on and the observations of a leaf.
+    """
+    if nodes.independent:
+        own, start = nodes.rows, nodes.start[node]
+        for i in range(block.shape[0]):
+            for j in range(block.shape[1]):
+                apart = 0.0 if rows.variable[first + i] == own.variable[start + j] else 1.0
+                for axis in range(rows.coords.shape[1]):
+                    apart += (rows.coords[first + i, axis] - own.coords[start + j, axis]) ** 2
+                if apart > SAME_SITE**2:
+                    block[i, j] = 0.0
 
 
 @kernel

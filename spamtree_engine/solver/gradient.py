@@ -14,7 +14,7 @@ from spamtree_engine.covariance.table import Table
 from spamtree_engine.jit import kernel
 from spamtree_engine.solver import blas
 from spamtree_engine.solver.down import descend
-from spamtree_engine.solver.factor import factor_leaf
+from spamtree_engine.solver.factor import factor_leaf, separate
 from spamtree_engine.solver.fill import LANES, add_gradient, collect
 from spamtree_engine.solver.layout import ENTER, LEAF, LEAVE, MERGE, RESTART, Nodes
 from spamtree_engine.solver.up import merge
@@ -26,7 +26,6 @@ def walk_gradient(
     steps: Ints,
     nodes: Nodes,
     table: Table,
-    jitter: float,
     workspace: Workspace,
     kept: Floats,
     gradient: Table,
@@ -35,7 +34,7 @@ def walk_gradient(
     for step in range(len(steps)):
         action, node = steps[step, 0], steps[step, 1]
         if action in (ENTER, RESTART):
-            descend(action, nodes, node, table, jitter, workspace, kept)
+            descend(action, nodes, node, table, workspace, kept)
             continue
         frame = frame_at(workspace, nodes.frame[node])
         above, points = nodes.above[node], nodes.stop[node] - nodes.start[node]
@@ -59,6 +58,7 @@ def _leaf(nodes: Nodes, node: int, frame: Frame, workspace: Workspace, gradient:
     blas.times_symmetric(work[:n, :m], -1.0, own[:n, :m], frame.moments[:m, :m])
     blas.add_product_nt(work[:n, m : m + n], 0.0, -1.0, work[:n, :m], own[:n, :m])
     blas.add_identity(work[:n, m : m + n], -1.0)
+    separate(work[:n, m : m + n], rows, start, nodes, node)
     _pull_back(work[:n, k : m + n], own[:n, k:m], own[:n, m : m + n], frame, k)
 
     for i in range(n):

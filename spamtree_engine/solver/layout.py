@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from spamtree_engine.arrays import Floats, Ints
-from spamtree_engine.data.dataset import Rows
+from spamtree_engine.arrays import Bools, Floats, Ints
+from spamtree_engine.data.dataset import Dataset, Rows
 from spamtree_engine.errors import InputError
 from spamtree_engine.tree.tree import Tree
 
@@ -23,6 +23,26 @@ _TASKS = 64
 _SMALLEST_TASK_FLOPS = 4e7
 
 
+class Skeleton(NamedTuple):
+    """The shape of a tree, as in `Tree`. restarts: (branches,), whose children forget the rest."""
+
+    parent: Ints
+    restarts: Bools
+    knot_start: Ints
+    knot_coords: Floats
+    knot_variable: Ints
+    leaf_parent: Ints
+    leaf_of: Ints
+    independent: bool = False
+
+    @classmethod
+    def of(cls, tree: Tree) -> "Skeleton":
+        restarts = (tree.level > 0) & (tree.level <= tree.first_nested_level)
+        knots = tree.dataset.coords[tree.knot_index], tree.dataset.variable[tree.knot_index]
+        leaves = tree.leaf_parent, tree.leaf_of, tree.design.independent_leaves
+        return cls(tree.parent, restarts, tree.knot_start, *knots, *leaves)
+
+
 class Nodes(NamedTuple):
     """What the kernels know of a tree. Each of the first five arrays is (nodes,).
 
@@ -33,6 +53,7 @@ class Nodes(NamedTuple):
     rows, y: the observations, leaf by leaf.
     knot_coords, knot_process: (knots, d) and (knots,), the latent points of the branches.
     columns: k, the number of data columns [y, X] that precede the latent points in a message.
+    independent: whether the sites of a leaf are independent given the knots.
     """
 
     frame: Ints
@@ -45,6 +66,7 @@ class Nodes(NamedTuple):
     knot_coords: Floats
     knot_process: Ints
     columns: int
+    independent: bool
 
 
 class Task(NamedTuple):
@@ -71,25 +93,27 @@ class Layout:
     """Nodes in depth-first order, and the tasks that cover them.
 
     node_of_leaf: (leaves,), for each leaf of the tree.
-    end: (nodes,), the node after each node's subtree.
+    item, end: (nodes,), each node's number as a branch or a leaf, and the node after its subtree.
     tail: the steps of the top of the tree after the last task.
+    deepest, widest, tallest: the most knots on a path, points on a path, and rows in a node.
     flops: of one pass up the tree.
     """
 
     nodes: Nodes
     node_of_leaf: Ints
+    item: Ints
     end: Ints
     tasks: list[Task]
     tail: Ints
     kept_size: int
+    deepest: int
     widest: int
     tallest: int
     flops: float
 
     @classmethod
-    def of(cls, tree: Tree) -> Self:
-        rows, dataset = tree.dataset.rows, tree.dataset
-        per_site = rows.loadings.shape[1]
+    def of(cls, tree: Skeleton, dataset: Dataset) -> Self:
+        rows, per_site = dataset.rows, dataset.rows.loadings.shape[1]
         columns = 1 + len(dataset.outcomes) * rows.design.shape[1]
         walk = _Walk(tree, per_site)
         kind, frame, above, item, end = np.array(walk.nodes).T
@@ -109,7 +133,6 @@ class Layout:
                 " Use more levels or fewer knots, or average the values that share a place."
             )
         kept = np.cumsum(np.r_[columns**2, (kind == ENTER) * size * (columns + above + size)])
-        knots = rows.take(tree.knot_index.repeat(per_site))
         nodes = Nodes(
             frame=frame.copy(),
             above=above.copy(),
@@ -118,14 +141,26 @@ class Layout:
             kept=kept[:-1],
             rows=rows.take(order),
             y=dataset.y[order],
-            knot_coords=knots.coords,
-            knot_process=knots.variable * per_site + np.arange(len(knots.coords)) % per_site,
+            knot_coords=tree.knot_coords.repeat(per_site, axis=0),
+            knot_process=(per_site * tree.knot_variable[:, None] + np.arange(per_site)).ravel(),
             columns=columns,
+            independent=tree.independent,
         )
         flops = size * (2.0 * (columns + above) * (above + size) + size**2 / 3)
         tasks, tail = _divide(np.array(walk.steps), nodes, kind, end, flops)
-        tallest = int(max(size.max(), columns))
-        return cls(nodes, node_of_leaf, end, tasks, tail, kept[-1], widest, tallest, flops.sum())
+        return cls(
+            nodes=nodes,
+            node_of_leaf=node_of_leaf,
+            item=item,
+            end=end,
+            tasks=tasks,
+            tail=tail,
+            kept_size=int(kept[-1]),
+            deepest=int((above + size)[~is_leaf].max(initial=0)),
+            widest=widest,
+            tallest=int(max(size.max(), columns)),
+            flops=float(flops.sum()),
+        )
 
 
 def sort_into_nodes(node: Ints, count: int) -> tuple[Ints, Ints]:
@@ -136,13 +171,14 @@ def sort_into_nodes(node: Ints, count: int) -> tuple[Ints, Ints]:
 class _Walk:
     """Lists a tree's nodes as (kind, frame, above, branch or leaf, end), and its steps."""
 
-    def __init__(self, tree: Tree, per_site: int) -> None:
+    def __init__(self, tree: Skeleton, per_site: int) -> None:
         self.nodes: list[list[int]] = []
         self.steps: list[tuple[int, int]] = []
         self.branches = _children(tree.parent, len(tree.parent))
         self.leaves = _children(tree.leaf_parent, len(tree.parent))
         self.sizes = (per_site * np.diff(tree.knot_start)).tolist()
-        self.restarts = ((tree.level > 0) & (tree.level <= tree.first_nested_level)).tolist()
+        self.restarts = tree.restarts.tolist()
+        self.whole = not tree.independent
         self.visit_children(-1, 0, 0)
 
     def visit_children(self, branch: int, frame: int, above: int) -> None:
@@ -153,7 +189,7 @@ class _Walk:
 
     def visit(self, branch: int, frame: int, above: int) -> None:
         restarts, size = self.restarts[branch], self.sizes[branch]
-        if not restarts and not self.branches[branch] and len(self.leaves[branch]) == 1:
+        if self.whole and not (restarts or self.branches[branch]) and len(self.leaves[branch]) == 1:
             # Its one leaf holds its knots' observations too, so conditioning on them first
             # changes nothing: p(knots | A) p(leaf | knots, A) is p(leaf | A).
             self.visit_children(branch, frame, above)

@@ -12,28 +12,30 @@ from spamtree_engine.covariance.table import Table
 from spamtree_engine.data.dataset import Rows
 from spamtree_engine.solver.down import extend_moments, walk_down
 from spamtree_engine.solver.gradient import walk_gradient
-from spamtree_engine.solver.layout import Layout, Task, sort_into_nodes
+from spamtree_engine.solver.layout import Layout, Skeleton, Task, sort_into_nodes
 from spamtree_engine.solver.threads import in_parallel, serial_blas
 from spamtree_engine.solver.up import absorb, walk_up
-from spamtree_engine.solver.workspace import Workspace, allocate
+from spamtree_engine.solver.workspace import Workspace, Workspaces
 from spamtree_engine.tree.tree import Tree
-
-# Added to the variance of each knot, so that two knots may be almost the same.
-JITTER = 1e-10
 
 
 class Solver:
     """Exact algebra for y = Xβ + Zw + ε, with w on a tree and both w and β integrated out.
 
     Its methods may be called from several threads at once.
+
+    only: the observations to use, if not all. The knots stay as they are.
     """
 
-    def __init__(self, tree: Tree, *, threads: int | None = None, jitter: float = JITTER) -> None:
-        self.tree = tree
-        self.layout = Layout.of(tree)
+    def __init__(self, tree: Tree, *, threads: int | None = None, only: Ints | None = None) -> None:
+        self.tree, self.dataset = tree, tree.dataset
+        skeleton = Skeleton.of(tree)
+        if only is not None:
+            self.dataset = tree.dataset.take(only)
+            skeleton = skeleton._replace(leaf_of=tree.leaf_of[only])
+        self.layout = Layout.of(skeleton, self.dataset)
         self.threads = threads
-        self.jitter = jitter
-        self._idle: dict[tuple[int, ...], list[Workspace]] = {}
+        self.workspaces = Workspaces(self.layout)
 
     def integrate(self, table: Table) -> "Marginal":
         """The likelihood and the posterior of β, in one pass that stores next to nothing."""
@@ -45,33 +47,20 @@ class Solver:
         kept = np.empty(self.layout.kept_size)
         return Conditional(self, table, self._up(table, kept), kept)
 
-    @contextmanager
-    def workspace(self, table: Table) -> Iterator[Workspace]:
-        """Borrow a workspace; there are as many as have been in use at once."""
-        idle = self._idle.setdefault(table.amplitude.shape, [])
-        try:
-            workspace = idle.pop()
-        except IndexError:
-            workspace = allocate(self.layout, *table.amplitude.shape[:2])
-        try:
-            yield workspace
-        finally:
-            idle.append(workspace)
-
     def _up(self, table: Table, kept: Floats) -> float:
         layout, k = self.layout, self.layout.nodes.columns
 
         def walk(steps: Ints, workspace: Workspace) -> float:
-            return walk_up(steps, layout.nodes, table, self.jitter, workspace, kept)
+            return walk_up(steps, layout.nodes, table, workspace, kept)
 
         def subtrees(task: Task) -> tuple[float, Floats]:
-            with self.workspace(table) as workspace:
+            with self.workspaces.borrow(table) as workspace:
                 messages = workspace.frames.message
                 messages[0, :k, :k] = 0.0
                 share = walk(task.steps[: len(task.steps) - task.path], workspace)
                 return share, messages[task.frame, : task.size, : task.size].copy()
 
-        with serial_blas(), self.workspace(table) as top, np.errstate(all="ignore"):
+        with serial_blas(), self.workspaces.borrow(table) as top, np.errstate(all="ignore"):
             messages, log_determinant = top.frames.message, 0.0
             messages[0, :k, :k] = 0.0
             results = in_parallel(subtrees, layout.tasks, self.threads)
@@ -131,7 +120,6 @@ class Conditional(Marginal):
                     task.steps,
                     solver.layout.nodes,
                     self.table,
-                    solver.jitter,
                     workspace,
                     self.kept,
                     part,
@@ -156,7 +144,6 @@ class Conditional(Marginal):
                     steps,
                     layout.nodes,
                     self.table,
-                    solver.jitter,
                     workspace,
                     self.kept,
                     ordered,
@@ -180,7 +167,7 @@ class Conditional(Marginal):
     @contextmanager
     def _started(self) -> Iterator[Workspace]:
         k = self.solver.layout.nodes.columns
-        with self.solver.workspace(self.table) as workspace:
+        with self.solver.workspaces.borrow(self.table) as workspace:
             workspace.frames.moments[0, :k, :k] = self._data_moments()
             workspace.frames.message[0, :k, :k] = 0.0
             yield workspace

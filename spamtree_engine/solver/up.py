@@ -13,9 +13,7 @@ from spamtree_engine.solver.workspace import Frame, Workspace, frame_at
 
 
 @kernel
-def walk_up(
-    steps: Ints, nodes: Nodes, table: Table, jitter: float, workspace: Workspace, kept: Floats
-) -> float:
+def walk_up(steps: Ints, nodes: Nodes, table: Table, workspace: Workspace, kept: Floats) -> float:
     """Take the steps, adding to the workspace's message. Returns their share of log|Cov y|.
 
     kept: receives what `walk_down` needs of each branch, unless it is empty.
@@ -27,7 +25,7 @@ def walk_up(
         m, n = nodes.columns + nodes.above[node], nodes.stop[node] - nodes.start[node]
         if action in (ENTER, RESTART):
             # |R| is no part of the result, but its failure must be.
-            log_determinant += 0.0 * factor_branch(nodes, node, table, jitter, frame)
+            log_determinant += 0.0 * factor_branch(nodes, node, table, frame)
         if action == RESTART:
             restart(nodes, node, frame_at(workspace, nodes.frame[node] - 1), frame)
         elif action == LEAF:

@@ -1,10 +1,13 @@
 """The memory that one thread works in."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from spamtree_engine.arrays import Floats
+from spamtree_engine.covariance.table import Table
 from spamtree_engine.jit import kernel
 from spamtree_engine.solver.fill import LANES, Stack
 from spamtree_engine.solver.layout import Layout
@@ -46,12 +49,31 @@ class Workspace(NamedTuple):
     work: Floats
 
 
-def allocate(layout: Layout, terms: int, processes: int) -> Workspace:
+class Workspaces:
+    """A pool with as many workspaces as have been in use at once."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._idle: dict[tuple[int, ...], list[Workspace]] = {}
+
+    @contextmanager
+    def borrow(self, table: Table) -> Iterator[Workspace]:
+        idle = self._idle.setdefault(table.amplitude.shape, [])
+        try:
+            workspace = idle.pop()
+        except IndexError:
+            workspace = _allocate(self._layout, *table.amplitude.shape[:2])
+        try:
+            yield workspace
+        finally:
+            idle.append(workspace)
+
+
+def _allocate(layout: Layout, terms: int, processes: int) -> Workspace:
     """A workspace large enough for any node of the layout."""
     nodes = layout.nodes
     frames = int(nodes.frame.max()) + 1
-    # A branch that restarts is above no node of its own frame.
-    side = nodes.columns + (layout.widest if frames > 1 else int(nodes.above.max()))
+    side = nodes.columns + layout.deepest
     points = layout.widest + LANES
     spread = np.zeros((4, frames, processes, terms, points))
     stack = Stack(

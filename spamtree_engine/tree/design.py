@@ -1,7 +1,7 @@
 """The settings of a tree."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import param
@@ -92,6 +92,14 @@ class TreeDesign(Settings):
             raise InputError(f"'{name}' is not a tree preset. Use one of: {', '.join(PRESETS)}.")
         return cls(**PRESETS[name] | changes)
 
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Self:
+        """A project file may name a `preset`, which its other settings then change."""
+        if isinstance(values, Mapping) and "preset" in values:
+            changes = dict(values)
+            return cls.preset(str(changes.pop("preset")), **changes)
+        return super().from_dict(values)
+
     def resolve(self, names: Sequence[str], counts: Sequence[int]) -> Self:
         """A copy with the open choices made, for variables with these numbers of points."""
         check_names("A pull", self.pull, "an outcome", list(names))
@@ -107,7 +115,7 @@ class TreeDesign(Settings):
 
     def _levels(self, points: int, knots: int) -> int:
         """Enough levels to bring the lowest cells down to the size at which they cost least."""
-        leaf = 2 * knots if self.independent_leaves else max(96, 4 * knots)
+        leaf = 2 * knots if self.independent_leaves else max(144, 5 * knots)
         cells = max(points / self.roots / leaf, 1)
         return 1 + math.ceil(math.log(cells, self.splits) - 1e-9)
 

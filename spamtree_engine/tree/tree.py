@@ -13,13 +13,16 @@ from spamtree_engine.tree.knots import SAME_SITE
 from spamtree_engine.tree.outline import trace_cuts
 from spamtree_engine.tree.partition import Cell, Cut, find_slots
 
+_BATCH = 32  # sites
+
 
 @dataclass(frozen=True, eq=False)
 class Tree:
     """Branches that hold knots, and leaves that hold every observation.
 
     A site is a place and a variable. An observation at a knot's site lies in a leaf that depends
-    on that knot, which is the same model as leaving it in the branch.
+    on that knot, which is the same model as leaving it in the branch. If the design's leaves are
+    independent, a leaf here is a batch of the paper's one-site leaves.
 
     parent, level: (branches,), in depth-first order; a root's parent is −1.
     knot_start: (branches + 1,), spans of `knot_index`, which points into the data set.
@@ -81,9 +84,13 @@ class Tree:
         """The leaf of each new point: the paper's map η."""
         leaves = self._pick(coords, variable)
         if not self._leaves_are_cells:
-            observed = self._find_site(coords, variable)
+            observed = self._find_site(slice(None), coords, variable)
             leaves[observed >= 0] = self.leaf_of[observed[observed >= 0]]
         return leaves
+
+    def knot_at(self, coords: Floats, variable: Ints) -> Ints:
+        """For each point, the entry of `knot_index` that has its site, or −1."""
+        return self._find_site(self.knot_index, coords, variable)
 
     @cached_property
     def site_of(self) -> Ints:
@@ -129,7 +136,7 @@ class Tree:
     @cached_property
     def _leaves(self) -> tuple[Ints, Ints]:
         """One leaf a cell; then one a branch, for knots that the cells' leaves do not depend on;
-        then one a site, if leaves are independent."""
+        then, if leaves are independent and so may be of any size, those cut into batches."""
         coords = self.dataset.coords
         parents, leaf_of = self.cell_branch, self._pick(coords, self.dataset.variable)
         if self._leaves_are_cells:
@@ -141,10 +148,12 @@ class Tree:
         leaf_of[hidden] = len(parents) + number
         parents = np.r_[parents, branches]
         if self.design.independent_leaves:
-            sites, number = np.unique(self.site_of[~at_knot], return_inverse=True)
-            site_parents = parents[leaf_of[sites]]
-            leaf_of[~at_knot] = len(parents) + number
-            parents = np.r_[parents, site_parents]
+            sites, site = np.unique(self.site_of, return_inverse=True)
+            order = np.argsort(leaf_of[sites], kind="stable")
+            anchor = leaf_of[sites[order]]
+            opens = (np.arange(len(order)) - np.searchsorted(anchor, anchor)) % _BATCH == 0
+            leaf_of = (len(parents) + opens.cumsum() - 1)[np.argsort(order)][site]
+            parents = np.r_[parents, parents[anchor[opens]]]
         return parents, leaf_of
 
     def _cells(self, coords: Floats) -> Ints:
@@ -168,8 +177,8 @@ class Tree:
             cells[variable == own] = self._cells(knot_coords)[nearest]
         return cells
 
-    def _find_site(self, coords: Floats, variable: Ints) -> Ints:
-        """An observation at the site of each point, or −1."""
-        sites = KDTree(np.column_stack([self.dataset.coords, self.dataset.variable]))
+    def _find_site(self, among: Ints | slice, coords: Floats, variable: Ints) -> Ints:
+        """Which of some observations is at the site of each point, or −1."""
+        sites = KDTree(np.c_[self.dataset.coords[among], self.dataset.variable[among]])
         _, found = sites.query(np.column_stack([coords, variable]), distance_upper_bound=SAME_SITE)
         return np.where(found < sites.n, found, -1)

@@ -11,7 +11,7 @@ from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree
 from spamtree_engine.tree.design import TreeDesign
 from tests.support.cases import misaligned, problems, random_table, random_targets
-from tests.support.dense import Dense
+from tests.support.dense import Dense, assert_close
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -20,10 +20,6 @@ def many_small_tasks():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(layout, "_SMALLEST_TASK_FLOPS", 3e4)
         yield
-
-
-def assert_close(actual, expected, tolerance=1e-8):
-    np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance * np.abs(expected).max())
 
 
 @given(problems(), st.integers(0, 3))

@@ -75,3 +75,21 @@ def problems(draw):
     rarely = st.sampled_from([False, False, False, True])
     dataset = misaligned(rng, draw(st.integers(1, 4)), varying=draw(rarely), globe=draw(rarely))
     return dataset, draw(designs), random_table(rng, dataset), rng
+
+
+def smooth_pair_layers(count, seed=0, crs=None):
+    """Two misaligned, negatively related variables on [0, 1]², in units of very different size."""
+    rng = np.random.default_rng(seed)
+    (x, y), (u, v) = rng.uniform(size=(2, 2, count))
+    return [
+        points("heat", x, y, 20 + 3 * surface(x, y) + rng.normal(0, 0.3, count), crs, "degC"),
+        points("rain", u, v, 500 - 80 * surface(u, v) + rng.normal(0, 20, count), crs, "mm"),
+    ]
+
+
+def surface(x, y):
+    return np.sin(7 * x) * np.cos(5 * y)
+
+
+def smooth_pair(count, seed=0):
+    return Dataset.build(smooth_pair_layers(count, seed))

@@ -11,6 +11,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 
+def assert_close(actual, expected, tolerance=1e-8):
+    """Relative to the largest expected value."""
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance * np.abs(expected).max())
+
+
 class Dense:
     """Joint Gaussian of w at the sites of the observations and of `targets`."""
 
@@ -37,11 +42,15 @@ class Dense:
 
         branches = len(tree.parent)
         node_of_site = branches + leaves[first]
+        self.parents = [self._parents(up) for up in np.r_[tree.parent, tree.leaf_parent]]
+        if tree.design.independent_leaves:  # every site is a node of its own
+            own = [self.parents[node] for node in node_of_site]
+            node_of_site = len(self.parents) + np.arange(len(sites))
+            self.parents += own
         for branch in range(branches):
             knots = tree.knot_index[tree.knot_start[branch] : tree.knot_start[branch + 1]]
             node_of_site[site[knots]] = branch
         self.node = node_of_site.repeat(r)
-        self.parents = [self._parents(up) for up in np.r_[tree.parent, tree.leaf_parent]]
 
     def _parents(self, branch):
         """Section 2.1.1: the ancestors from level M − δ down, or else the one node above."""

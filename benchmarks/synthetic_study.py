@@ -1,0 +1,126 @@
+"""The paper's simulation study (section 4.1): 36 settings, several data sets each.
+
+    python -m benchmarks.synthetic_study [--repeats 3] [--gibbs-every 12]
+
+Every method predicts both variables wherever they were not observed. The oracle is dense kriging
+with the true parameters and the true mean of zero.
+"""
+
+import argparse
+import itertools
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, stats
+from scipy.spatial.distance import cdist
+from threadpoolctl import threadpool_limits
+
+import spamtree_engine as st
+from benchmarks.scores import score
+from spamtree_engine.simulation.simulation import Simulation
+from spamtree_engine.simulation.synthetic import Synthetic
+from spamtree_engine.solver.threads import available_threads
+
+TREES = ["default", "full_depth", "depth_one", "low_rank", "independent_partitions"]
+SDS, DECAYS = (1.0, 2.0), (0.1, 1.0, 10.0)
+
+
+def oracle(simulation: Simulation, design: Synthetic) -> pd.DataFrame:
+    table = design.table()
+    cells = np.column_stack([axis.ravel() for axis in design.grid.centres()])
+    places, variable = np.tile(cells, (2, 1)), np.arange(2).repeat(len(cells))
+    y = np.concatenate([layer.values.ravel() for layer in simulation.observed])
+    seen = np.isfinite(y)
+    pair, distance = np.ix_(variable, variable[seen]), cdist(places, places[seen])
+    terms = zip(table.amplitude, table.rate, strict=True)
+    covariance = np.sum([size[pair] * np.exp(-rate[pair] * distance) for size, rate in terms], 0)
+    factor = np.linalg.cholesky(covariance[seen] + np.diag(table.noise[variable[seen]]))
+    weights = linalg.solve_triangular(factor, covariance[~seen].T, lower=True)
+    mean = linalg.solve_triangular(factor, y[seen], lower=True) @ weights
+    prior = (table.amplitude.sum(axis=0).diagonal() + table.noise)[variable[~seen]]
+    low, high = stats.norm.interval(0.95, mean, np.sqrt(prior - (weights**2).sum(axis=0)))
+    return pd.DataFrame({"mean": mean, "q500": mean, "q025": low, "q975": high})
+
+
+def predictions(run: st.Run, simulation: Simulation) -> pd.DataFrame:
+    maps = run.grid()
+    return pd.concat(
+        pd.DataFrame(
+            {
+                statistic: maps[f"{layer.name}_{statistic}"].to_numpy()[np.isnan(layer.values)]
+                for statistic in ("mean", "q025", "q500", "q975")
+            }
+        )
+        for layer in simulation.observed
+    )
+
+
+def study(number: int, design: Synthetic, with_gibbs: bool) -> list[dict[str, object]]:
+    """Every method on one data set, on one thread."""
+    threadpool_limits(1)
+    simulation = design.draw(np.random.default_rng(number))
+    pairs = zip(simulation.truth, simulation.observed, strict=True)
+    truth = np.concatenate([whole.values[np.isnan(seen.values)] for whole, seen in pairs])
+    rows = [{"tree": "oracle", "method": "", **score(oracle(simulation, design), truth)}]
+    fits = [(tree, "quick") for tree in TREES] + [("default", "collapsed")]
+    for tree, method in fits + [("default", "gibbs")] * with_gibbs:
+        began = time.perf_counter()
+        run = st.fit(
+            simulation.observed,
+            tree=st.TreeDesign.preset(tree),
+            inference=st.Inference(method=method, threads=1),
+        )
+        row = {"tree": tree, "method": method, "seconds": time.perf_counter() - began}
+        row |= {key: run.summary()[key] for key in ("max_rhat", "min_ess_bulk")}
+        rows.append(row | score(predictions(run, simulation), truth))
+    print(f"data set {number + 1} done", file=sys.stderr)
+    return [row | {"data_set": number} for row in rows]
+
+
+def report(results: pd.DataFrame) -> None:
+    best = results[results.tree == "oracle"].set_index("data_set").rmse
+    results["oracle_rmse"] = results.data_set.map(best)
+    groups = results.groupby(["tree", "method"], sort=False)
+    table = groups[["rmse", "oracle_rmse", "mae", "coverage", "seconds"]].mean()
+    table.insert(1, "to_oracle", table.rmse / table.pop("oracle_rmse"))
+    print(table.assign(data_sets=groups.size()).round(3).to_string(), end="\n\n")
+
+    chains = results.dropna(subset="max_rhat").astype({"max_rhat": float, "min_ess_bulk": float})
+    chains["converged"] = (chains.max_rhat <= 1.05) & (chains.min_ess_bulk >= 200)
+    chains["ess_per_second"] = chains.min_ess_bulk / chains.seconds
+    summary = chains.groupby("method").agg(
+        converged=("converged", "mean"),
+        worst_rhat=("max_rhat", "max"),
+        worst_ess=("min_ess_bulk", "min"),
+        median_seconds=("seconds", "median"),
+        median_ess_per_second=("ess_per_second", "median"),
+    )
+    print(summary.round(3).to_string())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=3, help="data sets for each setting")
+    parser.add_argument("--gibbs-every", type=int, default=37, help="run gibbs on every Nth")
+    parser.add_argument("--out", help="a CSV file for the result of every fit")
+    options = parser.parse_args()
+    settings = itertools.product(DECAYS, DECAYS, SDS, SDS, range(options.repeats))
+    designs = [
+        Synthetic(shared_decay=decay, own_decay=own_decay, shared_sd=sd, own_sd=own_sd)
+        for decay, own_decay, sd, own_sd, _ in settings
+    ]
+    numbers = range(len(designs))
+    with_gibbs = [number % options.gibbs_every == 0 for number in numbers]
+    with ProcessPoolExecutor(available_threads()) as pool:
+        done = pool.map(study, numbers, designs, with_gibbs, chunksize=options.repeats)
+        results = pd.DataFrame(itertools.chain.from_iterable(done))
+    if options.out:
+        results.to_csv(options.out, index=False)
+    report(results)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,66 @@
+"""A tree's process beside the full Gaussian process, in the user's units."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from spamtree_engine.covariance.parameters import processes
+from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.places import Places
+from spamtree_engine.data.source import Source
+from spamtree_engine.errors import InputError
+from spamtree_engine.prediction.induced import MOST_DENSE_POINTS, InducedProcess
+from spamtree_engine.prediction.targets import read_points
+
+
+class Approximation:
+    """What a tree keeps of the full process, at a run's central draw. See `Run.approximation`."""
+
+    def __init__(self, process: InducedProcess, outcomes: Sequence[Layer]) -> None:
+        self._process, self._outcomes = process, outcomes
+        self._dataset = process.tree.dataset
+
+    def summary(self) -> dict[str, float | int]:
+        """How sparse the tree's precision is, and how far its process is from the full one.
+
+        points, nonzeros: the side of the precision matrix, and its entries that are not zero.
+        divergence: Kullback-Leibler, in nats, over `divergence_sites` observed sites. Those are
+            all of them, or for large data a sample, which gives a lower bound.
+        """
+        graph, (nats, sites) = self._process.graph, self._process.divergence()
+        sparsity = {"points": graph.size, "nonzeros": graph.nonzeros}
+        return {**sparsity, "divergence": nats, "divergence_sites": sites}
+
+    def precision(self) -> sparse.csr_array:
+        """Of the standardised spatial processes at the observed sites: knots first, by node."""
+        return self._process.precision()
+
+    def covariance(
+        self, points: str | os.PathLike[str] | Source | Places, *, crs: str | None = None
+    ) -> xr.Dataset:
+        """`tree` and `full`: the covariance of variable `first` at point `i` with `second` at `j`."""
+        dataset = self._dataset
+        places, label = read_points(points, crs, self._outcomes, dataset.frame)
+        names, _, scales = zip(*processes(dataset), strict=True)
+        coords, outcomes = dataset.frame.coords(places), len(dataset.outcomes)
+        if len(places) * len(names) > MOST_DENSE_POINTS or not np.isfinite(coords).all():
+            raise InputError(
+                f"{label} must hold at most {MOST_DENSE_POINTS // len(names):,} points, each with"
+                " coordinates, since every pair is computed. Give fewer."
+            )
+        sites = coords.repeat(outcomes, axis=0), np.tile(np.arange(outcomes), len(places))
+        shape, scale = (len(places), len(names)) * 2, np.tile(scales, len(places))
+        matrices = {"tree": self._process.induced(*sites), "full": self._process.exact(*sites)}
+        return xr.Dataset(
+            {
+                key: (
+                    ("i", "first", "j", "second"),
+                    (matrix * np.outer(scale, scale)).reshape(shape),
+                )
+                for key, matrix in matrices.items()
+            },
+            {"first": list(names), "second": list(names)},
+        )

@@ -1,0 +1,71 @@
+"""Tests that a wrong sampler fails. benchmarks/geweke.py runs them at length."""
+
+import numpy as np
+import pytest
+
+from spamtree_engine.covariance.latent_distance import LatentDistance
+from spamtree_engine.inference.methods import infer
+from spamtree_engine.inference.settings import Inference
+from spamtree_engine.tree.build import build_tree
+from spamtree_engine.tree.design import TreeDesign
+from tests.support import joint
+from tests.support.cases import smooth_pair
+
+
+@pytest.mark.parametrize("variables", [1, 3])
+def test_collapsed_keeps_the_joint_distribution(variables):
+    tree = joint.small_tree(variables, estimate_latent_power=True)
+    scores = joint.z_scores(joint.collapsed_sampler, tree, replicates=250, steps=15)
+    assert np.abs(scores).max() < joint.LIMIT
+
+
+@pytest.mark.parametrize(("depth", "integrated_moves"), [(1, False), (None, False), (2, True)])
+def test_gibbs_keeps_the_joint_distribution(depth, integrated_moves):
+    sampler = joint.gibbs_sampler(integrated_moves=integrated_moves)
+    scores = joint.z_scores(sampler, joint.small_tree(depth=depth), replicates=200, steps=6)
+    assert np.abs(scores).max() < joint.LIMIT
+
+
+def test_the_joint_test_catches_a_broken_full_conditional():
+    sampler = joint.gibbs_sampler(integrated_moves=False, chain_class=joint.WeakensEdges)
+    scores = joint.z_scores(sampler, joint.small_tree(), replicates=200, steps=6)
+    assert np.abs(scores).max() > joint.LIMIT
+
+
+def test_the_joint_test_catches_a_missing_jacobian(monkeypatch):
+    right = LatentDistance.log_prior
+    monkeypatch.setattr(LatentDistance, "log_prior", lambda self, x: right(self, x) - x[..., 0])
+    scores = joint.z_scores(joint.collapsed_sampler, joint.small_tree(1), replicates=250, steps=15)
+    assert np.abs(scores).max() > joint.LIMIT
+
+
+def test_gibbs_and_collapsed_agree_within_monte_carlo_error():
+    tree = build_tree(smooth_pair(40), TreeDesign(levels=3, knots=6, depth=2))
+    fits = [infer(tree, Inference(method=m, effective_draws=150)) for m in ("collapsed", "gibbs")]
+    assert [fit.converged for fit in fits] == [True, True]
+    # Compare the share of draws below pooled quartiles, whose error follows from the ESS alone.
+    pooled = np.concatenate([fit.draws.reshape(-1, len(fit.names)) for fit in fits])
+    for share in (0.25, 0.5, 0.75):
+        below = [(fit.draws < np.quantile(pooled, share, axis=0)).mean(axis=(0, 1)) for fit in fits]
+        error = np.sqrt(share * (1 - share) * sum(1 / fit.ess_bulk for fit in fits))
+        assert (np.abs(below[0] - below[1]) < 4 * error).all()
+
+
+@pytest.mark.parametrize("method", ["quick", "collapsed", "gibbs"])
+def test_a_seed_gives_the_same_draws_on_one_thread_and_two(method, monkeypatch):
+    monkeypatch.setattr("spamtree_engine.solver.layout._SMALLEST_TASK_FLOPS", 1e5)
+    tree = build_tree(smooth_pair(120), TreeDesign(levels=4, knots=6))
+    one, two, other = (
+        infer(tree, Inference(method=method, draws=120, seed=seed, threads=threads)).draws
+        for seed, threads in [(5, 1), (5, 2), (6, 2)]
+    )
+    np.testing.assert_array_equal(one, two)
+    assert not np.array_equal(two, other)
+
+
+def test_a_short_run_keeps_the_draws_asked_for_and_has_not_converged():
+    posterior = infer(
+        build_tree(smooth_pair(40)), Inference(method="collapsed", draws=30, chains=3)
+    )
+    assert posterior.draws.shape[:2] == (3, 30)
+    assert posterior.converged is False

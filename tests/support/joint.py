@@ -1,0 +1,152 @@
+"""Geweke's joint-distribution test, with independent replicates.
+
+Each replicate draws the parameters from the prior and the data from the dense model, so that the
+parameters are an exact draw from their posterior. A valid sampler keeps them so: after any number
+of its steps, every function of parameters and data has the expectation that it had before. The
+paired differences of such functions are independent, and their mean gives a z score.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from spamtree_engine.covariance.latent_distance import NOISE_FLOOR, NOISE_FREEDOM, LatentDistance
+from spamtree_engine.data.dataset import Dataset
+from spamtree_engine.data.model import Model, Priors
+from spamtree_engine.inference.collapsed import CollapsedChain, Kernel
+from spamtree_engine.inference.gibbs import GibbsChain
+from spamtree_engine.inference.mixture import Mixture
+from spamtree_engine.inference.target import Target
+from spamtree_engine.solver.regression import Regression
+from spamtree_engine.solver.solver import Solver
+from spamtree_engine.tree.build import build_tree
+from spamtree_engine.tree.design import TreeDesign
+from tests.support.cases import points
+from tests.support.dense import Dense
+
+LIMIT = 4.0  # on the largest |z|; a valid sampler passes 99.7% of the time with 40 functions
+
+
+def small_tree(variables=2, depth=None, varying=False, **priors):
+    rng = np.random.default_rng(0)
+    sites = rng.uniform(size=(2, 12))
+    layers = [points(f"v{i}", *sites[:, i : i + 9], rng.normal(size=9)) for i in range(variables)]
+    covariates = [points("c", *sites, rng.normal(size=12))] if varying else []
+    priors = Priors(coefficient_sd=1.0, range_spread=0.7, **priors)
+    model = Model(trend=False, priors=priors, varying=["c"] if varying else [])
+    design = TreeDesign(levels=3, knots=1, depth=depth)
+    return build_tree(Dataset.build(layers, covariates, model), design)
+
+
+def draw_prior(family, rng):
+    """Free values of a draw from the priors as the manual states them, not from `log_prior`."""
+    priors, count = family.priors, family.processes
+    shared_sd, own_sd = rng.normal(0, priors.spatial_sd, (2, count))
+    while True:
+        own_range = rng.lognormal(np.log(priors.own_range), priors.range_spread, count)
+        shared_range = rng.lognormal(np.log(priors.shared_range), priors.range_spread)
+        if count > 1 or own_range[0] < shared_range:
+            break
+    while True:
+        noise = np.abs(priors.noise_sd * rng.standard_t(NOISE_FREEDOM, family.outcomes))
+        if rng.exponential() > (NOISE_FLOOR / noise**2).sum():
+            break
+    slope = 3 * (shared_sd**2 / shared_range + own_sd**2 / own_range)
+    own = own_range if count > 1 else own_range / (shared_range - own_range)
+
+    latent = rng.normal(size=(count, count - 1))
+    mixing = np.linalg.cholesky(np.eye(count - 1) + 1)
+    apart = latent[1:] - latent[0]
+    factor = np.linalg.solve(mixing, np.linalg.cholesky(apart @ apart.T))
+    np.fill_diagonal(factor, np.log(factor.diagonal()))
+    power = rng.logistic(size=int(priors.estimate_latent_power and count > 2))
+    share = np.arctanh(shared_sd * np.sqrt(3 / shared_range / slope))
+    scales = np.log([*own, shared_range, *noise])
+    return np.r_[np.log(slope), share, scales, factor[np.tril_indices(count - 1)], power]
+
+
+def z_scores(sampler, tree, *, replicates, steps, seed=0):
+    """`sampler` starts a chain, and gives a function that steps it and returns (free, β, w)."""
+    rng, family = np.random.default_rng(seed), LatentDistance(tree.dataset)
+    changes = []
+    for _ in range(replicates):
+        free = draw_prior(family, rng)
+        dense = Dense(tree, family.table(family.values(free)))
+        coefficients = rng.normal(size=dense.x.shape[1])
+        w = np.linalg.cholesky(dense.induced) @ rng.normal(size=len(dense.induced))
+        y = rng.normal(dense.x @ coefficients + dense.z @ w, np.sqrt(dense.noise))
+        simulated = replace(tree, dataset=replace(tree.dataset, y=y))
+        step = sampler(simulated, free, coefficients, w, dense.points_of, rng)
+        after = [step() for _ in range(steps)][-1]
+        before = free, coefficients, None if after[2] is None else w
+        changes.append(
+            _functions(simulated, family, *after) - _functions(simulated, family, *before)
+        )
+    changes = np.array(changes)
+    assert changes.std(axis=0).all(), "the sampler left something where it was"
+    return changes.mean(axis=0) / changes.std(axis=0) * np.sqrt(replicates)
+
+
+def _functions(tree, family, free, coefficients, w):
+    """Of the parameters alone, and of how well they fit the data; tamed, so that z is normal."""
+    values, y = family.values(free), tree.dataset.y
+    dense = Dense(tree, family.table(values))
+    errors = y - dense.x @ coefficients
+    marginal = dense.observed - dense.x @ dense.x.T
+    sizes = [*values**2, *coefficients**2, errors @ np.linalg.solve(marginal, errors)]
+    if w is not None:
+        sizes += [w @ dense.precision @ w, ((errors - dense.z @ w) ** 2 / dense.noise).sum()]
+    return np.r_[
+        np.log(sizes), np.tanh(np.log(sizes) / 2) ** 2, coefficients, dense.log_likelihood()
+    ]
+
+
+def collapsed_sampler(tree, free, coefficients, w, points_of, rng):
+    """With a fixed mixture that is deliberately off the posterior."""
+    target, size = Target.exact(Solver(tree, threads=1)), len(free)
+    centres = np.outer([0.5, -0.5], np.cos(np.arange(size))) + target.family.start(
+        np.full(target.family.processes, 15.0),
+        np.full(target.family.processes, 0.3),
+        np.full(target.family.outcomes, 0.1),
+        (0.5, 1.0),
+    )
+    mixture = Mixture(np.array([0.3, 0.7]), centres, np.multiply.outer([0.7, 1.2], np.eye(size)))
+    side = centres[0] - target.family.mirror(centres[0])
+    start = free if side @ free >= 0 else target.family.mirror(free)
+    chain = CollapsedChain(Kernel(target, mixture, side), start, rng)
+    return lambda: (*chain.step()[:2], None)
+
+
+def gibbs_sampler(*, integrated_moves, chain_class=GibbsChain):
+    def sampler(tree, free, coefficients, w, points_of, rng):
+        regression, family = Regression(tree, threads=1), LatentDistance(tree.dataset)
+        chain = chain_class(regression, family, free, 0.5 * np.eye(len(free)), rng)
+        chain.integrated_moves, chain.coefficients = integrated_moves, coefficients
+        chain.w[regression.graph.points, 0] = w[points_of]
+        scales = chain.given_latent.scale, chain.integrated.scale
+
+        def step():
+            chain.step()
+            # Adaptation is valid only in the limit, and this test is of the kernel at any one time.
+            chain.given_latent.scale, chain.integrated.scale = scales
+            latent = np.empty_like(w)
+            latent[points_of] = chain.w[regression.graph.points, 0]
+            return chain.free, chain.coefficients, latent
+
+        return step
+
+    return sampler
+
+
+class WeakensEdges(GibbsChain):
+    """Broken on purpose: the full conditionals understate how nodes depend on each other."""
+
+    def update_latent(self):
+        kept, self.precision = self.precision, self.precision.copy()
+        links = self.graph.links
+        for node, (start, stop) in enumerate(pairwise(links.block_start)):
+            own = links.point_start[node + 1] - links.point_start[node]
+            self.precision[start:stop].reshape(own, -1)[:, :-own] *= 0.7
+        super().update_latent()
+        self.precision = kept
