@@ -35,7 +35,7 @@ def uploads_folder() -> Path:
 
 
 def fresh(parent: Path) -> Path:
-    """A name for a new folder. Names sort by age."""
+    """A name for a new folder."""
     return parent / f"{datetime.now():%Y-%m-%d_%H%M%S}_{secrets.token_hex(3)}"
 
 

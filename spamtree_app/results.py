@@ -65,12 +65,13 @@ def title(run: st.Run) -> str:
 def earlier_runs(most: int = 30) -> list[dict[str, str]]:
     """The latest runs in the runs folder, newest first."""
     found = []
-    for folder in sorted(runs_folder().glob("*/"), reverse=True)[:most]:
+    changed = {folder: folder.stat().st_mtime for folder in runs_folder().glob("*/")}
+    for folder in sorted(changed, key=changed.__getitem__, reverse=True)[:most]:
         try:
             run = st.Run(folder)
         except InputError:
             continue
-        when = datetime.fromtimestamp(folder.stat().st_mtime)
+        when = datetime.fromtimestamp(changed[folder])
         about = f"{when:%d %b %Y, %H:%M} · {run.project.inference.method} · {run.status}"
         found.append({"folder": str(folder), "title": title(run), "about": about})
     return found

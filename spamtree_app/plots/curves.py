@@ -10,27 +10,32 @@ from bokeh.models import HoverTool
 
 from spamtree_app.plots import style
 
-_CHAINS = ("#0f6674", "#b5651d", "#6a51a3", "#737373")
-_CHART = {"responsive": True, "show_grid": True, "default_tools": [], "show_legend": False}
+_CHART = {
+    "fontsize": {"title": "13px"},
+    "responsive": True,
+    "show_grid": True,
+    "default_tools": [],
+    "show_legend": False,
+}
 
 
-def trace_plot(trace: xr.Dataset, name: str, title: str) -> hv.Contours:
-    """One quantity, step by step, with a line for each chain."""
-    steps, chains = trace["step"].to_numpy() + 1, trace[name].transpose("chain", "step").to_numpy()
-    lines = [
-        {"step": steps[known], "value": chain[known], "chain": number % len(_CHAINS)}
-        for number, (chain, known) in enumerate(zip(chains, np.isfinite(chains), strict=True))
-        if known.any()
-    ]
-    return hv.Contours(lines, ["step", "value"], "chain").opts(
+def trace_plot(trace: xr.Dataset, name: str, title: str) -> hv.Overlay:
+    """One quantity, step by step, with a line for each chain.
+
+    There is one curve for each colour however many chains there are, so that a live plot can go
+    from the optimiser's path to the chains.
+    """
+    steps = np.append(trace["step"].to_numpy() + 1, np.nan)
+    chains = trace[name].transpose("chain", "step").to_numpy()
+    chains = np.column_stack([chains, np.full(len(chains), np.nan)])
+    curves = []
+    for number, colour in enumerate(style.CHAINS):
+        own = chains[number :: len(style.CHAINS)]
+        curve = hv.Curve((np.tile(steps, len(own)), own.ravel()), "step", "value")
+        curves.append(curve.opts(color=colour, line_width=1.8, framewise=True))
+    return hv.Overlay(curves).opts(
         **_CHART,
-        color="chain",
-        cmap=list(_CHAINS),
-        clim=(-0.5, len(_CHAINS) - 0.5),
-        line_width=1.5,
-        alpha=0.85,
         padding=(0.01, 0.06),
-        framewise=True,
         title=style.literal(title),
         xlabel="Step",
         ylabel="",

@@ -47,7 +47,7 @@ def furnish(scene: Scene, plot: Any, _: Any) -> None:
     if "map_title" not in plot.handles:
         plot.handles["map_title"] = _title()
         figure.add_layout(plot.handles["map_title"])
-        wheel, pan = models.WheelZoomTool(zoom_on_axis=False, speed=1 / 400), models.PanTool()
+        wheel, pan = models.WheelZoomTool(zoom_on_axis=False), models.PanTool()
         box = models.BoxZoomTool(match_aspect=True)
         figure.add_tools(pan, wheel, box, models.ResetTool(), models.SaveTool(filename="map"))
         figure.toolbar.update(logo=None, active_scroll=wheel, active_drag=pan, autohide=True)
@@ -68,11 +68,11 @@ def colour_bar(scale: Scale | None, slot: int, plot: Any, _: Any) -> None:
             color_mapper=models.LinearColorMapper(palette=style.VALUES, low=0, high=1),
             ticker=models.BasicTicker(desired_num_ticks=4),
             orientation="horizontal",
-            width=210,
+            width=190,
             height=10,
             margin=0,
-            padding=12,
-            title_standoff=6,
+            padding=9,
+            title_standoff=4,
             label_standoff=4,
             major_tick_line_color=None,
             major_label_text_font=style.FONT,
@@ -83,7 +83,7 @@ def colour_bar(scale: Scale | None, slot: int, plot: Any, _: Any) -> None:
         )
         plot.state.add_layout(plot.handles["map_colour_bar"], "center")
     bar = plot.handles["map_colour_bar"]
-    bar.update(visible=scale is not None, location=(10 + 250 * slot, 10))
+    bar.update(visible=scale is not None, location=(10 + 225 * slot, 10))
     if scale is not None:
         bar.title = style.literal(scale.title)
         bar.color_mapper.update(palette=scale.palette, low=scale.low, high=scale.high)

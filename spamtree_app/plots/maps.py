@@ -42,9 +42,10 @@ def map_plot(picture: Picture, hooks: Sequence[guides.Hook] = ()) -> hv.Overlay:
         *(_tree(picture.tree, frame) if picture.tree else ()),
         _stations(picture),
     ]
+    axes: dict[str, Any] = {"xaxis": None, "yaxis": None} if frame.located else {"labelled": []}
     return hv.Overlay(elements).opts(
         **_FIXED,
-        **({"xaxis": None, "yaxis": None} if frame.located else {}),
+        **axes,
         projection=frame.projection,
         xlim=(left, right),
         ylim=(bottom, top),
@@ -115,9 +116,9 @@ def _stations(picture: Picture) -> hv.Points:
         color="value",
         fill_alpha=0 if plain else 1,
         size=float(np.clip(0.3 * np.sqrt(room), 3.5, 11)) * (0.6 if plain else 1),
-        line_color=style.INK,
-        line_width=0.7,
-        line_alpha=0.8,
+        line_color="white" if raster and not (plain or needs_bar) else style.INK,
+        line_width=0.8,
+        line_alpha=0.9 if room > 600 else 0.55,  # in a crowd, the edges would hide the map
         hooks=[
             partial(guides.colour_bar, own_scale, 1 if raster else 0),
             partial(guides.value_hover, picture, field, "value"),

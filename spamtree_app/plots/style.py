@@ -15,6 +15,7 @@ SEA, LAND, CUTS = "#e4edf3", "#fbfaf7", "#3d3466"
 VALUES = Viridis256
 UNCERTAINTY = Magma256[:24:-1]
 STATIONS = interp_palette(RdPu9[:1:-1], 256)
+CHAINS = ("#0f6674", "#b5651d", "#6a51a3", "#737373")
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, then others for large models.
 _VARIABLES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
@@ -37,7 +38,7 @@ def chart_style(plot: Any, _: Any) -> None:
     """A HoloViews hook that gives a chart quiet axes."""
     figure = plot.state
     figure.update(outline_line_color=None, toolbar_location=None)
-    figure.title.update(text_font=FONT, text_font_size="13px", text_color=INK)
+    figure.title.update(text_font=FONT, text_color=INK)
     for grid in figure.grid:
         grid.grid_line_color = "#edf0f3"
     for axis in figure.axis:

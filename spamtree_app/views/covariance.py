@@ -1,8 +1,10 @@
 """The Covariance step: how each pair of variables varies together with distance."""
 
 import asyncio
+from functools import partial
 from typing import Any
 
+import numpy as np
 import panel as pn
 import panel_material_ui as pmui
 import xarray as xr
@@ -22,13 +24,15 @@ class CovarianceStep(ResultStep):
 
     def __init__(self, studio: Studio) -> None:
         super().__init__(studio)
-        self._curves = xr.Dataset()
-        self._transforms: dict[str, str] = {}
-        self._drawn: list[str] | None = None
+        self._run: st.Run | None = None
+        self._drawn: object = None
         self._matrix = parts.column(kind="sheet", **parts.FULL)
         self._variables = pmui.CheckBoxGroup(size="small", margin=(0, 4))
-        self._variables.param.watch(self.refresh.request, "value")
+        self._reach = pmui.Select(label="Distances up to", size="small", **parts.WIDE)
+        for widget in (self._variables, self._reach):
+            widget.param.watch(self.refresh.request, "value")
         self.controls[:] = [
+            self._reach,
             parts.heading("Variables"),
             self._variables,
             parts.heading("Reading the curves"),
@@ -54,28 +58,36 @@ class CovarianceStep(ResultStep):
     async def load(self, run: st.Run) -> bool:
         bar = pmui.LinearProgress(variant="indeterminate", width=360, align="center")
         self.stage[:] = [parts.empty("Working out the curves", "This takes a moment.", bar)]
-        self._curves, self._drawn = await asyncio.to_thread(run.covariance), None
-        self._transforms = run.dataset.model.transforms
-        names = self._curves["first"].to_numpy().tolist()
+        curves = await asyncio.to_thread(run.covariance)
+        self._run, self._drawn = run, None
+        names, distance = curves["first"].to_numpy().tolist(), curves["distance"]
         self._variables.param.update(options=names, value=names[:_AT_FIRST])
+        reaches = [float(f"{float(distance.max()) / part:.2g}") for part in (1, 3, 10, 30, 100)]
+        options = {f"{reach:,g} {distance.attrs['units']}".strip(): reach for reach in reaches}
+        self._reach.param.update(options=options, value=reaches[0])
         return True
 
     async def draw(self) -> Any:
         names = [name for name in self._variables.options if name in (self._variables.value or ())]
-        if not names:
+        if not names or self._run is None:
             return parts.empty("No variable is chosen", "Tick at least one on the left.")
-        if names != self._drawn:
-            self._drawn = names
-            self._matrix[:] = [
-                parts.row(
-                    *(self._panel(a, b) for b in names), kind="charts", min_height=180, **parts.FULL
-                )
-                for a in names
-            ]
+        if (wanted := (names, self._reach.value)) != self._drawn:
+            distances = self._reach.value * np.linspace(0, 1, 121) ** 1.5  # densest where steepest
+            with self.studio.status.working("Drawing the curves"):
+                curves = await asyncio.to_thread(self._run.covariance, distances)
+                panel = partial(_panel, curves, self._run.dataset.model.transforms)
+                options: dict[str, Any] = parts.FULL | {"kind": "charts", "min_height": 180}
+                self._matrix[:] = [
+                    parts.row(*(panel(a, b) for b in names), **options) for a in names
+                ]
+                self._drawn = wanted
         return self._matrix
 
-    def _panel(self, first: str, second: str) -> pn.pane.HoloViews:
-        colours = style.variable_colours(self._variables.options)
-        colour = colours[first] if first == second else style.MUTED
-        plot = covariance_plot(self._curves, first, second, colour, self._transforms)
-        return pn.pane.HoloViews(plot, linked_axes=False, **parts.FULL)
+
+def _panel(
+    curves: xr.Dataset, transforms: dict[str, str], first: str, second: str
+) -> pn.pane.HoloViews:
+    colours = style.variable_colours(curves["first"].to_numpy().tolist())
+    colour = colours[first] if first == second else style.MUTED
+    plot = covariance_plot(curves, first, second, colour, transforms)
+    return pn.pane.HoloViews(plot, linked_axes=False, **parts.FULL)

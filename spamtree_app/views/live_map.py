@@ -87,6 +87,7 @@ class LiveMap(pn.viewable.Viewer):
 
     def _aim(self, frame: Frame) -> None:
         left, bottom, right, top = frame.home
+        bottom -= 0.1 * (top - bottom)  # room for the colour bars
         self._frame, self._pipes, self._drawn = frame, [], []
         self._layout.clear()
         self._x, self._y = Range1d(start=left, end=right), Range1d(start=bottom, end=top)

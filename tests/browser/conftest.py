@@ -16,7 +16,9 @@ ROOT = Path(__file__).parents[2]
 PATIENCE = 120  # seconds; the first fit on a machine compiles the kernels
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(
+    scope="module"
+)  # Playwright holds an event loop, which later tests must not inherit
 def browser():
     names = (os.environ.get("CHROMIUM"), "chromium", "chromium-browser", "google-chrome")
     found = next(filter(None, map(shutil.which, filter(None, names))), None)

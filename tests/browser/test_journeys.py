@@ -1,4 +1,5 @@
 import io
+import re
 import time
 import tomllib
 
@@ -106,7 +107,7 @@ def test_from_the_empty_page_to_maps_and_covariance(dashboard, tmp_path):
     button(page, "Fit").click()
     expect(page.get_by_role("heading", name="Fitted")).to_be_visible()
     expect(page.get_by_role("cell", name=f"Noise sd: {RAIN}")).to_be_visible()
-    plots(page, 2)
+    eventually(lambda: pixels(plots(page, 2).first, style.CHAINS) > 100)
 
     button(page, "Next: the maps").click()
     expect(page.get_by_text("Download every variable")).to_be_visible()
@@ -114,7 +115,7 @@ def test_from_the_empty_page_to_maps_and_covariance(dashboard, tmp_path):
     eventually(lambda: pixels(mean, style.VALUES) > 100_000)
     eventually(lambda: pixels(sd, style.UNCERTAINTY) > 100_000)
     mean.hover()
-    expect(page.get_by_text("° N")).to_have_text("45.80° N, 16.06° E")
+    expect(page.get_by_text("° N")).to_have_text(re.compile(r"45\.7\d° N, 16\.0\d° E"))
 
     # Zooming one panel zooms both, redraws them, and outlasts a change of variable.
     home = page.evaluate(MAPS)[-1]["width"]
