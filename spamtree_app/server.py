@@ -23,8 +23,10 @@ def serve(targets: list[str], port: int | None = None, open_browser: bool = True
     # These take seconds to import, which a mistake in the arguments should not have to wait for.
     import panel as pn
 
+    from spamtree_app.views.live_map import preload
     from spamtree_app.views.page import TITLE, new_session
 
+    preload()
     server = pn.serve(
         {"/": lambda: new_session(opening)},
         address=_ADDRESS,
