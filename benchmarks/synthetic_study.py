@@ -1,6 +1,6 @@
 """The paper's simulation study (section 4.1): 36 settings, several data sets each.
 
-    python -m benchmarks.synthetic_study [--repeats 3] [--gibbs-every 12]
+    python -m benchmarks.synthetic_study [--repeats 3] [--gibbs-every 37]
 
 Every method predicts both variables wherever they were not observed. The oracle is dense kriging
 with the true parameters and the true mean of zero.
@@ -25,6 +25,7 @@ from spamtree_engine.simulation.synthetic import Synthetic
 from spamtree_engine.solver.threads import available_threads
 
 TREES = ["default", "full_depth", "depth_one", "low_rank", "independent_partitions"]
+GIBBS_DRAWS = 750  # for each chain: enough to measure its rate, far too few to converge
 SDS, DECAYS = (1.0, 2.0), (0.1, 1.0, 10.0)
 
 
@@ -67,16 +68,19 @@ def study(number: int, design: Synthetic, with_gibbs: bool) -> list[dict[str, ob
     rows = [{"tree": "oracle", "method": "", **score(oracle(simulation, design), truth)}]
     fits = [(tree, "quick") for tree in TREES] + [("default", "collapsed")]
     for tree, method in fits + [("default", "gibbs")] * with_gibbs:
+        draws = GIBBS_DRAWS if method == "gibbs" else None
         began = time.perf_counter()
         run = st.fit(
             simulation.observed,
             tree=st.TreeDesign.preset(tree),
-            inference=st.Inference(method=method, threads=1),
+            inference=st.Inference(method=method, threads=1, draws=draws),
         )
         row = {"tree": tree, "method": method, "seconds": time.perf_counter() - began}
         row |= {key: run.summary()[key] for key in ("max_rhat", "min_ess_bulk")}
         rows.append(row | score(predictions(run, simulation), truth))
-    print(f"data set {number + 1} done", file=sys.stderr)
+    print(
+        number, *(f"{r['rmse']:.3f} in {r.get('seconds', 0):.0f} s;" for r in rows), file=sys.stderr
+    )
     return [row | {"data_set": number} for row in rows]
 
 

@@ -10,7 +10,7 @@ since it only rescales δ.
 
 import numpy as np
 
-from spamtree_engine.arrays import Floats
+from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.covariance.parameters import Parameter, processes
 from spamtree_engine.covariance.table import Table
 from spamtree_engine.data.dataset import Dataset
@@ -66,6 +66,16 @@ class LatentDistance:
     def noise_entries(self) -> slice:
         """Where log τ stands among the free values."""
         return slice(self._edges[3], self._edges[4])
+
+    @property
+    def share_entries(self) -> slice:
+        return slice(self._edges[0], self._edges[1])
+
+    @property
+    def vanishing_entries(self) -> Ints:
+        """The logarithms of what may well be nearly zero: each τ, and the Bartlett diagonal."""
+        diagonal = self._edges[4] + np.flatnonzero(self._pairs[0] - 1 == self._pairs[1])
+        return np.r_[self.noise_entries, diagonal]
 
     def values(self, free: Floats) -> Floats:
         """Changing the sign of every σ_i1 changes nothing, so the first is reported positive."""
@@ -143,7 +153,7 @@ class LatentDistance:
     def mirror(self, free: Floats) -> Floats:
         """The other free values that have the same meaning."""
         mirrored = free.copy()
-        mirrored[..., self._edges[0] : self._edges[1]] *= -1
+        mirrored[..., self.share_entries] *= -1
         return mirrored
 
     def _split(self, vector: Floats) -> list[Floats]:

@@ -119,7 +119,9 @@ def check_overlap(outcomes: Groups, coords: Sequence[Floats], frame: Frame) -> N
     low, high = (np.array([pick(part, axis=0) for part in coords]) for pick in (np.min, np.max))
     gaps = np.linalg.norm(np.maximum(low[:, None] - high, low - high[:, None]).clip(0), axis=-1)
     sizes = np.linalg.norm(high - low, axis=-1)
-    touching = gaps <= 0.1 * np.maximum.outer(sizes, sizes)
+    # A few points show less of their region than many do.
+    reach = sizes * (0.1 + 1 / np.sqrt([len(part) for part in coords]))
+    touching = gaps <= np.maximum.outer(reach, reach)
     linked = touching[0]
     for _ in coords:
         linked = touching[linked].any(axis=0)
@@ -127,6 +129,6 @@ def check_overlap(outcomes: Groups, coords: Sequence[Floats], frame: Frame) -> N
         groups, apart = list(outcomes.values()), int(np.argmin(linked))
         raise InputError(
             f"{describe(groups[apart])} does not overlap {describe(groups[0])}; they are"
-            f" {gaps[0, apart] * frame.diameter:,.0f} {frame.unit or 'units'} apart. Check the"
+            f" {gaps[0, apart] * frame.diameter:,.5g} {frame.unit or 'units'} apart. Check the"
             " coordinate system and the order of the coordinates, or fit them separately."
         )

@@ -33,23 +33,24 @@ class Chain(Protocol):
 def sample(
     target: Target,
     chains: Sequence[Chain],
-    adapt: Callable[[Floats, float], None],
+    adapt: Callable[[Floats], None],
     cost: float,
+    usual_steps: int,
     settings: Inference,
     monitor: Monitor,
 ) -> Posterior:
     """Run the chains side by side, and keep all but the first quarter of their steps.
 
-    Rounds grow geometrically, so `adapt`, which gets the kept (chains, steps, d) free values and
-    their typical effective size, changes the kernel ever more rarely. That keeps the chains valid
+    Rounds grow geometrically, so `adapt`, which gets the kept (chains, steps, d) free values,
+    changes the kernel ever more rarely. That keeps the chains valid
     (Chimisov, Łatuszyński and Roberts, 2018).
 
-    cost: the work of one step.
+    cost, usual_steps: the work of one step, and how many all the chains are expected to take.
     """
     history: list[list[State]] = [[] for _ in chains]
     fixed = settings.draws and round(settings.draws / (1 - _WARM_UP))
     most = fixed or _PATIENCE * settings.effective_draws // len(chains)
-    steps, expected = 0, fixed or 10 * settings.effective_draws / len(chains)
+    steps, expected = 0, fixed or usual_steps / len(chains)
 
     def run(number: int) -> None:
         while len(history[number]) < steps:
@@ -74,5 +75,5 @@ def sample(
         if steps == most or (not fixed and reached >= 1 and posterior.rhat.max() <= _RHAT_GOAL):
             return posterior
         monitor.checkpoint(posterior)
-        adapt(free, float(np.median(posterior.ess_bulk[: free.shape[-1]])))
+        adapt(free)
         expected = fixed or np.clip(steps / reached, (1 + _GROWTH) * steps, most)

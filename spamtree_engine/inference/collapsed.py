@@ -1,16 +1,23 @@
 """`collapsed`: MCMC on the covariance parameters, with w and β integrated out.
 
-Proposals come from a mixture of t distributions, which begins as the Laplace approximation and is
-refitted to the chains between rounds. Where it fits, a chain jumps to an independent draw. Where it
-does not, shorter steps that still follow its shape keep the chain moving.
+A likelihood is dear, so each proposal is chosen with care. Candidates come from a mixture of t
+distributions, which begins as the Laplace approximation. An emulator of the likelihood picks one
+of many, and the exact likelihood then accepts or rejects it. Between rounds the emulator learns
+from every likelihood so far, and the mixture from the emulator. Plain and shorter steps are mixed
+in, for wherever the two are wrong.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.inference.chains import State, sample
+from spamtree_engine.inference.chart import Chart
+from spamtree_engine.inference.emulator import Emulator, Features
 from spamtree_engine.inference.mixture import Mixture
 from spamtree_engine.inference.modes import find_modes
 from spamtree_engine.inference.monitor import Monitor
@@ -19,74 +26,163 @@ from spamtree_engine.inference.settings import Inference
 from spamtree_engine.inference.target import Target
 from spamtree_engine.solver.solver import Marginal, Solver
 
-_STEPS = np.array([1.0, 0.6, 0.3, 0.12])
+# The moves: one scouted by the emulator, and then plain steps of these lengths.
+_STEPS = np.array([1.0, 1.0, 0.5, 0.15])
+_NEARBY = 0.4  # the share of scouting steps that stay near
+_LESSONS = 2500  # the latest likelihoods that the emulator learns from, and draws for the mixture
+_LIKELIHOODS_PER_DRAW = 5  # expected, for the estimate of the time left
 
 
 def collapsed(solver: Solver, settings: Inference, monitor: Monitor) -> Posterior:
-    target = Target.exact(solver)
-    modes = find_modes(target, monitor, later=10 * settings.effective_draws * target.flops)
-    start = Mixture.of(modes)
+    target, steps = Target.exact(solver), _LIKELIHOODS_PER_DRAW * settings.effective_draws
+    modes = find_modes(target, monitor, later=steps * target.flops)
     rng, *streams = np.random.default_rng(settings.seed).spawn(1 + settings.chains)
-    kernel = Kernel(target, start, modes[0].mode - target.family.mirror(modes[0].mode))
-    chains = [
-        CollapsedChain(kernel, kernel.scatter(modes[0].mode, stream), stream) for stream in streams
-    ]
+    chart = Chart(target.family, modes[0].mode)
+    start = Mixture.of([chart.carry(laplace) for laplace in modes])
+    kernel, features = Kernel(target, chart, start), Features(target.dataset, target.family)
+    kernel.scouting_steps = int(np.clip(len(modes[0].mode) / 4 + target.flops / 2e8, 3, 30))
+    chains = [CollapsedChain(kernel, kernel.scatter(modes[0].mode, own), own) for own in streams]
 
-    def adapt(free: Floats, worth: float) -> None:
-        states = free.reshape(-1, free.shape[-1])
-        trust = worth / (worth + 2 * states.shape[1])
-        kernel.mixture = start.joined(start.refit(states, worth, rng), min(trust, 0.9))
-        tried, accepted = sum(chain.take_counts() for chain in chains)
-        # Favour the steps that go furthest on average, and never give one up.
-        travel = (accepted + 0.5) / (tried + 2) * (1 - np.sqrt(1 - _STEPS**2))
-        kernel.chances = 0.8 * travel**2 / (travel**2).sum() + 0.2 / len(_STEPS)
+    def adapt(free: Floats) -> None:
+        lessons = [seen for chain in chains for seen in chain.seen[-_LESSONS // len(chains) :]]
+        kernel.emulator = Emulator.fit(features, *map(np.array, zip(*lessons, strict=True)))
+        for _ in range(2):
+            kernel.refit_mixture(chart.point(free.reshape(-1, free.shape[-1])), start, rng)
+        kernel.favour(sum(chain.begin_round() for chain in chains))
 
-    return sample(target, chains, adapt, target.flops, settings, monitor)
+    return sample(target, chains, adapt, target.flops, steps, settings, monitor)
+
+
+class _Visit(NamedTuple):
+    x: Floats
+    log_density_in_chart: float
+    free: Floats
+    log_density: float
+    marginal: Marginal
 
 
 @dataclass
 class Kernel:
-    """What the chains share.
+    """What the chains share; it changes only between rounds. Points x are in the chart.
 
-    side: the posterior has two mirror images, and chains keep to the one with side·free > 0.
+    candidates, scouting_steps: the effort that goes into one proposal. chances: of each move.
     """
 
     target: Target
+    chart: Chart
     mixture: Mixture
-    side: Floats
-    chances: Floats = field(default_factory=lambda: np.array([0.55, 0.25, 0.15, 0.05]))
+    emulator: Emulator | None = None
+    candidates: int = 32
+    scouting_steps: int = 3
+    chances: Floats = field(default_factory=lambda: np.array([0.0, 0.5, 0.4, 0.1]))
 
-    def evaluate(self, free: Floats) -> tuple[float, Marginal | None]:
-        return self.target.evaluate(free) if self.side @ free >= 0 else (-np.inf, None)
+    def evaluate(self, x: Floats) -> _Visit | None:
+        """None where the density is zero."""
+        if not self.chart.holds(x):
+            return None
+        free = self.chart.free(x)
+        log_density, marginal = self.target.evaluate(free)
+        in_chart = log_density - float(self.chart.log_stretch(free))
+        return marginal and _Visit(x, in_chart, free, log_density, marginal)
+
+    def guess(self, x: Floats) -> Floats:
+        """The emulated log density of (n, d) points."""
+        assert self.emulator is not None
+        found, inside = np.full(len(x), -np.inf), self.chart.holds(x)
+        if inside.any():
+            free = self.chart.free(x[inside])
+            found[inside] = self.emulator.log_density(free) - self.chart.log_stretch(free)
+        return np.where(np.isnan(found), -np.inf, found)
 
     def scatter(self, mode: Floats, rng: np.random.Generator) -> Floats:
-        """A start drawn from the mixture, and moved toward the mode until it is a possible one."""
-        free = self.mixture.propose(mode, 1.0, rng)
-        while self.evaluate(free)[1] is None:
-            free = (free + mode) / 2
-        return free
+        """Free values from the mixture, moved toward the mode until they are possible."""
+        x = self.mixture.draw(1, rng)[0]
+        while (visit := self.evaluate(x)) is None:
+            x = (x + self.chart.point(mode)) / 2
+        return visit.free
+
+    def refit_mixture(self, states: Floats, start: Mixture, rng: np.random.Generator) -> None:
+        """Fit it to the emulated posterior, by importance sampling, and to the chains' states."""
+        x = self.mixture.draw(_LESSONS, rng)
+        log_weights = self.guess(x) - self.mixture.log_density(x)
+        # No few draws may decide the fit, so the largest weights are capped.
+        weights = softmax(np.minimum(log_weights, np.quantile(log_weights, 0.97, method="lower")))
+        sample = np.r_[rng.choice(x, 700, p=weights), rng.choice(states, 300)]
+        worth = 1 / ((weights**2).sum() + 1 / len(sample))
+        self.mixture = self.mixture.refit(sample, worth, rng).with_tails().joined(start, 0.03)
+
+    def favour(self, counts: Floats) -> None:
+        """Favour the moves that go furthest for each likelihood, and never give one up."""
+        tried, accepted = counts
+        travel = (accepted + [2, 0.2, 0.5, 0.5]) / (tried + 2) * (1 - np.sqrt(1 - _STEPS**2))
+        self.chances = 0.85 * travel**3 / (travel**3).sum() + 0.15 / len(_STEPS)
 
 
 class CollapsedChain:
+    """seen: the free values and the log-likelihood of every proposal so far."""
+
     def __init__(self, kernel: Kernel, free: Floats, rng: np.random.Generator) -> None:
-        self.kernel, self.free, self.rng = kernel, free, rng
-        self.log_density, self.marginal = kernel.evaluate(free)
-        self.counts = np.zeros((2, len(_STEPS)))
+        start = kernel.evaluate(kernel.chart.point(free))
+        assert start is not None
+        self.kernel, self.at, self.rng = kernel, start, rng
+        self.seen = [(free, start.marginal.log_likelihood)]
+        self._counts = np.zeros((2, len(_STEPS)))
+        self._batches = self._draw_batches()
 
     def step(self) -> State:
         kernel, rng = self.kernel, self.rng
-        kind = rng.choice(len(_STEPS), p=kernel.chances)
-        proposal = kernel.mixture.propose(self.free, _STEPS[kind], rng)
-        log_density, marginal = kernel.evaluate(proposal)
-        here, there = kernel.mixture.log_density(np.array([self.free, proposal]))
-        accepted = -rng.exponential() < (log_density - there) - (self.log_density - here)
-        self.counts[:, kind] += 1, accepted
-        if accepted:
-            self.free, self.log_density, self.marginal = proposal, log_density, marginal
-        assert self.marginal is not None
-        return State(self.free, self.marginal.draw_coefficients(rng), self.log_density)
+        move = rng.choice(len(_STEPS), p=kernel.chances)
+        x, correction = self._walk(_STEPS[move]) if move else self._scout()
+        if x is not self.at.x and (proposed := kernel.evaluate(x)):
+            gain = proposed.log_density_in_chart - self.at.log_density_in_chart + correction
+            accepted = -rng.exponential() < gain
+            self.seen.append((proposed.free, proposed.marginal.log_likelihood))
+            self._counts[:, move] += 1, accepted
+            self.at = proposed if accepted else self.at
+        return State(self.at.free, self.at.marginal.draw_coefficients(rng), self.at.log_density)
 
-    def take_counts(self) -> Floats:
-        """How often each step was tried and accepted since the last call."""
-        counts, self.counts = self.counts, np.zeros_like(self.counts)
+    def begin_round(self) -> Floats:
+        """Drop the old kernel's candidates. Returns how often each move was tried and accepted."""
+        counts, self._counts = self._counts, np.zeros_like(self._counts)
+        self._batches = self._draw_batches()
         return counts
+
+    def _walk(self, length: float) -> tuple[Floats, float]:
+        """A proposal that is reversible under the mixture, and the log of its Hastings ratio."""
+        x = self.kernel.mixture.propose(self.at.x, length, self.rng)
+        here, there = self.kernel.mixture.log_density(np.array([self.at.x, x]))
+        return x, here - there
+
+    def _scout(self) -> tuple[Floats, float]:
+        """The same under the emulator: a few steps of a chain that has it as its target.
+
+        Each resamples the present point together with many candidates, which is a Gibbs step in
+        a space that holds them all. Most candidates are independent draws from the mixture. Where
+        that is thin those seldom win, so some lie around a centre near the present point instead
+        (Tjelmeland, 2004).
+        """
+        kernel, rng = self.kernel, self.rng
+        x = self.at.x
+        guess = start = kernel.guess(x[None])[0]
+        for _ in range(kernel.scouting_steps):
+            if rng.uniform() < _NEARBY:
+                offsets = kernel.mixture.offsets(kernel.candidates + 1, rng)
+                others = x + offsets[0] + offsets[1:]
+                guesses = log_weights = kernel.guess(others)
+                own_weight = guess
+            else:
+                others, guesses, log_weights = next(self._batches)
+                own_weight = guess - kernel.mixture.log_density(x)
+            pick = np.argmax(np.r_[log_weights, own_weight] + rng.gumbel(size=len(others) + 1))
+            if pick < len(others):
+                x, guess = others[pick], guesses[pick]
+        return x, start - guess
+
+    def _draw_batches(self) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Candidates, their emulated densities and their log weights, many steps' at a time."""
+        while True:
+            kernel, steps = self.kernel, 16
+            x = kernel.mixture.draw(steps * kernel.candidates, self.rng)
+            guesses = kernel.guess(x)
+            columns = x, guesses, guesses - kernel.mixture.log_density(x)
+            yield from zip(*(np.split(column, steps) for column in columns), strict=True)

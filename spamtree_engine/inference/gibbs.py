@@ -21,14 +21,15 @@ from spamtree_engine.solver.regression import Regression, draw_gaussian
 from spamtree_engine.solver.solver import Solver
 
 _STEP_COST = 6.0  # likelihoods
+_STEPS_PER_DRAW = 100  # expected, for the estimate of the time left
 _ACCEPTANCE = 0.234
 
 
 def gibbs(solver: Solver, settings: Inference, monitor: Monitor) -> Posterior:
     """Chains start around the mode, as those of `collapsed` do."""
     target = Target.exact(solver)
-    cost = _STEP_COST * target.flops
-    laplace = find_modes(target, monitor, later=30 * settings.effective_draws * cost)[0]
+    cost, steps = _STEP_COST * target.flops, _STEPS_PER_DRAW * settings.effective_draws
+    laplace = find_modes(target, monitor, later=steps * cost)[0]
     regression = Regression(solver.tree, threads=solver.threads)
     chains = []
     for rng in np.random.default_rng(settings.seed).spawn(settings.chains):
@@ -36,7 +37,7 @@ def gibbs(solver: Solver, settings: Inference, monitor: Monitor) -> Posterior:
         chain = GibbsChain(regression, target.family, start, laplace.scale, rng)
         chain.integrated_moves = settings.integrated_moves
         chains.append(chain)
-    return sample(target, chains, lambda free, worth: None, cost, settings, monitor)
+    return sample(target, chains, lambda free: None, cost, steps, settings, monitor)
 
 
 class RobustAdaptiveMetropolis:

@@ -30,8 +30,20 @@ class Mixture:
         return cls(softmax(masses / 2), np.array([mode.mode for mode in modes]), scales)
 
     def log_density(self, x: Floats) -> Floats:
-        """Up to a constant, for (..., d) points."""
+        """Up to a constant, for one point or (n, d) of them."""
         return np.logaddexp.reduce(self._parts(x)[0], axis=-1)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        k = rng.choice(len(self.weights), count, p=self.weights)
+        spread = np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (count, 1, 1)))
+        normal = rng.standard_normal((count, self.centres.shape[1], 1))
+        return self.centres[k] + (self.scales[k] @ (spread * normal))[..., 0]
+
+    def offsets(self, count: int, rng: np.random.Generator) -> Floats:
+        """Centred Gaussian steps, all with the shape of one component and of one random length."""
+        size = self.centres.shape[1]
+        scale = self.scales[rng.choice(len(self.weights), p=self.weights)]
+        return rng.uniform(0.7, 2.2) / np.sqrt(size) * rng.standard_normal((count, size)) @ scale.T
 
     def propose(self, x: Floats, step: float, rng: np.random.Generator) -> Floats:
         """A move that is reversible with respect to the mixture; a step of one forgets x.
@@ -39,13 +51,11 @@ class Mixture:
         It draws the component and the t's hidden scale given x, and takes a Crank-Nicolson step
         in that Gaussian. Metropolis then needs only the ratio of posterior to mixture.
         """
-        if step >= 1:
-            k = rng.choice(len(self.weights), p=self.weights)
-            spread = _FREEDOM / rng.chisquare(_FREEDOM)
-        else:
-            parts, distances = self._parts(x)
-            k = int(np.argmax(parts + rng.gumbel(size=len(parts))))
-            spread = (_FREEDOM + distances[k]) / rng.chisquare(_FREEDOM + len(x))
+        if step == 1:
+            return self.draw(1, rng)[0]
+        parts, distances = self._parts(x)
+        k = int(np.argmax(parts + rng.gumbel(size=len(parts))))
+        spread = (_FREEDOM + distances[k]) / rng.chisquare(_FREEDOM + len(x))
         noise = np.sqrt(spread) * self.scales[k] @ rng.standard_normal(len(x))
         return self.centres[k] + np.sqrt(1 - step**2) * (x - self.centres[k]) + step * noise
 
@@ -53,10 +63,10 @@ class Mixture:
         """A mixture for (n, d) states that are worth so many independent draws.
 
         It has as many components as they can support, fitted by EM and shrunk toward this
-        mixture's overall shape, and keeps a share of this mixture in case they mislead.
+        mixture's overall shape.
         """
         count, size = states.shape
-        components = int(np.clip(worth / (4 * size), 1, 6))
+        components = int(np.clip(worth / (3 * size), 1, 8))
         prior = self._covariance()
         weight, strength = worth / count, float(size)
         overall = (worth * np.cov(states.T) + strength * prior) / (worth + strength)
@@ -65,7 +75,7 @@ class Mixture:
             states[rng.choice(count, components, replace=False)],
             np.tile(np.linalg.cholesky(overall), (components, 1, 1)),
         )
-        for _ in range(25):
+        for _ in range(12):
             parts = fitted._parts(states)[0]
             shares = weight * np.exp(parts - logsumexp(parts, axis=1, keepdims=True)).T
             totals = shares.sum(axis=1) + 1e-9
@@ -77,6 +87,10 @@ class Mixture:
                 (totals + 1) / (totals + 1).sum(), centres, np.linalg.cholesky(shapes)
             )
         return fitted
+
+    def with_tails(self) -> Self:
+        """With a wide copy of each component, since a chain sticks where the mixture is thin."""
+        return self.joined(type(self)(self.weights, self.centres, 1.5 * self.scales), 0.2)
 
     def joined(self, other: Self, share: float) -> Self:
         """With `share` of the weight given to another mixture."""
@@ -93,8 +107,8 @@ class Mixture:
 
     def _parts(self, x: Floats) -> tuple[Floats, Floats]:
         """Each component's weighted log density, and squared distance: both (..., k)."""
-        white = np.einsum("kij,...kj->...ki", self._whiten, x[..., None, :] - self.centres)
-        distances = (white**2).sum(axis=-1)
+        white = (np.atleast_2d(x) - self.centres[:, None]) @ self._whiten.swapaxes(1, 2)
+        distances = (white**2).sum(axis=-1).T.reshape(*x.shape[:-1], -1)
         tails = (_FREEDOM + x.shape[-1]) / 2 * np.log1p(distances / _FREEDOM)
         return self._log_heights - tails, distances
 

@@ -13,11 +13,11 @@ from spamtree_engine.solver.solver import Marginal, Solver
 # f(x + ih) = f(x) + ih·f′(x) to rounding error for so small an h, with no difference taken.
 _COMPLEX_STEP = 1e-30
 # Beyond this a free value has no prior mass to speak of, and its exponential may overflow.
-_WILDEST = 60.0
+WILDEST = 60.0
 
 
 def is_plausible(free: Floats) -> bool:
-    return bool(np.abs(free).max() < _WILDEST)
+    return bool(np.abs(free).max() < WILDEST)
 
 
 @dataclass(frozen=True, eq=False)

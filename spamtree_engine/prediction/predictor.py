@@ -61,7 +61,8 @@ class Predictor:
 
     @property
     def components(self) -> int:
-        return 16 if len(self.dataset.y) <= 20_000 else 8
+        """More where few observations leave the parameters uncertain."""
+        return 16 if len(self.dataset.y) <= 1000 else 8
 
     def fields(self, places: Places, on_progress: OnProgress | None = None) -> list[Field]:
         """A new observation of every outcome, noise included, and every varying coefficient."""

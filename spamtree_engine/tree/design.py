@@ -122,8 +122,7 @@ class TreeDesign(Settings):
 
 def _knots(variables: int, points: int) -> int:
     """More knots where several variables share them, or where few points make them cheap."""
-    per_node = min(8 + 8 * variables, 32)
-    return per_node + 8 if points <= 20_000 else per_node
+    return min(14 + (2 if points > 20_000 else 4) * variables, 32)
 
 
 _PAPER = {

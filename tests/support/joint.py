@@ -14,7 +14,10 @@ import numpy as np
 from spamtree_engine.covariance.latent_distance import NOISE_FLOOR, NOISE_FREEDOM, LatentDistance
 from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.data.model import Model, Priors
+from spamtree_engine.inference.chart import Chart
+from spamtree_engine.inference.climb import Laplace
 from spamtree_engine.inference.collapsed import CollapsedChain, Kernel
+from spamtree_engine.inference.emulator import Emulator, Features
 from spamtree_engine.inference.gibbs import GibbsChain
 from spamtree_engine.inference.mixture import Mixture
 from spamtree_engine.inference.target import Target
@@ -103,18 +106,20 @@ def _functions(tree, family, free, coefficients, w):
 
 
 def collapsed_sampler(tree, free, coefficients, w, points_of, rng):
-    """With a fixed mixture that is deliberately off the posterior."""
-    target, size = Target.exact(Solver(tree, threads=1)), len(free)
-    centres = np.outer([0.5, -0.5], np.cos(np.arange(size))) + target.family.start(
-        np.full(target.family.processes, 15.0),
-        np.full(target.family.processes, 0.3),
-        np.full(target.family.outcomes, 0.1),
-        (0.5, 1.0),
-    )
-    mixture = Mixture(np.array([0.3, 0.7]), centres, np.multiply.outer([0.7, 1.2], np.eye(size)))
-    side = centres[0] - target.family.mirror(centres[0])
-    start = free if side @ free >= 0 else target.family.mirror(free)
-    chain = CollapsedChain(Kernel(target, mixture, side), start, rng)
+    """With a mixture and an emulator that are fixed, and deliberately off the posterior."""
+    target = Target.exact(Solver(tree, threads=1))
+    family, features = target.family, Features(tree.dataset, target.family)
+    guesses = np.full((2, family.processes), [[15.0], [0.3]])
+    centre = family.start(*guesses, np.full(family.outcomes, 0.1), (0.5, 1.0))
+    chart, tilt = Chart(family, centre), 0.2 * np.cos(np.arange(len(free)))
+    modes = [Laplace(centre + side * tilt, np.eye(len(free)), 0.0) for side in (1, -1)]
+    slopes = np.zeros(features(free[None]).shape[1])
+    slopes[0] = 0.3
+    kernel = Kernel(target, chart, Mixture.of([chart.carry(mode) for mode in modes]))
+    kernel.emulator, kernel.candidates = Emulator(features, slopes, 0.0, np.inf), 6
+    kernel.chances = np.array([0.3, 0.1, 0.3, 0.3])
+    start = free if chart.holds(chart.point(free)) else family.mirror(free)
+    chain = CollapsedChain(kernel, start, rng)
     return lambda: (*chain.step()[:2], None)
 
 

@@ -1,0 +1,149 @@
+import json
+import shutil
+import time
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+
+import spamtree_engine as st
+from spamtree_engine.inference import methods
+from tests.support.cases import smooth_pair_layers
+
+ENDLESS = st.Inference(method="collapsed", draws=10**6)
+AT = st.Places(np.array([0.3, 0.6]), np.array([0.5, 0.1]), None)
+
+
+@pytest.fixture
+def project(tmp_path):
+    sources = []
+    for layer in smooth_pair_layers(40):
+        places, values = layer.observations()
+        path = tmp_path / "data" / f"{layer.name}.csv"
+        path.parent.mkdir(exist_ok=True)
+        pd.DataFrame({"x": places.x, "y": places.y, layer.name: values}).to_csv(path, index=False)
+        sources.append(st.Source(path=str(path)))
+    return st.Project(outcomes=sources)
+
+
+@pytest.fixture
+def sampling(project, tmp_path):
+    """A run whose worker has saved its first draws."""
+    run = st.Run.create(project.replace(inference=ENDLESS), tmp_path / "run")
+    run.start()
+    while not run.has_results:
+        assert run.status == "running", run.error
+        time.sleep(0.1)
+    yield run
+    run.stop()
+
+
+def test_a_separate_process_gives_the_same_run_as_this_one(project, tmp_path):
+    run = st.Run.create(project, tmp_path / "run")
+    run.start()
+    assert st.Run(run.folder).status == "running"
+    assert run.wait() == "done"
+    assert run.progress.fraction == 1
+    assert run.draws.identical(st.fit(project.outcomes).draws)
+    assert run.project.tree.levels == 1
+    with pytest.raises(st.InputError, match="started before"):
+        run.execute()
+
+
+def test_a_run_can_be_watched_and_stopped_and_keeps_its_draws(sampling):
+    watcher = st.Run(sampling.folder)
+    assert watcher.progress.stage == "Sampling"
+    assert watcher.progress.seconds_left > 0
+    watcher.stop()
+    assert sampling.wait(60) == "interrupted"
+    assert sampling.trace().sizes["chain"] == 2
+    assert sampling.summary()["max_rhat"] > 0.9
+    assert np.isfinite(sampling.predict(AT).to_array()).all()
+
+
+def test_a_killed_worker_is_noticed(sampling):
+    psutil.Process(json.loads((sampling.folder / "run.json").read_text())["worker"]["pid"]).kill()
+    assert sampling.wait(10) == "interrupted"
+
+
+def test_stop_ends_a_fit_in_this_process_too(project, tmp_path):
+    run = st.Run.create(project.replace(inference=ENDLESS), tmp_path / "run")
+    with pytest.raises(KeyboardInterrupt):
+        run.execute(lambda progress: progress.stage == "Sampling" and run.stop())
+    assert run.status == "interrupted"
+
+
+def test_a_failure_is_recorded_with_its_reason(project, tmp_path, monkeypatch):
+    def broken(*arguments):
+        raise ZeroDivisionError("no luck")
+
+    monkeypatch.setitem(methods._METHODS, "quick", broken)
+    run = st.Run.create(project, tmp_path / "run")
+    with pytest.raises(ZeroDivisionError):
+        run.execute()
+    assert (run.status, run.error) == ("failed", "ZeroDivisionError: no luck")
+    with pytest.raises(st.InputError, match=r"has no results.*no luck"):
+        run.predict(AT)
+
+
+def test_a_run_works_after_it_is_moved_and_its_inputs_are_gone(project, tmp_path):
+    expected = st.fit(project.outcomes, out=tmp_path / "run").predict(AT)
+    shutil.rmtree(tmp_path / "data")
+    assert st.Run((tmp_path / "run").rename(tmp_path / "moved")).predict(AT).identical(expected)
+
+
+def test_a_folder_that_holds_something_is_left_alone(project, tmp_path):
+    before = sorted((tmp_path / "data").iterdir())
+    with pytest.raises(st.InputError, match="already holds something"):
+        st.Run.create(project, tmp_path / "data")
+    assert sorted((tmp_path / "data").iterdir()) == before
+    with pytest.raises(st.InputError, match="is not a run"):
+        st.Run(tmp_path / "data")
+
+
+def test_a_newer_run_is_refused(project, tmp_path):
+    record = st.Run.create(project, tmp_path / "run").folder / "run.json"
+    record.write_text(json.dumps(json.loads(record.read_text()) | {"format": 2, "new": 1}))
+    with pytest.raises(st.InputError, match=r"format 2.*Upgrade"):
+        st.Run(record.parent)
+
+
+def test_a_layer_named_twice_counts_once(project):
+    outcomes, _ = project.replace(outcomes=project.outcomes * 2).read()
+    assert [layer.name for layer in outcomes] == ["heat", "rain"]
+
+
+def test_a_project_file_keeps_every_setting_and_moves_with_its_data(project, tmp_path):
+    project = project.replace(
+        tree=st.TreeDesign.preset("depth_one", pull={'a "b".c': 3.5}),
+        model=st.Model(transforms={"rain": "log"}, priors=st.Priors(noise_sd=0.1)),
+        inference=ENDLESS,
+    )
+    project.save(tmp_path / "data" / "project.toml")
+    assert st.Project.open(tmp_path / "data" / "project.toml") == project
+    moved = (tmp_path / "data").rename(tmp_path / "moved")
+    assert len(st.Project.open(moved / "project.toml").read()[0]) == 2
+
+
+def test_a_project_file_may_start_from_a_preset(tmp_path):
+    (tmp_path / "p.toml").write_text('[tree]\npreset = "low_rank"\nknots = 49', encoding="utf-16")
+    assert st.Project.open(tmp_path / "p.toml").tree == st.TreeDesign.preset("low_rank", knots=49)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("format = 99", "format 99"),
+        ("[tree", "not valid TOML"),
+        ("[tree]\nlevel = 3", "Did you mean 'levels'"),
+        ("tree = 3", "needs a table"),
+        ('outcomes = ["a.tif"]', "needs a table"),
+        ('[inference]\nmethod = "best"', "one of: quick, collapsed, gibbs"),
+        ("[model.priors]\nnoise_sd = -1", "'noise_sd' cannot be -1"),
+    ],
+)
+def test_a_bad_project_file_is_named_with_its_fault(tmp_path, text, message):
+    (tmp_path / "p.toml").write_text(text)
+    with pytest.raises(st.InputError, match=rf"p\.toml: .*{message}"):
+        st.Project.open(tmp_path / "p.toml")
