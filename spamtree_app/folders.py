@@ -34,6 +34,10 @@ def uploads_folder() -> Path:
     return _home() / "uploads"
 
 
+def simulations_folder() -> Path:
+    return _home() / "simulations"
+
+
 def fresh(parent: Path) -> Path:
     """A name for a new folder."""
     return parent / f"{datetime.now():%Y-%m-%d_%H%M%S}_{secrets.token_hex(3)}"
@@ -66,5 +70,5 @@ def listing(folder: Path) -> list[Path]:
 
 
 def _is_open(target: Path) -> bool:
-    roots = (data_folder(), uploads_folder(), SAMPLE_DATA.resolve())
+    roots = (data_folder(), uploads_folder(), simulations_folder(), SAMPLE_DATA.resolve())
     return any(target.is_relative_to(root) for root in roots)

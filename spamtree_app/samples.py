@@ -1,9 +1,10 @@
 """The samples that ship with the dashboard, each as a project that is ready to fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import spamtree_engine as st
-from spamtree_app.folders import SAMPLE_DATA
+from spamtree_app.folders import SAMPLE_DATA, fresh, simulations_folder
 from spamtree_engine.data.source import Source
 
 
@@ -11,9 +12,9 @@ from spamtree_engine.data.source import Source
 class Sample:
     title: str
     about: str
-    outcomes: tuple[str, ...]
-    covariates: tuple[str, ...]
-    logged: tuple[str, ...]
+    outcomes: tuple[str, ...] = ()
+    covariates: tuple[str, ...] = ()
+    logged: tuple[str, ...] = ()
 
     def project(self) -> st.Project:
         return st.Project(
@@ -23,7 +24,20 @@ class Sample:
         )
 
 
-SAMPLES = (
+@dataclass(frozen=True)
+class Simulated(Sample):
+    """A sample that is drawn when it is opened, into a folder of its own."""
+
+    simulator: str = ""
+    settings: dict[str, Any] = field(default_factory=dict)
+    seed: int = 0
+
+    def project(self) -> st.Project:
+        folder = fresh(simulations_folder())
+        return st.simulate(self.simulator, folder, self.settings, seed=self.seed)
+
+
+SAMPLES: tuple[Sample, ...] = (
     Sample(
         "United States in summer",
         "June to August: rain at NOAA stations, MODIS land surface temperature, PRISM elevation.",
@@ -37,5 +51,16 @@ SAMPLES = (
         ("colorado_spring/stations.csv::tmax_c,tmin_c,precip_mm",),
         ("colorado_spring/elevation.tif",),
         ("precip_mm",),
+    ),
+    Simulated(
+        "Simulated: the paper's design",
+        "Not real data. Two variables from the paper's covariance, each seen at a fifth of a grid.",
+        simulator="synthetic",
+    ),
+    Simulated(
+        "Simulated: satellite and stations",
+        "Not real data. Four cloudy rasters and sparse stations, like the paper's application.",
+        simulator="climate",
+        settings={"observations": 10_000},
     ),
 )

@@ -12,7 +12,7 @@ from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.model import Model
 from spamtree_engine.data.source import Source
 from spamtree_engine.inference.settings import Inference
-from spamtree_engine.io import read_layers
+from spamtree_engine.io import check_axes, read_layers
 from spamtree_engine.runs.project import Project, distinct_roles
 from spamtree_engine.runs.run import Run
 from spamtree_engine.tree.design import TreeDesign
@@ -33,7 +33,9 @@ def load(
     parsed = (
         s if isinstance(s, Source) else Source.parse(s, select=select, crs=crs) for s in sources
     )
-    return [layer for source in parsed for layer in read_layers(source)]
+    layers = [layer for source in parsed for layer in read_layers(source)]
+    check_axes(select or {}, layers)
+    return layers
 
 
 def fit(

@@ -29,7 +29,7 @@ class Settings(param.Parameterized):
             except InputError:
                 raise
             except (TypeError, ValueError) as error:
-                wanted = _expected(type(self).param[key])
+                wanted = expected(type(self).param[key])
                 raise InputError(
                     f"The setting '{key}' cannot be {value!r}. Give {wanted}."
                 ) from error
@@ -75,13 +75,13 @@ class Settings(param.Parameterized):
         return f"{type(self).__name__}({values})"
 
 
-def _expected(declared: param.Parameter) -> str:
+def expected(declared: param.Parameter) -> str:
     """What a setting accepts, in words."""
     if isinstance(declared, param.Selector):
         return f"one of: {', '.join(map(str, declared.objects))}"
     if isinstance(declared, param.Number):
         kind = "a whole number" if isinstance(declared, param.Integer) else "a number"
-        return "{} from {:,} to {:,}".format(kind, *declared.bounds)
+        return "{} from {:,} to {:,}".format(kind, *declared.bounds) if declared.bounds else kind
     kinds = {
         param.Boolean: "true or false",
         param.String: "text",

@@ -1,14 +1,14 @@
 """Command-line text to sources and projects."""
 
 import tomllib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import spamtree_engine as st
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import read_layers
+from spamtree_engine.io import check_axes, read_layers
 
 
 def source_of(text: str, select: Sequence[str], crs: str | None) -> Source:
@@ -18,10 +18,7 @@ def source_of(text: str, select: Sequence[str], crs: str | None) -> Source:
 
 def layers_of(text: str, select: Sequence[str], crs: str | None) -> list[Layer]:
     """The layers of one source, which must have every selected axis."""
-    source = Source.parse(text, select=_selection(select), crs=crs)
-    layers = read_layers(source)
-    _check_axes(source.select, _axes(layers), [source])
-    return layers
+    return st.load(text, select=_selection(select), crs=crs)
 
 
 def project_of(
@@ -45,12 +42,16 @@ def project_of(
 
 
 def override(
-    project: "st.Project", settings: Sequence[str], transforms: Sequence[str], **inference: Any
+    project: "st.Project",
+    preset: str | None,
+    settings: Sequence[str],
+    transforms: Sequence[str] = (),
+    **inference: Any,
 ) -> "st.Project":
-    """The project after every --set, then --transform and the inference options that were given."""
-    values = project.to_dict()
-    for text in settings:
-        values = _merged(values, _setting(text))
+    """The project after --preset, every --set, and then the other options that were given."""
+    if preset:
+        project = project.replace(tree=st.TreeDesign.preset(preset))
+    values = with_settings(project.to_dict(), settings)
     flags = {
         "model": {"transforms": dict(_pair(t, "--transform", "NAME=log") for t in transforms)},
         "inference": {key: value for key, value in inference.items() if value is not None},
@@ -58,16 +59,22 @@ def override(
     return st.Project.from_dict(_merged(st.Project.from_dict(values).to_dict(), flags))
 
 
+def with_settings(values: dict[str, Any], settings: Sequence[str]) -> dict[str, Any]:
+    for text in settings:
+        values = _merged(values, _setting(text))
+    return values
+
+
 def _with_options(sources: list[Source], select: Sequence[str], crs: str | None) -> list[Source]:
     """The sources with --crs, and each with those of --select whose axis it has."""
     sources = [source.replace(crs=crs or source.crs) for source in sources]
     if not (wanted := _selection(select)):
         return sources
-    axes = [_axes(read_layers(s.replace(select=s.select | wanted))) for s in sources]
-    _check_axes(wanted, set().union(*axes), sources)
+    layers = [read_layers(s.replace(select=s.select | wanted)) for s in sources]
+    check_axes(wanted, [layer for own in layers for layer in own])
     return [
         source.replace(select=source.select | {a: v for a, v in wanted.items() if a in found})
-        for source, found in zip(sources, axes, strict=True)
+        for source, found in zip(sources, map(_axes, layers), strict=True)
     ]
 
 
@@ -80,16 +87,6 @@ def _selection(select: Sequence[str]) -> dict[str, str]:
 
 def _axes(layers: list[Layer]) -> set[str]:
     return {axis for layer in layers if layer.source for axis in layer.source.select}
-
-
-def _check_axes(wanted: Iterable[str], found: set[str], sources: list[Source]) -> None:
-    for axis in wanted:
-        if axis not in found:
-            files = ", ".join(dict.fromkeys(source.path for source in sources))
-            raise InputError(
-                f"{files}: there is no axis {axis!r} to select along. Check its spelling, or "
-                "leave out that --select."
-            )
 
 
 def _pair(text: str, flag: str, form: str) -> tuple[str, str]:

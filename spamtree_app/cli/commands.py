@@ -38,6 +38,18 @@ Select = Annotated[
     list[str] | None,
     _repeated("--select", "AXIS=VALUE", "A step of an extra axis: time=2020-07-01 or time=#0."),
 ]
+Preset = Annotated[
+    str | None,
+    Option(
+        "--preset",
+        metavar="TREE",
+        help="default, or the paper's full_depth, depth_one, low_rank or independent_partitions.",
+    ),
+]
+ProjectSettings = Annotated[
+    list[str] | None,
+    _repeated("--set", "SECTION.KEY=VALUE", "Any project setting, such as tree.levels=6."),
+]
 
 
 def main(args: Sequence[str] | None = None) -> None:
@@ -129,21 +141,19 @@ def fit(
     crs: Crs = None,
     method: Annotated[
         str | None,
-        Option("--method", metavar="METHOD", help="quick (the default), or collapsed for MCMC."),
+        Option("--method", metavar="METHOD", help="quick (the default), collapsed or gibbs."),
     ] = None,
     seed: Annotated[int | None, Option(metavar="N", help="The random seed.")] = None,
     threads: Annotated[int | None, Option(metavar="N", help="Threads; all by default.")] = None,
-    settings: Annotated[
-        list[str] | None,
-        _repeated("--set", "SECTION.KEY=VALUE", "Any project setting, such as tree.levels=6."),
-    ] = None,
+    preset: Preset = None,
+    settings: ProjectSettings = None,
 ) -> None:
     """Fit a model and keep it in a folder. Options override a project file."""
     from spamtree_app.cli import arguments, runs
 
     project = arguments.project_of(sources, covariate or [], select or [], crs)
     project = arguments.override(
-        project, settings or [], transform or [], method=method, seed=seed, threads=threads
+        project, preset, settings or [], transform or [], method=method, seed=seed, threads=threads
     )
     runs.fit(project, out)
 
@@ -179,3 +189,39 @@ def export(
     from spamtree_app.cli import runs
 
     runs.export(run, out)
+
+
+@app.command()
+def tree(
+    run: RunFolder,
+    preset: Preset = None,
+    settings: ProjectSettings = None,
+    at: Annotated[
+        str | None, Option(metavar="POINTS", help="Also give the covariances between these.")
+    ] = None,
+    crs: Crs = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare a run's tree, or another design, with the full process."""
+    from spamtree_app.cli import trees
+
+    trees.judge(run, preset, settings or [], at, crs, as_json=as_json)
+
+
+@app.command()
+def simulate(
+    name: Annotated[
+        str, Argument(metavar="synthetic | climate", help="The paper's design, or its application.")
+    ],
+    out: Annotated[Path, Option(metavar="FOLDER", help="A new or empty folder for the files.")],
+    seed: Annotated[int, Option(metavar="N", help="The random seed.")] = 0,
+    settings: Annotated[
+        list[str] | None, _repeated("--set", "KEY=VALUE", "Such as observations=1000000.")
+    ] = None,
+) -> None:
+    """Simulate a data set, with its truth and a project file."""
+    import spamtree_engine as st
+    from spamtree_app.cli import arguments, terminal
+
+    st.simulate(name, out, arguments.with_settings({}, settings or []), seed=seed)
+    terminal.say(f"Wrote {out}. 'spamtree fit {out / 'project.toml'}' fits it.")

@@ -33,7 +33,7 @@ def summarise(folder: Path, *, as_json: bool) -> None:
     summary = st.Run(folder).summary()
     if as_json:
         terminal.print_json(summary)
-        _warn_unless_converged(summary)
+        warn_unless_converged(summary)
     else:
         terminal.say_notes(summary["notes"])
         _print_summary(summary)
@@ -50,7 +50,7 @@ def predict(folder: Path, points: Source, out: Path) -> None:
     write_table(table, out)
     if empty := int(table.isna().any(axis="columns").sum()):
         terminal.say_notes([f"rows left empty, for lack of coordinates or a covariate: {empty:,}."])
-    _warn_unless_converged(run.summary())
+    warn_unless_converged(run.summary())
     terminal.say(f"Wrote {out} (rows: {len(table):,}).")
 
 
@@ -61,7 +61,7 @@ def export(folder: Path, out: Path) -> None:
     with terminal.progress("Mapping") as report:
         maps = run.grid(on_progress=lambda done: report("Mapping", done, None))
     write_maps(maps, out)
-    _warn_unless_converged(run.summary())
+    warn_unless_converged(run.summary())
     rows, columns = maps.sizes["y"], maps.sizes["x"]
     terminal.say(f"Wrote {out} ({len(maps.data_vars)} maps of {rows:,} by {columns:,} cells).")
 
@@ -102,23 +102,16 @@ def _print_summary(summary: Mapping[str, Any]) -> None:
         keys += ["rhat", "ess_bulk"] if summary["max_rhat"] is not None else []
         rows = [[parameter[key] for key in keys] for parameter in parameters]
         terminal.print_table([_HEADINGS.get(key, key) for key in keys], rows)
-    _warn_unless_converged(summary)
+    warn_unless_converged(summary)
 
 
-def _warn_unless_converged(summary: Mapping[str, Any]) -> None:
+def warn_unless_converged(summary: Mapping[str, Any]) -> None:
     if summary["converged"] is not False:
         return
-    if summary["max_rhat"] is None:
-        why = "the search for the best parameters did not settle"
-        advice = "Check the inputs with 'spamtree inspect', or fit with --method collapsed."
-    else:
-        why = (
-            f"largest R-hat {terminal.number(summary['max_rhat'])}, smallest effective sample "
-            f"size {terminal.number(summary['min_ess_bulk'])}"
-        )
-        advice = "Fit again with more draws (--set inference.draws=N)."
     terminal.say(
-        f"Warning: the fit has not converged ({why}), so its estimates and intervals may be "
-        f"wrong. {advice}",
+        f"Warning: the fit has not converged (largest R-hat {terminal.number(summary['max_rhat'])},"
+        f" smallest effective sample size {terminal.number(summary['min_ess_bulk'])}), so its"
+        " estimates and intervals may be wrong. Fit again with more draws (--set"
+        " inference.draws=N).",
         style="yellow",
     )

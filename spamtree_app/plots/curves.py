@@ -44,9 +44,17 @@ def trace_plot(trace: xr.Dataset, name: str, title: str) -> hv.Overlay:
 
 
 def covariance_plot(
-    curves: xr.Dataset, first: str, second: str, colour: str, transforms: dict[str, str]
+    curves: xr.Dataset,
+    first: str,
+    second: str,
+    colour: str,
+    transforms: dict[str, str],
+    induced: xr.Dataset | None = None,
 ) -> hv.Overlay:
-    """C_ij(h) with its 95% credible band, on the scale on which each variable was modelled."""
+    """C_ij(h) with its 95% credible band, on the scale on which each variable was modelled.
+
+    induced: from `Approximation.covariance`, to be drawn as a dot for each pair of places.
+    """
     names = [
         f"{transforms.get(name, '')} {name}".strip() for name in dict.fromkeys((first, second))
     ]
@@ -58,10 +66,16 @@ def covariance_plot(
     zero = hv.Curve((distance[[0, -1]], [0, 0]), "distance", "mean")
     band = hv.Area(table, "distance", ["q025", "q975"])
     curve = hv.Curve(table, "distance", ["mean", "q025", "q975"])
+    dots = np.empty((0, 2))
+    if induced is not None:
+        between = induced["tree"].sel(first=first, second=second)
+        dots = np.column_stack([between["distance"].to_numpy().ravel(), between.to_numpy().ravel()])
+    pairs = hv.Scatter(dots[dots[:, 0] <= distance[-1]], "distance", "mean")
     return hv.Overlay(
         [
             zero.opts(color=style.MUTED, line_width=1, line_dash="dotted"),
             band.opts(color=colour, alpha=0.2, line_color=None),
+            pairs.opts(color=style.INK, size=3, alpha=0.35, line_color=None),
             curve.opts(color=colour, line_width=2.5, hooks=[partial(_curve_hover, across, up)]),
         ]
     ).opts(

@@ -16,6 +16,7 @@ from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 
 PANELS = ("Mean", "Standard deviation", "Width of the 95% interval", "Observations alone")
+TRUTH = "Truth (simulated)"
 
 
 def map_layer(values: xr.DataArray) -> Layer:
@@ -41,9 +42,20 @@ class Prediction:
     land_only: bool
 
     @classmethod
-    def of(cls, maps: xr.Dataset, observed: Sequence[Layer], frame: Frame, land_only: bool) -> Self:
-        """observed: the variable's layers. With `land_only`, the sea is left out of the scales."""
-        name = observed[0].name
+    def of(
+        cls,
+        maps: xr.Dataset,
+        name: str,
+        observed: Sequence[Layer],
+        frame: Frame,
+        *,
+        land_only: bool = False,
+        truth: Sequence[Layer] = (),
+    ) -> Self:
+        """Of an outcome, or of a varying coefficient, which has no observations.
+
+        With `land_only`, the sea is left out of the scales.
+        """
         mean, sd, low, high = (maps[f"{name}_{part}"] for part in ("mean", "sd", "q025", "q975"))
         width = mean.copy(data=high.to_numpy() - low.to_numpy())
         units = mean.attrs.get("units", "")
@@ -60,12 +72,15 @@ class Prediction:
             field(sd, "Standard deviation", f"sd of {name}", style.UNCERTAINTY),
             field(width, "Interval width", f"Interval width of {name}", style.UNCERTAINTY),
         )
-        return cls(dict(zip(PANELS, fields, strict=False)), observed, frame, land_only)
+        panels = dict(zip(PANELS, fields, strict=False))
+        if truth:
+            panels[TRUTH] = Field(truth, fields[0].scale, style.with_units("Truth", units))
+        return cls(panels, observed, frame, land_only)
 
     def scene(self, panel: str, *, observations: bool) -> Scene:
-        """One of `PANELS`. Observed cells cover the mean; stations are drawn on every panel."""
+        """One of `PANELS`, or `TRUTH`. Observed cells cover the mean; stations are on all."""
         mean, raster = self.fields["Mean"], self.fields.get(panel)
-        label = style.with_units("Observed", self.observed[0].units)
+        label = style.with_units("Observed", self.observed[0].units if self.observed else "")
         cells, points = ([x for x in self.observed if x.kind == k] for k in ("raster", "points"))
         stations = Field(points, mean.scale, label) if points else None
         if raster is None:

@@ -25,7 +25,14 @@ class FitStep(Step):
     def __init__(self, studio: Studio) -> None:
         super().__init__(studio)
         self._plan = parts.markup()
-        self._plain, self._expert = parts.column(), parts.column()
+        self._plain, self._priors, self._expert = parts.column(), parts.column(), parts.column()
+        self._varying = pmui.CheckBoxGroup(size="small", margin=(0, 4))
+        self._varying.param.watch(lambda e: setattr(studio.model, "varying", e.new), "value")
+        self._varying_group = parts.column(
+            parts.heading("Effects that vary in space"),
+            parts.hint("A ticked covariate gets a map of its coefficient. The fit takes longer."),
+            self._varying,
+        )
         self._runs = pmui.MenuList(
             highlight=False, on_click=self._reopen, sx={"p": 0}, **parts.WIDE
         )
@@ -33,6 +40,8 @@ class FitStep(Step):
         self.controls[:] = [
             self._plan,
             self._plain,
+            self._varying_group,
+            parts.fold("Priors", self._priors),
             parts.fold("Expert settings", self._expert),
             self._history,
         ]
@@ -82,7 +91,7 @@ class FitStep(Step):
 
     def _make_form(self, *_: Any) -> None:
         inference, model, status = self.studio.inference, self.studio.model, self.studio.status
-        widgets = form(inference, inference.names(), status) | form(model, model.names(), status)
+        widgets = form(inference, inference.names(), status) | form(model, ["trend"], status)
         method = widgets.pop("method")
         method.description = ""
         self._plain[:] = [
@@ -90,6 +99,13 @@ class FitStep(Step):
             method,
             parts.hint(inference.param.method.doc),
             widgets.pop("trend"),
+        ]
+        self._priors[:] = [
+            parts.hint(
+                "Standard deviations are multiples of each variable's own, and ranges are multiples"
+                " of the width of the data, so the defaults hold in any unit."
+            ),
+            *form(model.priors, model.priors.names(), status).values(),
         ]
         self._expert[:] = list(widgets.values())
 
@@ -127,6 +143,10 @@ class FitStep(Step):
         report, running = self.studio.results.report, self.studio.results.is_running
         usable = report is not None and report.is_usable
         self._plan.object = self._describe_inputs()
+        covariates = self.studio.inputs.names("covariate")
+        ticked = [name for name in self.studio.model.varying if name in covariates]
+        self._varying.param.update(options=covariates, value=ticked)
+        self._varying_group.visible = bool(covariates)
         self._fit.param.update(
             visible=not running,
             label="Fit again" if usable else "Fit",

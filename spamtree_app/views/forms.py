@@ -7,8 +7,8 @@ import param
 from bokeh.models import CustomJSTickFormatter
 
 from spamtree_app.status import Status
-from spamtree_app.views.parts import WIDE, heading
-from spamtree_engine.settings import Settings
+from spamtree_app.views.parts import WIDE
+from spamtree_engine.settings import Settings, expected
 
 _FIELD = WIDE | {"size": "small", "margin": (5, 0, 0, 0)}
 
@@ -29,15 +29,11 @@ def setting_names(settings: Settings, *, expert: bool) -> list[str]:
 def form(settings: Settings, names: list[str], status: Status) -> dict[str, Any]:
     """A widget for each named setting that is a number, a switch or a choice.
 
-    A group of settings gives its own widgets. Tables and lists need a view of their own.
+    Groups, tables and lists need a view of their own.
     """
     widgets: dict[str, Any] = {}
     for name in names:
-        value = getattr(settings, name)
-        if isinstance(value, Settings):
-            widgets[name] = heading(str(settings.param[name].label))
-            widgets |= form(value, value.names(), status)
-        elif (widget := _widget(settings.param[name], value)) is not None:
+        if (widget := _widget(settings.param[name], getattr(settings, name))) is not None:
             _bind(widget, settings, name, status)
             widgets[name] = widget
     return widgets
@@ -64,14 +60,7 @@ def _bind(widget: Any, settings: Settings, name: str, status: Status) -> None:
         try:
             setattr(settings, name, event.new)
         except ValueError:
-            status.error = f"{declared.label} must be {_allowed(declared)}."
+            status.error = f"{declared.label} must be {expected(declared)}."
             widget.value = getattr(settings, name)
 
     widget.param.watch(apply, "value")
-
-
-def _allowed(declared: param.Parameter) -> str:
-    low, high = getattr(declared, "bounds", None) or (None, None)
-    if low is not None and high is not None:
-        return f"a number from {low:,} to {high:,}"
-    return "a number" if low is None else f"a number of at least {low:,}"

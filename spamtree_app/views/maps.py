@@ -9,7 +9,7 @@ import xarray as xr
 
 import spamtree_engine as st
 from spamtree_app.plots.frame import Frame
-from spamtree_app.plots.predictions import PANELS, Prediction, belongs_on_land, map_layer
+from spamtree_app.plots.predictions import PANELS, TRUTH, Prediction, belongs_on_land, map_layer
 from spamtree_app.state import Studio
 from spamtree_app.views import parts
 from spamtree_app.views.live_map import LiveMap
@@ -17,6 +17,7 @@ from spamtree_app.views.result_step import ResultStep
 from spamtree_app.views.transfer import Downloader
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.io import write_maps
+from spamtree_engine.runs.simulated import read_truth
 
 _FORMATS = {"GeoTIFF": "maps.tif", "NetCDF": "maps.nc", "CSV": "maps.csv"}
 
@@ -27,7 +28,8 @@ class MapsStep(ResultStep):
     def __init__(self, studio: Studio) -> None:
         super().__init__(studio)
         self._maps = xr.Dataset()
-        self._observed_layers: dict[str, list[Layer]] = {}
+        self._outcomes: list[Layer] = []
+        self._truth: list[Layer] = []
         self._predictions: dict[tuple[str, bool], Prediction] = {}
         self._frame = Frame(located=True)
         self._map = LiveMap(studio.status)
@@ -78,24 +80,32 @@ class MapsStep(ResultStep):
         if maps is None:
             return False
         self._frame, on_land = await asyncio.to_thread(_survey, run, maps)
-        self._maps, self._predictions, self._observed_layers = maps, {}, {}
-        for layer in run.outcomes:
-            self._observed_layers.setdefault(layer.name, []).append(layer)
+        self._truth = await asyncio.to_thread(read_truth, run.outcomes)
+        self._maps, self._predictions, self._outcomes = maps, {}, run.outcomes
+        panels = [*PANELS, TRUTH] if self._truth else list(PANELS)
+        ticked = [panel for panel in panels if panel in (self._panels.value or ())]
+        self._panels.param.update(options=panels, value=ticked)
         self._land.param.update(value=on_land, visible=self._frame.centre is not None)
-        names = list(self._observed_layers)
+        names = [str(name).removesuffix("_q975") for name in maps if str(name).endswith("_q975")]
         chosen = self._variable.value if self._variable.value in names else names[0]
         self._variable.param.update(options=names, value=chosen)
         self._suit_observations()
         return True
 
     async def draw(self) -> Any:
-        panels = [panel for panel in PANELS if panel in (self._panels.value or ())]
+        panels = [panel for panel in self._panels.options if panel in (self._panels.value or ())]
         if not panels:
             return parts.empty("No map is chosen", "Tick at least one on the left.")
         name, land_only = key = self._variable.value, bool(self._land.value)
         if key not in self._predictions:
             self._predictions[key] = await asyncio.to_thread(
-                Prediction.of, self._maps, self._observed_layers[name], self._frame, land_only
+                Prediction.of,
+                self._maps,
+                name,
+                self._chosen(self._outcomes),
+                self._frame,
+                land_only=land_only,
+                truth=self._chosen(self._truth),
             )
         scene = partial(self._predictions[key].scene, observations=bool(self._observed.value))
         self._map.display([scene(panel) for panel in panels])
@@ -103,8 +113,10 @@ class MapsStep(ResultStep):
 
     def _suit_observations(self, *_: Any) -> None:
         """Stations leave the prediction visible, but a raster would hide it, so that starts off."""
-        observed = self._observed_layers[self._variable.value]
-        self._observed.value = all(layer.kind == "points" for layer in observed)
+        self._observed.value = all(layer.kind == "points" for layer in self._chosen(self._outcomes))
+
+    def _chosen(self, layers: list[Layer]) -> list[Layer]:
+        return [layer for layer in layers if layer.name == self._variable.value]
 
     async def _save(self, name: str, _: Any) -> None:
         await self._downloader.send(name, partial(write_maps, self._maps))

@@ -21,6 +21,13 @@ from spamtree_engine.tree.design import TreeDesign
 from spamtree_engine.tree.tree import Tree
 
 _FIRST_LEVEL = 4  # deep enough to show cells, shallow enough to read
+_PRESETS = {
+    "default": "Our default",
+    "full_depth": "The paper's full depth",
+    "depth_one": "The paper's depth 1",
+    "low_rank": "Low rank",
+    "independent_partitions": "Independent partitions",
+}
 _PULLS = [0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1_000, 3_000, 10_000]
 
 
@@ -38,13 +45,19 @@ class TreeStep(Step):
         self._plain, self._expert, self._pulls = parts.column(), parts.column(), parts.column()
         self._pull_key: object = None
         self._notes = parts.markup()
-        reset = pmui.Button(label="Reset to defaults", variant="text", size="small", margin=0)
-        reset.on_click(lambda _: setattr(studio, "design", TreeDesign()))
+        presets = pmui.MenuButton(
+            label="Start from a preset",
+            items=[{"label": label, "preset": name} for name, label in _PRESETS.items()],
+            on_click=lambda item: setattr(studio, "design", TreeDesign.preset(item["preset"])),
+            variant="outlined",
+            **parts.WIDE,
+        )
         self.controls[:] = [
             parts.hint(
                 "The tree cuts the region into cells, again and again. Knots are the observations "
                 "through which the cells inform each other. The defaults suit most data."
             ),
+            presets,
             self._plain,
             parts.heading("Pull toward the root"),
             parts.hint(
@@ -52,7 +65,6 @@ class TreeStep(Step):
             ),
             self._pulls,
             parts.fold("Expert settings", self._expert),
-            reset,
             self._notes,
         ]
         self.actions[:] = [self.go_to("Fit", "Next: fit")]

@@ -10,7 +10,7 @@ since it only rescales δ.
 
 import numpy as np
 
-from spamtree_engine.arrays import Floats, Ints
+from spamtree_engine.arrays import Bools, Floats, Ints
 from spamtree_engine.covariance.parameters import Parameter, processes
 from spamtree_engine.covariance.table import Table
 from spamtree_engine.data.dataset import Dataset
@@ -57,7 +57,7 @@ class LatentDistance:
             *(Parameter(f"noise_sd[{o.name}]", o.model_units, o.scale) for o in dataset.outcomes),
             *(
                 Parameter(f"latent_distance[{latent[j].name},{latent[i].name}]", "", 1.0)
-                for i, j in zip(*self._pairs, strict=True)
+                for i, j in np.transpose(self._pairs).tolist()
             ),
             *[Parameter("latent_power", "", 1.0)] * self._has_power,
         ]
@@ -76,6 +76,11 @@ class LatentDistance:
         """The logarithms of what may well be nearly zero: each τ, and the Bartlett diagonal."""
         diagonal = self._edges[4] + np.flatnonzero(self._pairs[0] - 1 == self._pairs[1])
         return np.r_[self.noise_entries, diagonal]
+
+    def entries_of(self, outcomes: Bools) -> Bools:
+        """Which free values describe only these outcomes: slopes, shares, own ranges and noise."""
+        own = np.tile(outcomes.repeat(self.processes // self.outcomes), 3)
+        return np.r_[own, False, outcomes, np.zeros(len(self.parameters) - self._edges[4], bool)]
 
     def values(self, free: Floats) -> Floats:
         """Changing the sign of every σ_i1 changes nothing, so the first is reported positive."""

@@ -38,7 +38,7 @@ class Rows(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, index: Ints | slice) -> "Rows":
-        return Rows(*(column[index] for column in self))  # type: ignore[arg-type]
+        return self._make(column[index] for column in self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,7 +180,7 @@ def _standardise(
 ) -> tuple[Outcome, Ints, Floats]:
     """Describe one outcome; also gives the observations kept, in order, and their y."""
     name = layers[0].name
-    transform = TRANSFORMS.get(model.transforms.get(name), IDENTITY)
+    transform = TRANSFORMS.get(model.transforms.get(name, ""), IDENTITY)
     with np.errstate(all="ignore"):
         values = transform.forward(raw)
     if outside := int((~np.isfinite(values)).sum()):

@@ -12,8 +12,8 @@ from spamtree_engine.inference.settings import Inference
 from spamtree_engine.inference.target import Target
 from spamtree_engine.solver.threads import in_parallel
 
-_FIRST_ROUND = 100
-_GROWTH = 0.25  # each later round, as a share of the steps so far
+_FIRST_ROUND = 70
+_GROWTH = 0.2  # each later round, as a share of the steps so far
 _WARM_UP = 0.25  # the share of the steps that is dropped
 _RHAT_GOAL = 1.03
 # Sampling gives up when it has taken this many steps for each effective draw that it was asked for.
@@ -63,7 +63,9 @@ def sample(
         monitor.plan("Sampling", (expected - steps) * len(chains) * cost, 0.0)
         steps = min(steps + max(_FIRST_ROUND, round(_GROWTH * steps)), most)
         list(in_parallel(run, range(len(chains)), settings.threads))
-        count = settings.draws if steps == fixed else round((1 - _WARM_UP) * steps)
+        count = (
+            settings.draws if settings.draws and steps == fixed else round((1 - _WARM_UP) * steps)
+        )
         free = np.array([[state.free for state in states[-count:]] for states in history])
         slopes = np.array([[state.coefficients for state in states[-count:]] for states in history])
         posterior = Posterior.from_model(

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.optimize import BFGS, brentq
 
-from spamtree_engine.arrays import Floats
+from spamtree_engine.arrays import Bools, Floats
 from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.target import Target
 
@@ -30,35 +30,42 @@ class Laplace:
     scale: Floats
     log_density: float = -np.inf
 
+    @property
+    def precision(self) -> Floats:
+        inverse = np.linalg.inv(self.scale)
+        return inverse.T @ inverse
+
     @classmethod
     def from_precision(cls, mode: Floats, precision: Floats, log_density: float) -> Self:
         values, axes = np.linalg.eigh((precision + precision.T) / 2)
         return cls(mode, axes / np.sqrt(np.maximum(np.abs(values), _WIDEST_SD**-2)), log_density)
 
 
-def climb(target: Target, start: Laplace, tolerance: float, monitor: Monitor) -> Laplace:
+def climb(
+    target: Target, start: Laplace, tolerance: float, monitor: Monitor, moving: Bools | bool = True
+) -> Laplace:
     """Go on until neither the last steps nor the next one gain `tolerance` in log density.
 
     The start's scale is the first guess of the curvature, and the result has the last.
+    moving: the free values to change, if not all. The start's scale must then be diagonal.
     """
-    inverse = np.linalg.inv(start.scale)
-    precision = inverse.T @ inverse
-    curvature = BFGS("damp_update", init_scale=(precision + precision.T) / 2)
+    precision = start.precision
+    curvature = BFGS("damp_update", init_scale=precision)
     curvature.initialize(len(start.mode), "hess")
 
     free, radius = start.mode, 0.5
     height, gradient = _gradient(target, free, monitor)
     heights = [height]
     for _ in range(_MOST_STEPS if np.isfinite(height) else 0):
-        step = _best_step(precision, gradient, radius)
+        step = moving * _best_step(precision, moving * gradient, radius)
         promised = gradient @ step - step @ precision @ step / 2
         stalled = len(heights) > 3 and height - heights[-4] < tolerance
-        if promised < tolerance / (3 if stalled else 100):
+        if promised < tolerance / (2 if stalled else 15):
             break
         new_height, new_gradient = _gradient(target, free + step, monitor)
         gained, length = new_height - height, float(np.linalg.norm(step))
         if gained > -3 * promised:  # further off than that, the gradient would only mislead
-            curvature.update(step, gradient - new_gradient)
+            curvature.update(step, moving * (gradient - new_gradient))
             precision = curvature.get_matrix()
         if gained < 0.1 * promised:
             radius = length / 2
@@ -72,11 +79,15 @@ def climb(target: Target, start: Laplace, tolerance: float, monitor: Monitor) ->
 
 
 def measure_curvature(target: Target, at: Laplace, monitor: Monitor) -> Laplace:
-    """By forward differences of the gradient."""
-    step = 1e-4
-    offsets = step * np.eye(len(at.mode) + 1, len(at.mode))
-    gradients = np.array([_gradient(target, at.mode + offset, monitor)[1] for offset in offsets])
-    return Laplace.from_precision(at.mode, (gradients[-1] - gradients[:-1]) / step, at.log_density)
+    precision = hessian(target, at.mode, np.ones(len(at.mode), dtype=bool), monitor)
+    return Laplace.from_precision(at.mode, precision, at.log_density)
+
+
+def hessian(target: Target, free: Floats, rows: Bools, monitor: Monitor) -> Floats:
+    """Rows of minus the Hessian of the log density, by forward differences of the gradient."""
+    step, centre = 1e-4, _gradient(target, free, monitor)[1]
+    ahead = [_gradient(target, free + step * unit, monitor)[1] for unit in np.eye(len(free))[rows]]
+    return (centre - np.array(ahead)) / step
 
 
 def _gradient(target: Target, free: Floats, monitor: Monitor) -> tuple[float, Floats]:

@@ -28,6 +28,7 @@ from spamtree_engine.solver.solver import Marginal, Solver
 
 # The moves: one scouted by the emulator, and then plain steps of these lengths.
 _STEPS = np.array([1.0, 1.0, 0.5, 0.15])
+_HOPES = np.array([2, 0.2, 0.5, 0.5])  # of two imagined tries of each, how many were accepted
 _NEARBY = 0.4  # the share of scouting steps that stay near
 _LESSONS = 2500  # the latest likelihoods that the emulator learns from, and draws for the mixture
 _LIKELIHOODS_PER_DRAW = 5  # expected, for the estimate of the time left
@@ -48,7 +49,7 @@ def collapsed(solver: Solver, settings: Inference, monitor: Monitor) -> Posterio
         kernel.emulator = Emulator.fit(features, *map(np.array, zip(*lessons, strict=True)))
         for _ in range(2):
             kernel.refit_mixture(chart.point(free.reshape(-1, free.shape[-1])), start, rng)
-        kernel.favour(sum(chain.begin_round() for chain in chains))
+        kernel.favour(np.sum([chain.begin_round() for chain in chains], axis=0))
 
     return sample(target, chains, adapt, target.flops, steps, settings, monitor)
 
@@ -83,7 +84,7 @@ class Kernel:
         free = self.chart.free(x)
         log_density, marginal = self.target.evaluate(free)
         in_chart = log_density - float(self.chart.log_stretch(free))
-        return marginal and _Visit(x, in_chart, free, log_density, marginal)
+        return _Visit(x, in_chart, free, log_density, marginal) if marginal else None
 
     def guess(self, x: Floats) -> Floats:
         """The emulated log density of (n, d) points."""
@@ -114,7 +115,7 @@ class Kernel:
     def favour(self, counts: Floats) -> None:
         """Favour the moves that go furthest for each likelihood, and never give one up."""
         tried, accepted = counts
-        travel = (accepted + [2, 0.2, 0.5, 0.5]) / (tried + 2) * (1 - np.sqrt(1 - _STEPS**2))
+        travel = (accepted + _HOPES) / (tried + 2) * (1 - np.sqrt(1 - _STEPS**2))
         self.chances = 0.85 * travel**3 / (travel**3).sum() + 0.15 / len(_STEPS)
 
 

@@ -1,5 +1,7 @@
 """Where the search for the mode begins."""
 
+from itertools import combinations
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -32,7 +34,7 @@ def starting_points(dataset: Dataset, family: LatentDistance) -> list[Floats]:
         residuals.append(residual)
 
     moments = np.eye(count)
-    for i, j in zip(*np.triu_indices(count, 1), strict=True):
+    for i, j in combinations(range(count), 2):
         few, many = sorted((i, j), key=lambda k: places[k].n)
         nearest = places[many].query(places[few].data)[1]
         moments[i, j] = moments[j, i] = np.mean(residuals[few] * residuals[many][nearest])

@@ -114,7 +114,7 @@ class Mixture:
 
     @cached_property
     def _whiten(self) -> Floats:
-        return np.linalg.inv(self.scales)
+        return np.linalg.inv(self.scales).astype(np.float64)
 
     @cached_property
     def _log_heights(self) -> Floats:

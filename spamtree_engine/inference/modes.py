@@ -3,7 +3,13 @@
 import numpy as np
 
 from spamtree_engine.errors import InputError
-from spamtree_engine.inference.climb import GRADIENT_COST, Laplace, climb, measure_curvature
+from spamtree_engine.inference.climb import (
+    GRADIENT_COST,
+    Laplace,
+    climb,
+    hessian,
+    measure_curvature,
+)
 from spamtree_engine.inference.guess import starting_points
 from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.stand_in import stand_ins
@@ -34,13 +40,30 @@ def find_modes(exact: Target, monitor: Monitor, later: float) -> list[Laplace]:
 
     announce(0)
     rough = np.eye(size) / 4
-    modes = _distinct([climb(first, Laplace(start, rough), 0.01, monitor) for start in starts])
+    modes = _distinct([climb(first, Laplace(start, rough), 0.02, monitor) for start in starts])
     for rung, target in enumerate(rest, start=1):
         announce(rung)
         start = measure_curvature(ladder[1 if len(ladder) > 2 else 0], modes[0], monitor)
         tolerance = 0.05 + 2e-5 * len(exact.dataset.y)
         modes = _distinct([climb(target, start, tolerance, monitor)])
-    return [measure_curvature(exact, mode, monitor) for mode in modes] if measured else modes
+    if measured:
+        return [measure_curvature(exact, mode, monitor) for mode in modes]
+    return [_settle_sparse(first, exact, modes[0], monitor)]
+
+
+def _settle_sparse(thin: Target, exact: Target, at: Laplace, monitor: Monitor) -> Laplace:
+    """Give a sparse variable's own parameters their mode and their curvature from the thin sample.
+
+    It holds all their data, whereas on the whole they are lost in the tolerance of the rest.
+    """
+    own = exact.family.entries_of(thin.dataset.counts == exact.dataset.counts)
+    if not own.any():
+        return at
+    moved = climb(thin, Laplace(at.mode, np.eye(len(own)) / 4), 0.01, monitor, own)
+    precision = at.precision
+    measured = hessian(thin, moved.mode, own, monitor)
+    precision[own], precision[:, own] = measured, measured.T
+    return Laplace.from_precision(moved.mode, precision, at.log_density)
 
 
 def _distinct(modes: list[Laplace]) -> list[Laplace]:

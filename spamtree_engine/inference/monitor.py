@@ -21,6 +21,3 @@ class Monitor:
 
     def checkpoint(self, posterior: Posterior) -> None:
         """These draws are worth keeping if the fit goes no further."""
-
-    def note(self, text: str) -> None:
-        """Something that the user should know about the result."""

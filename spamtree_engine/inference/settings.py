@@ -8,7 +8,7 @@ from spamtree_engine.settings import Settings
 class Inference(Settings):
     """How the parameters are estimated. Every method fits the same model."""
 
-    method = param.Selector(
+    method: "param.Selector[str]" = param.Selector(
         objects=["quick", "collapsed", "gibbs"],
         label="Method",
         doc="quick: the most probable parameters and a Gaussian approximation around them."

@@ -38,7 +38,7 @@ def stand_ins(exact: Target) -> list[Target]:
     if len(both) > len(dataset.y) / 3 or len(both) == len(thin):
         both = thin
     # One tree serves both terms, or the weight would magnify the difference between two trees.
-    small = TreeDesign(knots=min(design.knots, 8 + 4 * len(dataset.outcomes)))
+    small = TreeDesign(knots=8 + 4 * len(dataset.outcomes))
     tree = build_tree(dataset.take(both), small)
     coarse = Solver(tree, threads=solver.threads, only=np.searchsorted(both, thin))
     ladder = [Target(exact.family, [(1.0, coarse)])]

@@ -1,10 +1,11 @@
 """Files to layers, and results to files."""
 
 from spamtree_engine.io.maps import gridded
-from spamtree_engine.io.reading import read_layers, read_places
+from spamtree_engine.io.reading import check_axes, read_layers, read_places
 from spamtree_engine.io.writing import check_destination, write_maps, write_table
 
 __all__ = [
+    "check_axes",
     "check_destination",
     "gridded",
     "read_layers",

@@ -1,6 +1,6 @@
 """Recognising a file's format, and the checks that all formats share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
@@ -128,3 +128,15 @@ def _same_cells(first: Layer, second: Layer) -> bool:
     if isinstance(a, Grid) or isinstance(b, Grid):
         return a == b
     return np.array_equal((a.x, a.y), (b.x, b.y), equal_nan=True)
+
+
+def check_axes(selected: Iterable[str], layers: Sequence[Layer]) -> None:
+    """Refuse a selection along an axis that none of the layers has."""
+    sources = [layer.source for layer in layers if layer.source]
+    for axis in selected:
+        if not any(axis in source.select for source in sources):
+            files = ", ".join(dict.fromkeys(source.path for source in sources))
+            raise InputError(
+                f"{files}: there is no axis {axis!r} to select along. Check its spelling, or "
+                "leave out that selection."
+            )

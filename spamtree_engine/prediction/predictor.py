@@ -94,7 +94,7 @@ class Predictor:
                 solver = Solver(tree, threads=self.threads)
             yield solver.condition(table)
 
-    def _summarise(self, quantity: _Quantity, means: Floats, variances: Floats) -> Floats:
+    def _summarise(self, quantity: _Quantity, means: np.ndarray, variances: np.ndarray) -> Floats:
         def block(start: int) -> Floats:
             mean, variance = (x[start : start + _BLOCK].astype(float) for x in (means, variances))
             mean, variance = quantity.centre + quantity.scale * mean, quantity.scale**2 * variance

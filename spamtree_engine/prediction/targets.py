@@ -32,7 +32,8 @@ def read_points(
     if isinstance(points, str | os.PathLike):
         points = Source.parse(points, crs=crs)
     if isinstance(points, Source):
-        points, label = read_places(points), points.path
+        label = points.path
+        points = read_places(points)
     return _in_frame(points, label, layers, frame), label
 
 

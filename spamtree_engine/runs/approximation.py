@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 from scipy import sparse
+from scipy.spatial.distance import cdist
 
 from spamtree_engine.covariance.parameters import processes
 from spamtree_engine.data.layer import Layer
@@ -41,7 +42,7 @@ class Approximation:
     def covariance(
         self, points: str | os.PathLike[str] | Source | Places, *, crs: str | None = None
     ) -> xr.Dataset:
-        """`tree` and `full`: the covariance of variable `first` at point `i` with `second` at `j`."""
+        """`tree` and `full`: the covariance of `first` at point `i` with `second` at point `j`."""
         dataset = self._dataset
         places, label = read_points(points, crs, self._outcomes, dataset.frame)
         names, _, scales = zip(*processes(dataset), strict=True)
@@ -53,6 +54,8 @@ class Approximation:
             )
         sites = coords.repeat(outcomes, axis=0), np.tile(np.arange(outcomes), len(places))
         shape, scale = (len(places), len(names)) * 2, np.tile(scales, len(places))
+        apart = cdist(coords, coords) * dataset.frame.diameter
+        distance = ("i", "j"), apart, {"units": dataset.frame.unit}
         matrices = {"tree": self._process.induced(*sites), "full": self._process.exact(*sites)}
         return xr.Dataset(
             {
@@ -62,5 +65,5 @@ class Approximation:
                 )
                 for key, matrix in matrices.items()
             },
-            {"first": list(names), "second": list(names)},
+            {"first": list(names), "second": list(names), "distance": distance},
         )

@@ -1,5 +1,7 @@
 """What the process that fills a run folder does."""
 
+from numba.core import event
+
 from spamtree_engine.covariance.latent_distance import LatentDistance
 from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.inference.methods import infer
@@ -11,5 +13,17 @@ from spamtree_engine.tree.build import build_tree
 def fill(dataset: Dataset, project: Project, recorder: Recorder) -> None:
     recorder.parameters = LatentDistance(dataset).parameters
     recorder.plan("Building the tree", 0.0, 0.0)
-    tree = build_tree(dataset, project.tree)
-    recorder.checkpoint(infer(tree, project.inference, recorder))
+    with event.install_listener("numba:compile", _Compilations(recorder)):
+        tree = build_tree(dataset, project.tree)
+        recorder.checkpoint(infer(tree, project.inference, recorder))
+
+
+class _Compilations(event.Listener):
+    def __init__(self, recorder: Recorder) -> None:
+        self.recorder = recorder
+
+    def on_start(self, _: event.Event) -> None:
+        self.recorder.compiling(begins=True)
+
+    def on_end(self, _: event.Event) -> None:
+        self.recorder.compiling(begins=False)

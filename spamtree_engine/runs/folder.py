@@ -10,7 +10,7 @@ import numpy as np
 from pyproj import CRS
 
 from spamtree_engine._version import __version__
-from spamtree_engine.arrays import Floats
+from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
@@ -130,7 +130,7 @@ class Folder:
         header, arrays = read_arrays(self.draws)
         return Posterior(header["names"], header["units"], **arrays)
 
-    def write_trace(self, names: Sequence[str], steps: Floats, values: Floats) -> None:
+    def write_trace(self, names: Sequence[str], steps: Ints, values: Floats) -> None:
         """values: (chains, steps, names), NaN where a chain has not been."""
         write_arrays(self.path / "trace.npz", list(names), {"steps": steps, "values": values})
 

@@ -16,6 +16,7 @@ from spamtree_engine.runs.folder import Folder, Record
 
 _SECONDS_BETWEEN_WRITES = 0.5
 _TRACE_POINTS = 1000
+_COMPILING = "Compiling, which only the first fit after installing needs"
 
 
 class Progress(NamedTuple):
@@ -44,16 +45,29 @@ class Recorder(Monitor):
         self._work_began: float | None = None
         self._written = -np.inf
         self._finished = False
+        self._stage, self._compilations, self._compiling_since = record.stage, 0, 0.0
         self._done = self._stage_done = self._stage_work = self._later = 0.0
         self._visits: dict[int, list[Floats]] = defaultdict(list)
 
     def plan(self, stage: str, work: float, later: float) -> None:
         with self._lock:
-            self.record.stage = stage
+            self._stage = stage
+            self._visits.pop(-1, None)  # each stage climbs a density of its own
             self._stage_done, self._stage_work, self._later = 0.0, work, later
             if work and self._work_began is None:
                 self._work_began = time.monotonic()
             self._write()
+
+    def compiling(self, begins: bool) -> None:
+        """Numba begins or ends a compilation, which may be inside another."""
+        with self._lock:
+            if not self._compilations:
+                self._compiling_since = time.monotonic()
+            self._compilations += 1 if begins else -1
+            if begins and self._compilations == 1:
+                self._write(may_stop=False)
+            elif not self._compilations and self._work_began is not None:
+                self._work_began += time.monotonic() - self._compiling_since
 
     def advance(self, work: float) -> None:
         with self._lock:
@@ -72,17 +86,14 @@ class Recorder(Monitor):
     def checkpoint(self, posterior: Posterior) -> None:
         self.folder.write_posterior(posterior)
 
-    def note(self, text: str) -> None:
-        self.record.notes.append(text)
-
     def finish(self, status: str, error: str | None = None) -> None:
         with self._lock:
             record, self._finished = self.record, True
             record.status, record.error, record.worker = status, error, None
-            record.stage, record.seconds_left = status.capitalize(), None
+            self._stage, self._compilations, record.seconds_left = status.capitalize(), 0, None
             if status == "done":
                 record.fraction, record.seconds_left = 1.0, 0.0
-            self._write()
+            self._write(may_stop=False)
 
     def _estimate(self) -> None:
         # A stage that overruns its plan is expected to go on for a while yet.
@@ -93,7 +104,8 @@ class Recorder(Monitor):
         if self._work_began is not None:
             self.record.seconds_left = (time.monotonic() - self._work_began) * left / self._done
 
-    def _write(self) -> None:
+    def _write(self, *, may_stop: bool = True) -> None:
+        self.record.stage = _COMPILING if self._compilations else self._stage
         self._written = time.monotonic()
         self.record.seconds = self._written - self._began
         if self._visits:
@@ -101,7 +113,7 @@ class Recorder(Monitor):
         self.folder.write_record(self.record)
         if self.on_progress:
             self.on_progress(Progress.of(self.record))
-        if not self._finished and self.folder.stop_request.exists():
+        if may_stop and self.folder.stop_request.exists():
             raise KeyboardInterrupt
 
     def _write_trace(self) -> None:

@@ -27,11 +27,17 @@ class Synthetic(Settings):
     Each is observed at its own random fifth of the grid, and hardly at all in a few holes.
     """
 
-    side = param.Integer(70, bounds=(10, 100), doc="Grid points along each side.")
-    shared_sd = param.Number(1.0, bounds=(0.01, 100), doc="σ_i1 of both variables.")
-    own_sd = param.Number(1.0, bounds=(0.01, 100), doc="σ_i2 of both variables.")
-    shared_decay = param.Number(1.0, bounds=(0.01, 1000), doc="φ.")
-    own_decay = param.Number(10.0, bounds=(0.01, 1000), doc="φ_i of both variables.")
+    side = param.Integer(70, bounds=(10, 100), label="Side", doc="Grid points along each side.")
+    shared_sd = param.Number(
+        1.0, bounds=(0.01, 100), label="Shared sd (σ_i1)", doc="Of both variables."
+    )
+    own_sd = param.Number(1.0, bounds=(0.01, 100), label="Own sd (σ_i2)", doc="Of both variables.")
+    shared_decay = param.Number(
+        1.0, bounds=(0.01, 1000), label="Shared decay (φ)", doc="Per unit of distance."
+    )
+    own_decay = param.Number(
+        10.0, bounds=(0.01, 1000), label="Own decay (φ_i)", doc="Of both variables."
+    )
 
     @property
     def grid(self) -> Grid:

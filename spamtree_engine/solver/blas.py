@@ -29,8 +29,7 @@ for _library, _names in _ROUTINES.items():
 _N, _T, _L, _R, _U = np.frombuffer(b"NTLRU", dtype=np.uint8)
 
 
-@intrinsic(prefer_literal=True)
-def _call(context: Any, name: Any, arguments: Any) -> Any:
+def _type_call(context: Any, name: Any, arguments: Any) -> Any:
     """Call a routine with every argument by reference, and return its last integer (INFO).
 
     A uint8 is a character, and a matrix stands for its address and its leading dimension.
@@ -55,6 +54,9 @@ def _call(context: Any, name: Any, arguments: Any) -> Any:
         return builder.load(pointers[-1])
 
     return types.int32(name, arguments), generate
+
+
+_call: Any = intrinsic(prefer_literal=True)(_type_call)
 
 
 @kernel

@@ -52,7 +52,7 @@ def substitute(graph: Graph, factor: Floats, right: Floats) -> None:
 def invert(graph: Graph, blocks: Floats) -> sparse.csr_array:
     """Algorithm 5: the inverse of a matrix of block rows. A node's rows span all its ancestors."""
     links = graph.links
-    rows: list[Floats] = []
+    rows: list[np.ndarray] = []
     columns: list[Ints] = []
     for node, parents in enumerate(graph.parents):
         own, block = np.arange(*links.point_start[node : node + 2]), _block(links, blocks, node)

@@ -118,8 +118,7 @@ def _decay(x: float) -> float:
     return _scale_by_power_of_two(even + r * odd, rounded)
 
 
-@intrinsic
-def _scale_by_power_of_two(context: Any, value: Any, rounded: Any) -> Any:
+def _type_scaling(context: Any, value: Any, rounded: Any) -> Any:
     """value · 2^k, with k in the low bits of `rounded`, by adding to the exponent."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -128,3 +127,6 @@ def _scale_by_power_of_two(context: Any, value: Any, rounded: Any) -> Any:
         return builder.bitcast(builder.add(bits, builder.shl(power, int64(52))), values[0].type)
 
     return types.float64(types.float64, types.float64), generate
+
+
+_scale_by_power_of_two: Any = intrinsic(_type_scaling)

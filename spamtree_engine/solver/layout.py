@@ -39,8 +39,15 @@ class Skeleton(NamedTuple):
     def of(cls, tree: Tree) -> "Skeleton":
         restarts = (tree.level > 0) & (tree.level <= tree.first_nested_level)
         knots = tree.dataset.coords[tree.knot_index], tree.dataset.variable[tree.knot_index]
-        leaves = tree.leaf_parent, tree.leaf_of, tree.design.independent_leaves
-        return cls(tree.parent, restarts, tree.knot_start, *knots, *leaves)
+        return cls(
+            tree.parent,
+            restarts,
+            tree.knot_start,
+            *knots,
+            tree.leaf_parent,
+            tree.leaf_of,
+            tree.design.independent_leaves,
+        )
 
 
 class Nodes(NamedTuple):

@@ -49,7 +49,7 @@ class Regression:
     def squared_errors(self, w: Floats, coefficients: Floats) -> Floats:
         """Summed for each outcome."""
         errors = self.y - self.x @ coefficients - self.z @ w[:, 0]
-        return np.bincount(self.outcome, errors**2)
+        return np.asarray(np.bincount(self.outcome, errors**2), dtype=np.float64)
 
     def integrate(self, whitener: Floats, prior: Floats, noise: Floats) -> "Integrated | None":
         """Integrate out w by Algorithm 4, and then β. None if Λ is numerically singular."""

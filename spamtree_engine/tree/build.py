@@ -27,6 +27,8 @@ def build_tree(dataset: Dataset, design: TreeDesign | None = None, *, turn: int 
     partition = Partition(points, dimensions, design.partition == "regular")
     pull = np.array([design.pull[name] for name in dataset.names], dtype=np.float64)
     levels, splits, per_node = design.levels, design.splits, design.knots
+    assert levels is not None
+    assert per_node is not None
     on_grid = design.knot_rule == "grid"
 
     parents: list[int] = []
@@ -69,6 +71,7 @@ def build_tree(dataset: Dataset, design: TreeDesign | None = None, *, turn: int 
     return Tree(
         dataset=dataset,
         design=design,
+        levels=levels,
         parent=np.array(parents),
         level=np.array(branch_levels),
         knot_start=np.cumsum([0, *map(len, branch_knots)]),

@@ -42,7 +42,7 @@ class TreeDesign(Settings):
         doc="For a variable, how many times likelier each of its points is to become a knot. By"
         " default just enough to give every variable an equal share of the top levels.",
     )
-    leaf_rule = param.Selector(
+    leaf_rule: "param.Selector[str]" = param.Selector(
         objects={
             "The cell it lies in": "cell",
             "Nearest knot of the same variable": "same_variable",
@@ -59,13 +59,13 @@ class TreeDesign(Settings):
         label="Depth (δ)",
         doc="How many of the levels above it a leaf depends on directly. All of them if empty.",
     )
-    partition = param.Selector(
+    partition: "param.Selector[str]" = param.Selector(
         objects={"Equal numbers of points": "balanced", "Equal sizes": "regular"},
         precedence=_EXPERT,
         label="Cells",
         doc="What the parts of a cell have in common. The paper's are of equal size.",
     )
-    knot_rule = param.Selector(
+    knot_rule: "param.Selector[str]" = param.Selector(
         objects={"Along the cuts": "cuts", "One in each square of a grid": "grid"},
         precedence=_EXPERT,
         label="Knot placement",

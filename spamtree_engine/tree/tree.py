@@ -24,6 +24,7 @@ class Tree:
     on that knot, which is the same model as leaving it in the branch. If the design's leaves are
     independent, a leaf here is a batch of the paper's one-site leaves.
 
+    design: with its open choices made.
     parent, level: (branches,), in depth-first order; a root's parent is −1.
     knot_start: (branches + 1,), spans of `knot_index`, which points into the data set.
     rotation: (d, d), from model coordinates to those in which the cuts are axis-parallel.
@@ -33,6 +34,7 @@ class Tree:
 
     dataset: Dataset
     design: TreeDesign
+    levels: int
     parent: Ints
     level: Ints
     knot_start: Ints
@@ -42,10 +44,6 @@ class Tree:
     cuts: list[Cut]
     cell_slot: Ints
     cell_branch: Ints
-
-    @property
-    def levels(self) -> int:
-        return self.design.levels
 
     @property
     def first_nested_level(self) -> int:

@@ -124,7 +124,9 @@ def test_land_only_leaves_the_sea_out_of_the_map_and_its_scale():
     assert not belongs_on_land([numbered(grid)], frame)
 
     view = Viewport.around(frame.home, 200, 200)
-    whole, masked = (Prediction.of(maps, observed, frame, only) for only in (False, True))
+    whole, masked = (
+        Prediction.of(maps, "t", observed, frame, land_only=only) for only in (False, True)
+    )
     assert masked.fields["Mean"].scale.high < 50 < whole.fields["Mean"].scale.high
     widths = [
         picture(each.scene("Width of the 95% interval", observations=False), view).image

@@ -12,6 +12,7 @@ from spamtree_app.samples import SAMPLES
 from spamtree_app.state import Studio
 from spamtree_app.status import Status
 from spamtree_app.targets import resolve
+from spamtree_engine.runs.simulated import read_truth
 
 
 def on_sample():
@@ -20,13 +21,22 @@ def on_sample():
     return studio
 
 
-@pytest.mark.parametrize("sample", SAMPLES, ids=lambda sample: sample.title)
+@pytest.mark.parametrize("sample", SAMPLES[:2], ids=lambda sample: sample.title)
 def test_a_sample_is_ready_to_fit(sample):
     studio = Studio()
     asyncio.run(studio.open_sample(sample))
     assert studio.inputs.names("covariate") == ["elevation"]
     assert studio.project().model.transforms == {"precip_mm": "log"}
     assert len(asyncio.run(studio.tree()).dataset.names) == 3
+
+
+def test_a_simulated_sample_says_so_and_keeps_its_truth():
+    studio = Studio()
+    asyncio.run(studio.open_sample(SAMPLES[-1]))
+    assert studio.inputs.sample.title.startswith("Simulated")
+    truth = read_truth(studio.inputs.layers())
+    assert [layer.name for layer in truth] == asyncio.run(studio.tree()).dataset.names
+    assert read_truth(on_sample().inputs.layers()) == []
 
 
 def test_own_files_replace_the_sample_and_outlast_another(stations):

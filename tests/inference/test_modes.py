@@ -19,7 +19,9 @@ from tests.support.cases import smooth_pair
 def test_the_mode_is_a_maximum_with_the_stated_curvature():
     target = Target.exact(Solver(build_tree(smooth_pair(200))))
     laplace = find_modes(target, Monitor(), 0)[0]
-    for axis in 0.1 * laplace.scale.T:
+    measured = np.linalg.norm(laplace.scale, axis=0) < 1.49  # wider ones are cut to the prior's
+    assert measured.sum() >= 7
+    for axis in 0.1 * laplace.scale.T[measured]:
         ahead, behind = (target.evaluate(laplace.mode + step)[0] for step in (axis, -axis))
         assert abs(ahead - behind) / 0.2 < 0.1
         assert 2 * laplace.log_density - ahead - behind == pytest.approx(0.01, rel=0.3)

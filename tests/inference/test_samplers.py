@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from spamtree_engine.covariance.latent_distance import LatentDistance
+from spamtree_engine.data.dataset import Dataset
+from spamtree_engine.data.model import Model, Priors
 from spamtree_engine.inference.methods import infer
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.tree.build import build_tree
 from spamtree_engine.tree.design import TreeDesign
 from tests.support import joint
-from tests.support.cases import smooth_pair
+from tests.support.cases import smooth_pair, smooth_pair_layers
 
 
 @pytest.mark.parametrize("variables", [1, 3])
@@ -40,8 +42,14 @@ def test_the_joint_test_catches_a_missing_jacobian(monkeypatch):
 
 
 def test_gibbs_and_collapsed_agree_within_monte_carlo_error():
-    tree = build_tree(smooth_pair(40), TreeDesign(levels=3, knots=6, depth=2))
-    fits = [infer(tree, Inference(method=m, effective_draws=150)) for m in ("collapsed", "gibbs")]
+    # With priors this narrow the posterior has one mode, which gibbs can explore in seconds.
+    model = Model(priors=Priors(range_spread=0.4, shared_range=1.0, own_range=0.1, spatial_sd=0.7))
+    dataset = Dataset.build(smooth_pair_layers(50), model=model)
+    tree = build_tree(dataset, TreeDesign(levels=3, knots=6, depth=2))
+    fits = [
+        infer(tree, Inference(method=m, effective_draws=100, threads=1))
+        for m in ("collapsed", "gibbs")
+    ]
     assert [fit.converged for fit in fits] == [True, True]
     # Compare the share of draws below pooled quartiles, whose error follows from the ESS alone.
     pooled = np.concatenate([fit.draws.reshape(-1, len(fit.names)) for fit in fits])

@@ -30,7 +30,7 @@ def test_the_climate_fields_have_their_range():
 
 
 def test_the_climate_stand_in_is_written_as_ordinary_files(tmp_path):
-    st.simulate("climate", tmp_path, observations=20_000)
+    st.simulate("climate", tmp_path, {"observations": 20_000})
     layers, _ = st.Project.open(tmp_path / "project.toml").read()
     assert [layer.kind for layer in layers] == ["raster"] * 4 + ["points"]
     assert sum(layer.count for layer in layers) == pytest.approx(20_000, rel=0.03)

@@ -28,6 +28,8 @@ from spamtree_engine.tree.design import TreeDesign
 from tests.support.cases import points
 from tests.support.dense import Dense
 
+# Noisy data on a smooth field, so that a fault in either half of a conditional shows.
+_WEAK_DATA = {"noise_sd": 1.5, "spatial_sd": 1.0, "shared_range": 2.0, "own_range": 1.0}
 LIMIT = 4.0  # on the largest |z|; a valid sampler passes 99.7% of the time with 40 functions
 
 
@@ -36,7 +38,7 @@ def small_tree(variables=2, depth=None, varying=False, **priors):
     sites = rng.uniform(size=(2, 12))
     layers = [points(f"v{i}", *sites[:, i : i + 9], rng.normal(size=9)) for i in range(variables)]
     covariates = [points("c", *sites, rng.normal(size=12))] if varying else []
-    priors = Priors(coefficient_sd=1.0, range_spread=0.7, **priors)
+    priors = Priors(coefficient_sd=1.0, range_spread=0.7, **_WEAK_DATA | priors)
     model = Model(trend=False, priors=priors, varying=["c"] if varying else [])
     design = TreeDesign(levels=3, knots=1, depth=depth)
     return build_tree(Dataset.build(layers, covariates, model), design)
@@ -109,8 +111,8 @@ def collapsed_sampler(tree, free, coefficients, w, points_of, rng):
     """With a mixture and an emulator that are fixed, and deliberately off the posterior."""
     target = Target.exact(Solver(tree, threads=1))
     family, features = target.family, Features(tree.dataset, target.family)
-    guesses = np.full((2, family.processes), [[15.0], [0.3]])
-    centre = family.start(*guesses, np.full(family.outcomes, 0.1), (0.5, 1.0))
+    guesses = np.full((2, family.processes), [[3.0], [0.3]])
+    centre = family.start(*guesses, np.ones(family.outcomes), (0.5, 1.0))
     chart, tilt = Chart(family, centre), 0.2 * np.cos(np.arange(len(free)))
     modes = [Laplace(centre + side * tilt, np.eye(len(free)), 0.0) for side in (1, -1)]
     slopes = np.zeros(features(free[None]).shape[1])
