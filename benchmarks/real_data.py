@@ -82,12 +82,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("tasks", nargs="*", help=f"any of {', '.join(TASKS)}; by default all")
+    parser.add_argument("--keep", type=Path, help="a new folder in which to keep the runs")
     options = parser.parse_args()
     rows = []
     for number, name in enumerate(["jura", *(options.tasks or TASKS)]):
         print(name if number else "compiling", file=sys.stderr)
         with tempfile.TemporaryDirectory() as scratch:
-            found = run_task(TASKS[name], options.data.absolute(), Path(scratch))
+            kept = options.keep.absolute() / name if options.keep and number else Path(scratch)
+            found = run_task(TASKS[name], options.data.absolute(), kept)
         rows += [{"task": name, **row} for row in found if number]
     print(pd.DataFrame(rows).round(3).to_string(index=False, na_rep=""))
 

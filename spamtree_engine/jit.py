@@ -21,8 +21,8 @@ def kernel(function: Function) -> Function:
     # Numba checks only the kernel's own file for changes, and not the files of those it calls. It
     # names the cache after the function, so the name gets a mark of the whole folder.
     function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename).parent)}"
-    options = {"nogil": True, "cache": True, "error_model": "numpy", "fastmath": {"contract"}}
-    return cast(Function, numba.njit(**options)(function))
+    compile_ = numba.njit(nogil=True, cache=True, error_model="numpy", fastmath={"contract"})
+    return cast(Function, compile_(function))
 
 
 @cache

@@ -38,7 +38,9 @@ class Rows(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, index: Ints | slice) -> "Rows":
-        return self._make(column[index] for column in self)
+        return Rows(
+            self.coords[index], self.variable[index], self.design[index], self.loadings[index]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +109,7 @@ class Dataset:
             frame,
             model.trend,
             [Covariate(layers, frame) for layers in given.values()],
-            model.varying,
+            list(dict.fromkeys(model.varying)),
         )
 
         described, parts, values = [], [], []

@@ -10,11 +10,12 @@ from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.inference.target import Target
-from spamtree_engine.solver.threads import in_parallel
+from spamtree_engine.solver.threads import available_threads, in_parallel
 
 _FIRST_ROUND = 70
 _GROWTH = 0.2  # each later round, as a share of the steps so far
 _WARM_UP = 0.25  # the share of the steps that is dropped
+_SHAREABLE_WORK = 1e9
 _RHAT_GOAL = 1.03
 # Sampling gives up when it has taken this many steps for each effective draw that it was asked for.
 _PATIENCE = 250
@@ -39,7 +40,7 @@ def sample(
     settings: Inference,
     monitor: Monitor,
 ) -> Posterior:
-    """Run the chains side by side, and keep all but the first quarter of their steps.
+    """Run the chains, and keep all but the first quarter of their steps.
 
     Rounds grow geometrically, so `adapt`, which gets the kept (chains, steps, d) free values,
     changes the kernel ever more rarely. That keeps the chains valid
@@ -52,6 +53,10 @@ def sample(
     most = fixed or _PATIENCE * settings.effective_draws // len(chains)
     steps, expected = 0, fixed or usual_steps / len(chains)
 
+    # With cores to spare and a step large enough to share, chains take turns at using them all.
+    threads = settings.threads or available_threads()
+    side_by_side = 1 if threads > len(chains) and cost > _SHAREABLE_WORK else threads
+
     def run(number: int) -> None:
         while len(history[number]) < steps:
             state = chains[number].step()
@@ -62,7 +67,7 @@ def sample(
     while True:
         monitor.plan("Sampling", (expected - steps) * len(chains) * cost, 0.0)
         steps = min(steps + max(_FIRST_ROUND, round(_GROWTH * steps)), most)
-        list(in_parallel(run, range(len(chains)), settings.threads))
+        list(in_parallel(run, range(len(chains)), side_by_side))
         count = (
             settings.draws if settings.draws and steps == fixed else round((1 - _WARM_UP) * steps)
         )

@@ -27,10 +27,14 @@ _NEIGHBOURS = 6  # of each other variable, kept around every observation of a sp
 def stand_ins(exact: Target) -> list[Target]:
     """The posterior of the thin sample and then the stand-in; nothing if they would not pay."""
     solver = exact.solver
-    dataset, design = solver.tree.dataset, solver.tree.design
+    tree, dataset = solver.tree, solver.dataset
     rng = np.random.default_rng(0)
     # With independent leaves or a shallow tree the model itself changes as the data are thinned.
-    if design.independent_leaves or design.depth or dataset.counts.max() <= 4 * _THIN:
+    if (
+        tree.design.independent_leaves
+        or tree.first_nested_level
+        or dataset.counts.max() <= 4 * _THIN
+    ):
         return []
 
     thin = _thin(dataset, rng)

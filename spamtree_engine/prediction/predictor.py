@@ -12,6 +12,7 @@ from spamtree_engine.covariance.parameters import processes
 from spamtree_engine.data.dataset import Dataset, Rows
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.transforms import IDENTITY, Transform
+from spamtree_engine.errors import InputError
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.prediction.mixture import STATISTICS, summarise
 from spamtree_engine.solver.solver import Conditional, Solver
@@ -92,7 +93,15 @@ class Predictor:
             if turn == 0 or self.design.blend:
                 tree = build_tree(self.dataset, self.design, turn=turn)
                 solver = Solver(tree, threads=self.threads)
-            yield solver.condition(table)
+            conditional = solver.condition(table)
+            if conditional.log_likelihood == -np.inf:  # a far draw, singular on this tree
+                conditional = solver.condition(self.posterior.central_table(self.dataset))
+            if conditional.log_likelihood == -np.inf:
+                raise InputError(
+                    "The fitted covariance is numerically singular, so nothing can be predicted."
+                    " Check for variables that are copies of each other, and fit again."
+                )
+            yield conditional
 
     def _summarise(self, quantity: _Quantity, means: np.ndarray, variances: np.ndarray) -> Floats:
         def block(start: int) -> Floats:

@@ -48,7 +48,7 @@ def along_cuts(
             votes[turn] = 0
             continue
         _claim(points, runs, best)
-        chosen[taken] = points.index[best]
+        chosen[taken] = points.origin[best]
         seats[turn] += 1
         taken += 1
     return chosen[:taken]
@@ -70,7 +70,7 @@ def from_grid(
     runs = _runs(points.variable, cell.start, cell.stop)
     for knot in chosen:
         _claim(points, runs, knot)
-    return points.index[chosen]
+    return points.origin[chosen]
 
 
 @kernel

@@ -12,12 +12,12 @@ from spamtree_engine.jit import kernel
 class Points(NamedTuple):
     """The points being sorted into cells. Each cell is a span of them.
 
-    coords: (3, n). index: (n,), the position in the data set. variable: (n,).
+    coords: (3, n). origin: (n,), the position in the data set. variable: (n,).
     clearance: (n,), distance to the nearest knot of the same variable among the ancestors.
     """
 
     coords: Floats
-    index: Ints
+    origin: Ints
     variable: Ints
     clearance: Floats
 
@@ -56,7 +56,7 @@ class Partition:
     cuts: list[Cut] = field(default_factory=list)
 
     def whole(self) -> Cell:
-        count = len(self.points.index)
+        count = len(self.points.origin)
         low, high = extent(self.points.coords, 0, count)
         return Cell(tuple(low), tuple(high), 0, count, 0)
 
@@ -163,7 +163,7 @@ def _sort_across(points: Points, start: int, stop: int, axis: int, position: flo
     for k in range(3):
         _move(points.coords[k, start:stop], destination)
     _move(points.clearance[start:stop], destination)
-    _move(points.index[start:stop], destination)
+    _move(points.origin[start:stop], destination)
     _move(points.variable[start:stop], destination)
     return start + count
 

@@ -1,6 +1,7 @@
 import signal
 import subprocess
 import sys
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -152,7 +153,8 @@ def test_every_use_of_an_unconverged_run_warns(
 def test_a_signal_leaves_the_run_interrupted(spamtree, files, tmp_path, stop):
     command = [sys.executable, "-m", "spamtree_app.cli", "fit", files / "lst.tif"]
     command += ["--out", tmp_path, "--method", "collapsed", "--set", "inference.draws=100000"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as fit:
+    heed = partial(signal.signal, stop, signal.SIG_DFL)  # a background job would ignore SIGINT
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as fit:
         try:
             next(line for line in fit.stderr if "%" in line)
             fit.send_signal(stop)

@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from spamtree_engine.data.dataset import Dataset
-from spamtree_engine.inference import stand_in
+from spamtree_engine.inference import modes, stand_in
 from spamtree_engine.inference.climb import climb, measure_curvature
 from spamtree_engine.inference.methods import infer
 from spamtree_engine.inference.modes import find_modes
@@ -36,6 +38,25 @@ def test_the_search_through_stand_ins_ends_at_the_exact_mode(monkeypatch):
     found = find_modes(target, Monitor(), 0)[0]
     polished = climb(target, measure_curvature(target, found, Monitor()), 1e-3, Monitor())
     assert polished.log_density - found.log_density < 2
+
+
+def test_a_sparse_variables_curvature_from_the_thin_sample_is_near_the_exact_one(monkeypatch):
+    monkeypatch.setattr(stand_in, "_PATCHES", 12)
+    monkeypatch.setattr(modes, "_MOST_CURVATURE_WORK", 0)
+    layers = Climate(observations=50_000).draw(np.random.default_rng(0)).observed
+    stations = replace(
+        layers[-1], values=np.where(np.arange(1200) < 150, layers[-1].values, np.nan)
+    )
+    tree = build_tree(Dataset.build([layers[2], stations]), TreeDesign(knots=8))
+    target = Target.exact(Solver(tree))
+    found, own = (
+        find_modes(target, Monitor(), 0)[0],
+        target.family.entries_of(np.array([False, True])),
+    )
+    exact = measure_curvature(target, found, Monitor())
+    ratios = (found.precision.diagonal() / exact.precision.diagonal())[own]
+    assert own.sum() == 4
+    assert np.abs(np.log(ratios)).max() < np.log(1.5)
 
 
 def test_quick_is_close_to_mcmc_where_the_data_are_informative():

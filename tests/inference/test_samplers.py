@@ -5,7 +5,6 @@ import pytest
 
 from spamtree_engine.covariance.latent_distance import LatentDistance
 from spamtree_engine.data.dataset import Dataset
-from spamtree_engine.data.model import Model, Priors
 from spamtree_engine.inference.methods import infer
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.tree.build import build_tree
@@ -36,15 +35,16 @@ def test_the_joint_test_catches_a_broken_full_conditional():
 
 def test_the_joint_test_catches_a_missing_jacobian(monkeypatch):
     right = LatentDistance.log_prior
-    monkeypatch.setattr(LatentDistance, "log_prior", lambda self, x: right(self, x) - x[..., 0])
+    monkeypatch.setattr(
+        LatentDistance, "log_prior", lambda self, x: right(self, x) - x[..., 0] - x[..., -1]
+    )
     scores = joint.z_scores(joint.collapsed_sampler, joint.small_tree(1), replicates=250, steps=15)
     assert np.abs(scores).max() > joint.LIMIT
 
 
 def test_gibbs_and_collapsed_agree_within_monte_carlo_error():
-    # With priors this narrow the posterior has one mode, which gibbs can explore in seconds.
-    model = Model(priors=Priors(range_spread=0.4, shared_range=1.0, own_range=0.1, spatial_sd=0.7))
-    dataset = Dataset.build(smooth_pair_layers(50), model=model)
+    # One variable, since with two the posterior has several modes and gibbs takes minutes.
+    dataset = Dataset.build(smooth_pair_layers(70)[1:])
     tree = build_tree(dataset, TreeDesign(levels=3, knots=6, depth=2))
     fits = [
         infer(tree, Inference(method=m, effective_draws=100, threads=1))

@@ -69,6 +69,13 @@ def test_a_place_gets_one_answer_however_it_is_asked_for(run, monkeypatch):
     np.testing.assert_allclose(backwards.to_array()[:, 401:], whole.to_array(), rtol=1e-6)
 
 
+def test_two_identical_variables_give_sound_maps():
+    heat = smooth_pair_layers(400)[0]
+    found = st.fit([heat, replace(heat, name="copy")]).predict(NEW)
+    assert np.abs(found.heat_mean - found.copy_mean).max() < 0.05
+    assert np.sqrt(np.mean((found.heat_mean - 20 - 3 * surface(NEW.x, NEW.y)) ** 2)) < 0.4
+
+
 def test_results_do_not_depend_on_the_units(run):
     rescaled = [
         points(layer.name, 1e5 + 1024 * layer.geometry.x, 1024 * layer.geometry.y, k * layer.values)

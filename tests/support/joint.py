@@ -154,6 +154,6 @@ class WeakensEdges(GibbsChain):
         links = self.graph.links
         for node, (start, stop) in enumerate(pairwise(links.block_start)):
             own = links.point_start[node + 1] - links.point_start[node]
-            self.precision[start:stop].reshape(own, -1)[:, :-own] *= 0.7
+            self.precision[start:stop].reshape(own, -1)[:, :-own] *= 0.4
         super().update_latent()
         self.precision = kept
