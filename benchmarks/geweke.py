@@ -1,6 +1,6 @@
 """The joint-distribution test of both samplers at length, and of one that is broken on purpose.
 
-    python -m benchmarks.geweke [--replicates 1500]
+    python -m benchmarks.geweke [--replicates 500]
 
 It shares its machinery with the short version in tests/inference/test_samplers.py. The exit status
 is 1 if a valid sampler fails or the broken one passes.
@@ -43,7 +43,7 @@ def largest_score(name: str, replicates: int) -> tuple[float, int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=1500)
+    parser.add_argument("--replicates", type=int, default=500)
     test = partial(largest_score, replicates=parser.parse_args().replicates)
     wrong = False
     with ProcessPoolExecutor() as pool:

@@ -67,6 +67,7 @@ def colour_bar(scale: Scale | None, slot: int, plot: Any, _: Any) -> None:
         plot.handles["map_colour_bar"] = ColorBar(
             color_mapper=models.LinearColorMapper(palette=style.VALUES, low=0, high=1),
             ticker=models.BasicTicker(desired_num_ticks=4),
+            formatter=style.ticks(),
             orientation="horizontal",
             width=190,
             height=10,

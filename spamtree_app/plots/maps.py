@@ -127,7 +127,9 @@ def _stations(picture: Picture) -> hv.Points:
 
 
 def _tree(tree: Sketch, frame: Frame) -> list[hv.Element]:
-    knots = _points(tree.knots, frame).opts(
+    # HoloViews drops a column whose values are all equal, which the live glyph still refers to.
+    unseen = tree.knots[:1].assign(size=0)
+    knots = _points(pd.concat([unseen, tree.knots]), frame).opts(
         color="colour", size="size", line_color=None, hooks=[guides.knot_hover]
     )
     return [

@@ -6,6 +6,7 @@ from itertools import cycle
 from typing import Any
 
 import colorcet
+from bokeh.models import CustomJSTickFormatter
 from bokeh.palettes import Magma256, RdPu9, Viridis256, interp_palette
 
 FONT = "Roboto, system-ui, sans-serif"
@@ -34,6 +35,17 @@ def literal(text: str) -> str:
     return re.sub(r"(\$(?=\$)|\\(?=[(\[]))", "\\1\u200b", text)
 
 
+def ticks() -> CustomJSTickFormatter:
+    """Labels with no more digits than they need, and an exponent only at extreme sizes."""
+    return CustomJSTickFormatter(
+        code="""
+        const value = Number(tick.toPrecision(6)), size = Math.abs(value)
+        const extreme = size != 0 && (size < 1e-4 || size >= 1e7)
+        return (extreme ? value.toExponential() : String(value)).replace("-", "−")
+        """
+    )
+
+
 def chart_style(plot: Any, _: Any) -> None:
     """A HoloViews hook that gives a chart quiet axes."""
     figure = plot.state
@@ -44,6 +56,7 @@ def chart_style(plot: Any, _: Any) -> None:
     for axis in figure.axis:
         axis.ticker.desired_num_ticks = 4
         axis.update(
+            formatter=ticks(),
             axis_line_color=RULE,
             major_tick_line_color=RULE,
             minor_tick_line_color=None,

@@ -16,8 +16,15 @@ from spamtree_engine.covariance.table import Table
 from spamtree_engine.data.dataset import Dataset
 
 NOISE_FREEDOM = 3.0
-# The prior of τ² has a factor exp(−floor / τ²), as a raster's noise would otherwise go to zero.
-NOISE_FLOOR = 1e-6
+_NOISE_FLOOR = 5e-5
+
+
+def log_noise_floor(variance: Floats) -> Floats:
+    """A factor of the prior of τ² that falls steeply below about 0.7% of the variable's sd.
+
+    A raster's noise would otherwise go to zero, and the gradient's rounding error grows as 1/τ⁴.
+    """
+    return -((_NOISE_FLOOR / variance) ** 3)
 
 
 class LatentDistance:
@@ -108,7 +115,7 @@ class LatentDistance:
         variance = np.exp(2 * free[..., self.noise_entries])
         spread = 1 + variance / (NOISE_FREEDOM * self.priors.noise_sd**2)
         noise = np.log(variance) / 2 - (NOISE_FREEDOM + 1) / 2 * np.log(spread)
-        return self.log_spatial_prior(free) + (noise - NOISE_FLOOR / variance).sum(axis=-1)
+        return self.log_spatial_prior(free) + (noise + log_noise_floor(variance)).sum(axis=-1)
 
     def log_spatial_prior(self, free: Floats) -> Floats:
         """The part of `log_prior` that is not about the noise."""

@@ -42,11 +42,18 @@ class Laplace:
 
 
 def climb(
-    target: Target, start: Laplace, tolerance: float, monitor: Monitor, moving: Bools | bool = True
+    target: Target,
+    start: Laplace,
+    tolerance: float,
+    monitor: Monitor,
+    *,
+    path: int | None = -1,
+    moving: Bools | bool = True,
 ) -> Laplace:
     """Go on until neither the last steps nor the next one gain `tolerance` in log density.
 
     The start's scale is the first guess of the curvature, and the result has the last.
+    path: what the monitor is to call this climb; None to keep it off the traces.
     moving: the free values to change, if not all. The start's scale must then be diagonal.
     """
     precision = start.precision
@@ -74,7 +81,8 @@ def climb(
         if gained > 0:
             free, height, gradient = free + step, new_height, new_gradient
             heights.append(height)
-            monitor.visit(-1, target.family.values(free), height)
+            if path is not None:
+                monitor.visit(path, target.family.values(free), height)
     return Laplace.from_precision(free, precision, height)
 
 
@@ -84,10 +92,18 @@ def measure_curvature(target: Target, at: Laplace, monitor: Monitor) -> Laplace:
 
 
 def hessian(target: Target, free: Floats, rows: Bools, monitor: Monitor) -> Floats:
-    """Rows of minus the Hessian of the log density, by forward differences of the gradient."""
-    step, centre = 1e-4, _gradient(target, free, monitor)[1]
-    ahead = [_gradient(target, free + step * unit, monitor)[1] for unit in np.eye(len(free))[rows]]
-    return (centre - np.array(ahead)) / step
+    """Rows of minus the Hessian of the log density, by differences of the gradient.
+
+    Where a noise is tiny the gradient is less precise, so the steps are longer and go both ways.
+    """
+
+    def around(step: float) -> Floats:
+        units = np.eye(len(free))[rows]
+        return np.array([_gradient(target, free + step * unit, monitor)[1] for unit in units])
+
+    if np.exp(2 * free[target.family.noise_entries]).min() < 1e-3:
+        return (around(-4e-3) - around(4e-3)) / 8e-3
+    return (_gradient(target, free, monitor)[1] - around(1e-4)) / 1e-4
 
 
 def _gradient(target: Target, free: Floats, monitor: Monitor) -> tuple[float, Floats]:

@@ -8,7 +8,11 @@ afresh. None of this uses the fast passes, so the two samplers check each other.
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.covariance.latent_distance import NOISE_FLOOR, NOISE_FREEDOM, LatentDistance
+from spamtree_engine.covariance.latent_distance import (
+    NOISE_FREEDOM,
+    LatentDistance,
+    log_noise_floor,
+)
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.chains import State, sample
 from spamtree_engine.inference.modes import find_modes
@@ -124,11 +128,16 @@ class GibbsChain:
         self.coefficients = draw_gaussian(*conditional, self.rng)
 
     def update_noise(self) -> None:
-        """The half-t prior is an inverse gamma whose rate is gamma, so both steps are conjugate."""
+        """The half-t prior is an inverse gamma whose rate is gamma, so both steps are conjugate.
+
+        The prior's floor is not, and vetoes a draw by the Metropolis rule.
+        """
         freedom, scale = NOISE_FREEDOM, self.family.priors.noise_sd
         rate = freedom * self.rng.gamma((freedom + 1) / 2, 1 / (freedom / self.noise + scale**-2))
-        rate += NOISE_FLOOR + self.regression.squared_errors(self.w, self.coefficients) / 2
+        rate += self.regression.squared_errors(self.w, self.coefficients) / 2
         noise = rate / self.rng.gamma((freedom + self.regression.counts) / 2)
+        gain = log_noise_floor(noise) - log_noise_floor(self.noise)
+        noise = np.where(-self.rng.exponential(size=len(noise)) < gain, noise, self.noise)
         self.free = self.free.copy()
         self.free[self.family.noise_entries] = np.log(noise) / 2
 

@@ -40,7 +40,12 @@ def find_modes(exact: Target, monitor: Monitor, later: float) -> list[Laplace]:
 
     announce(0)
     rough = np.eye(size) / 4
-    modes = _distinct([climb(first, Laplace(start, rough), 0.02, monitor) for start in starts])
+    modes = _distinct(
+        [
+            climb(first, Laplace(start, rough), 0.02, monitor, path=-1 - i)
+            for i, start in enumerate(starts)
+        ]
+    )
     for rung, target in enumerate(rest, start=1):
         announce(rung)
         start = measure_curvature(ladder[1 if len(ladder) > 2 else 0], modes[0], monitor)
@@ -59,7 +64,9 @@ def _settle_sparse(thin: Target, exact: Target, at: Laplace, monitor: Monitor) -
     own = exact.family.entries_of(thin.dataset.counts == exact.dataset.counts)
     if not own.any():
         return at
-    moved = climb(thin, Laplace(at.mode, np.eye(len(own)) / 4), 0.01, monitor, own)
+    moved = climb(
+        thin, Laplace(at.mode, np.eye(len(own)) / 4), 0.01, monitor, path=None, moving=own
+    )
     precision = at.precision
     measured = hessian(thin, moved.mode, own, monitor)
     precision[own], precision[:, own] = measured, measured.T

@@ -17,7 +17,7 @@ class Monitor:
         """Some work is done. May be called from any thread."""
 
     def visit(self, chain: int, values: Floats, log_density: float) -> None:
-        """The optimiser (chain −1) or a chain is at these values. May come from any thread."""
+        """A chain, or a climb to a mode (−1, −2, …), is at these values. From any thread."""
 
     def checkpoint(self, posterior: Posterior) -> None:
         """These draws are worth keeping if the fit goes no further."""

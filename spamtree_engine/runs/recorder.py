@@ -52,7 +52,8 @@ class Recorder(Monitor):
     def plan(self, stage: str, work: float, later: float) -> None:
         with self._lock:
             self._stage = stage
-            self._visits.pop(-1, None)  # each stage climbs a density of its own
+            for climb in [path for path in self._visits if path < 0]:
+                del self._visits[climb]  # each stage climbs a density of its own
             self._stage_done, self._stage_work, self._later = 0.0, work, later
             if work and self._work_began is None:
                 self._work_began = time.monotonic()
@@ -117,9 +118,8 @@ class Recorder(Monitor):
             raise KeyboardInterrupt
 
     def _write_trace(self) -> None:
-        """The optimiser's path until there are chains, and then the chains, thinned."""
-        chains = [self._visits[chain] for chain in sorted(self._visits) if chain >= 0]
-        chains = chains or [self._visits[-1]]
+        """This stage's climbs or chains, thinned."""
+        chains = [self._visits[path] for path in sorted(self._visits, key=abs)]
         length = max(map(len, chains))
         stride = 1 + length // _TRACE_POINTS
         steps = np.arange(0, length, stride)

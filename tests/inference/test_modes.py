@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from spamtree_engine.data.dataset import Dataset
+from spamtree_engine.data.grid import Grid
+from spamtree_engine.data.layer import Layer
 from spamtree_engine.inference import modes, stand_in
 from spamtree_engine.inference.climb import climb, measure_curvature
 from spamtree_engine.inference.methods import infer
@@ -27,6 +29,18 @@ def test_the_mode_is_a_maximum_with_the_stated_curvature():
         ahead, behind = (target.evaluate(laplace.mode + step)[0] for step in (axis, -axis))
         assert abs(ahead - behind) / 0.2 < 0.1
         assert 2 * laplace.log_density - ahead - behind == pytest.approx(0.01, rel=0.3)
+
+
+def test_the_curvature_is_still_measured_where_a_raster_has_no_noise():
+    grid = Grid((0.025, 0, 0, 0, -0.025, 1), (40, 40), None)
+    rough = np.random.default_rng(0).normal(size=grid.shape).cumsum(axis=0).cumsum(axis=1)
+    tree = build_tree(Dataset.build([Layer(name="smooth", values=rough, geometry=grid)]))
+    target = Target.exact(Solver(tree))
+    laplace = find_modes(target, Monitor(), 0)[0]
+    assert np.exp(laplace.mode[target.family.noise_entries]) < 0.015
+    for axis in 0.05 * laplace.scale.T[np.linalg.norm(laplace.scale, axis=0) < 1.49]:
+        ahead, behind = (target.evaluate(laplace.mode + step)[0] for step in (axis, -axis))
+        assert 2 * laplace.log_density - ahead - behind == pytest.approx(0.05**2, rel=0.3)
 
 
 def test_the_search_through_stand_ins_ends_at_the_exact_mode(monkeypatch):

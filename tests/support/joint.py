@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from spamtree_engine.covariance.latent_distance import NOISE_FLOOR, NOISE_FREEDOM, LatentDistance
+from spamtree_engine.covariance.latent_distance import NOISE_FREEDOM, LatentDistance
 from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.data.model import Model, Priors
 from spamtree_engine.inference.chart import Chart
@@ -55,7 +55,7 @@ def draw_prior(family, rng):
             break
     while True:
         noise = np.abs(priors.noise_sd * rng.standard_t(NOISE_FREEDOM, family.outcomes))
-        if rng.exponential() > (NOISE_FLOOR / noise**2).sum():
+        if rng.exponential() > ((5e-5 / noise**2) ** 3).sum():
             break
     slope = 3 * (shared_sd**2 / shared_range + own_sd**2 / own_range)
     own = own_range if count > 1 else own_range / (shared_range - own_range)
@@ -101,6 +101,9 @@ def _functions(tree, family, free, coefficients, w):
     marginal = dense.observed - dense.x @ dense.x.T
     sizes = [*values**2, *coefficients**2, errors @ np.linalg.solve(marginal, errors)]
     if w is not None:
+        # The field's broadest pattern is where a fault in the links between nodes shows most.
+        variances, patterns = np.linalg.eigh(dense.induced)
+        sizes += [w @ w, (patterns[:, -1] @ w) ** 2 / variances[-1]]
         sizes += [w @ dense.precision @ w, ((errors - dense.z @ w) ** 2 / dense.noise).sum()]
     return np.r_[
         np.log(sizes), np.tanh(np.log(sizes) / 2) ** 2, coefficients, dense.log_likelihood()
