@@ -8,13 +8,13 @@ import panel_material_ui as pmui
 from spamtree_app.inputs import File
 from spamtree_app.plots.frame import Frame
 from spamtree_app.plots.scene import data_scene
-from spamtree_app.samples import SAMPLES, Simulated
+from spamtree_app.samples import SAMPLES
 from spamtree_app.state import Studio
 from spamtree_app.views import parts
 from spamtree_app.views.file_browser import FileBrowser
 from spamtree_app.views.file_card import FileCard
 from spamtree_app.views.live_map import LiveMap
-from spamtree_app.views.simulation import simulation_card
+from spamtree_app.views.simulation import SimulationCard
 from spamtree_app.views.step import Step
 from spamtree_app.views.transfer import DropZone
 from spamtree_engine.data.layer import Layer
@@ -29,7 +29,7 @@ class DataStep(Step):
         super().__init__(studio)
         self._choice = pmui.Select(label="Data set", size="small", **parts.WIDE)
         self._choice.param.watch(self._choose, "value")
-        self._about, self._simulation = parts.markup(), parts.column()
+        self._about = parts.markup()
         self._cards: dict[File, FileCard] = {}
         self._list = parts.column()
         browser = FileBrowser(studio.status, studio.open_files)
@@ -43,7 +43,7 @@ class DataStep(Step):
         self.controls[:] = [
             self._choice,
             self._about,
-            self._simulation,
+            SimulationCard(studio),
             DropZone(studio.status, studio.open_files),
             parts.column(browse, browser, kind="plain"),
             parts.heading("Layers"),
@@ -86,9 +86,6 @@ class DataStep(Step):
         )
         about = inputs.sample.about if inputs.sample else ""
         self._about.param.update(object=parts.tag("p", about, "hint"), visible=bool(about))
-        sample = inputs.sample
-        cards = [simulation_card(self.studio, sample)] if isinstance(sample, Simulated) else []
-        self._simulation.param.update(objects=cards, visible=bool(cards))
         self._cards = {f: self._cards.get(f) or FileCard(self.studio, f) for f in inputs.files}
         self._list[:] = [card.__panel__() for card in self._cards.values()]
         self._redraw.request()

@@ -13,12 +13,29 @@ from spamtree_app.views.forms import form
 from spamtree_engine.runs.simulated import SIMULATORS
 
 
-def simulation_card(studio: Studio, sample: Simulated) -> pn.Column:
-    settings = SIMULATORS[sample.simulator].from_dict(sample.settings)
+class SimulationCard(pn.viewable.Viewer):
+    def __init__(self, studio: Studio) -> None:
+        super().__init__()
+        self._studio = studio
+        self._fields = parts.column()
+        again = pmui.Button(
+            label="Simulate again", variant="outlined", on_click=self._again, **parts.WIDE
+        )
+        self._layout = parts.fold("Simulation settings", self._fields, again)
+        studio.inputs.param.watch(self._follow, "sample")
+        self._follow()
 
-    async def again(_: Any) -> None:
-        await studio.open_sample(replace(sample, settings=settings.to_dict(), seed=sample.seed + 1))
+    def __panel__(self) -> pn.Column:
+        return self._layout
 
-    button = pmui.Button(label="Simulate again", variant="outlined", on_click=again, **parts.WIDE)
-    fields = form(settings, settings.names(), studio.status).values()
-    return parts.fold("Simulation settings", *fields, button, opened=sample.seed > 0)
+    def _follow(self, *_: Any) -> None:
+        sample = self._studio.inputs.sample
+        self._layout.visible = isinstance(sample, Simulated)
+        if isinstance(sample, Simulated):
+            self._sample = sample
+            self._settings = settings = SIMULATORS[sample.simulator].from_dict(sample.settings)
+            self._fields[:] = list(form(settings, settings.names(), self._studio.status).values())
+
+    async def _again(self, _: Any) -> None:
+        settings, seed = self._settings.to_dict(), self._sample.seed + 1
+        await self._studio.open_sample(replace(self._sample, settings=settings, seed=seed))

@@ -32,7 +32,8 @@ class Chart:
     def holds(self, x: Floats) -> Bools:
         angles = x[..., self._shares]
         within = (np.abs(angles) < np.pi / 2).all(axis=-1) & (angles @ self._side >= 0)
-        return within & (x[..., self._logs] > 0).all(axis=-1) & (np.abs(x).max(axis=-1) < WILDEST)
+        plausible = np.abs(np.delete(x, self._logs, axis=-1)).max(axis=-1) < WILDEST
+        return within & plausible & (x[..., self._logs] > 0).all(axis=-1)
 
     def free(self, x: Floats) -> Floats:
         free = x.copy()

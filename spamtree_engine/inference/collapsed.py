@@ -106,8 +106,11 @@ class Kernel:
         """Fit it to the emulated posterior, by importance sampling, and to the chains' states."""
         x = self.mixture.draw(_LESSONS, rng)
         log_weights = self.guess(x) - self.mixture.log_density(x)
+        ranked = np.sort(log_weights[np.isfinite(log_weights)])
+        if not len(ranked):  # with many variables, every draw may lie beyond a wall
+            x, ranked, log_weights = states, np.zeros(1), np.zeros(len(states))
         # No few draws may decide the fit, so the largest weights are capped.
-        weights = softmax(np.minimum(log_weights, np.quantile(log_weights, 0.97, method="lower")))
+        weights = softmax(np.minimum(log_weights, ranked[-76:][0]))
         sample = np.r_[rng.choice(x, 700, p=weights), rng.choice(states, 300)]
         worth = 1 / ((weights**2).sum() + 1 / len(sample))
         self.mixture = self.mixture.refit(sample, worth, rng).with_tails().joined(start, 0.03)

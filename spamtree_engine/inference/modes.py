@@ -30,6 +30,7 @@ def find_modes(exact: Target, monitor: Monitor, later: float) -> list[Laplace]:
     starts = starting_points(first.dataset, exact.family)
     size = len(starts[0])
     measured = len(ladder) < 3 or GRADIENT_COST * exact.flops * size < _MOST_CURVATURE_WORK
+    # The usual number of gradients on each rung, for the estimate of the time left.
     gradients = [len(starts) * (12 + 2 * size), 15 + 4 * size][: len(ladder) - 1]
     gradients.append(5 + size + measured * size if rest else len(starts) * (12 + 3 * size))
     work = [GRADIENT_COST * rung.flops * n for rung, n in zip(ladder, gradients, strict=True)]
@@ -68,8 +69,8 @@ def _settle_sparse(thin: Target, exact: Target, at: Laplace, monitor: Monitor) -
         thin, Laplace(at.mode, np.eye(len(own)) / 4), 0.01, monitor, path=None, moving=own
     )
     precision = at.precision
-    measured = hessian(thin, moved.mode, own, monitor)
-    precision[own], precision[:, own] = measured, measured.T
+    rows = hessian(thin, moved.mode, own, monitor)
+    precision[own], precision[:, own] = rows, rows.T
     return Laplace.from_precision(moved.mode, precision, at.log_density)
 
 

@@ -77,7 +77,6 @@ class Recorder(Monitor):
             self._done += work
             self._stage_done += work
             if time.monotonic() - self._written > _SECONDS_BETWEEN_WRITES:
-                self._estimate()
                 self._write()
 
     def visit(self, chain: int, values: Floats, log_density: float) -> None:
@@ -107,6 +106,8 @@ class Recorder(Monitor):
 
     def _write(self, *, may_stop: bool = True) -> None:
         self.record.stage = _COMPILING if self._compilations else self._stage
+        if self._done and not self._finished:
+            self._estimate()
         self._written = time.monotonic()
         self.record.seconds = self._written - self._began
         if self._visits:

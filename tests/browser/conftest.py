@@ -80,7 +80,8 @@ def dashboard(browser, tmp_path, data):
         return page
 
     yield start
-    logged = log.read_text()
+    # Depending on timing, Bokeh's client sends back a widget that was added to the open page.
+    logged = log.read_text().replace("BokehUserWarning: reference already known", "")
     context.close()
     for server in servers:
         server.terminate()
