@@ -9,7 +9,7 @@ from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.posterior import Posterior
 
-_DRAWS = 256
+_DRAWS = 1024
 
 
 def covariance_curves(

@@ -101,7 +101,7 @@ def test_covariance_curves_are_in_the_users_units(run):
     curves, draws = run.covariance([0, 0.1, 5]), run.draws
     variance = draws["shared_loading[rain]"] ** 2 + draws["own_sd[rain]"] ** 2
     own, cross = curves.sel(first="rain", second="rain"), curves.sel(first="heat", second="rain")
-    assert own["mean"][0].item() == pytest.approx(variance.mean().item(), rel=0.1)
+    assert own["mean"][0].item() == pytest.approx(variance.mean().item())
     assert (cross.q975 < 0).all()
     assert (own.q025 < own["mean"]).all()
     assert (own.units.item(), cross.units.item()) == ("mm²", "degC·mm")
