@@ -68,9 +68,16 @@ def _settle_sparse(thin: Target, exact: Target, at: Laplace, monitor: Monitor) -
     moved = climb(
         thin, Laplace(at.mode, np.eye(len(own)) / 4), 0.01, monitor, path=None, moving=own
     )
-    precision = at.precision
-    rows = hessian(thin, moved.mode, own, monitor)
-    precision[own], precision[:, own] = rows, rows.T
+    curvature = hessian(thin, moved.mode, own, monitor)[:, own]
+    precision = at.precision * np.outer(~own, ~own)
+    for axis in Laplace.from_precision(moved.mode[own], curvature, 0.0).scale.T:
+        step = np.zeros(len(own))
+        step[own] = axis
+        # Few observations give a lopsided posterior, flat at the mode and then steep. The Gaussian
+        # is narrowed until, two sds out on either side, it does not stray far down that slope.
+        while min(thin.evaluate(moved.mode + k * step)[0] for k in (-2, 2)) < moved.log_density - 3:
+            step *= 0.8
+        precision += np.outer(step, step) / (step @ step) ** 2
     return Laplace.from_precision(moved.mode, precision, at.log_density)
 
 
