@@ -102,7 +102,11 @@ def test_covariance_curves_are_in_the_users_units(run):
     variance = draws["shared_loading[rain]"] ** 2 + draws["own_sd[rain]"] ** 2
     own, cross = curves.sel(first="rain", second="rain"), curves.sel(first="heat", second="rain")
     assert own["mean"][0].item() == pytest.approx(variance.mean().item())
-    assert (cross.q975 < 0).all()
+    shared = draws["shared_loading[heat]"] * draws["shared_loading[rain]"]
+    at_zero = shared / (1 + draws["latent_distance[heat,rain]"])
+    assert cross["mean"][0].item() == pytest.approx(at_zero.mean().item())
+    assert cross.q975[0].item() == pytest.approx(at_zero.quantile(0.975).item())
+    assert at_zero.median() < 0
     assert (own.q025 < own["mean"]).all()
     assert (own.units.item(), cross.units.item()) == ("mm²", "degC·mm")
 
