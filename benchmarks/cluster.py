@@ -10,7 +10,7 @@ import spamtree_engine as st
 from benchmarks.kernels import best, starting_table
 from benchmarks.processes import Usage, spamtree
 from benchmarks.table import Row
-from spamtree_engine.cluster import site_at
+from spamtree_engine.parallel import site_at
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.solver.tasks import send_up
 from spamtree_engine.solver.threads import serial_blas

@@ -7,8 +7,7 @@ import param
 
 from spamtree_app import stored
 from spamtree_app.map_view import MapView
-from spamtree_engine.prediction.region import Region
-from spamtree_engine.settings import Settings
+from spamtree_engine.frontend import Region, Settings
 
 _FILE = "studio.json"
 

@@ -15,9 +15,7 @@ from spamtree_app.plots import rasterise
 from spamtree_app.plots.frame import Frame, Viewport
 from spamtree_app.plots.outlines import on_land
 from spamtree_app.plots.predictions import Prediction, belongs_on_land
-from spamtree_engine.io.maps import cell_centres, map_grid, masked
-from spamtree_engine.prediction.region import Region
-from spamtree_engine.runs.simulated import read_truth
+from spamtree_engine.frontend import Region, cell_centres, map_grid, masked, read_truth
 
 _KEPT_PRODUCTS = 4
 _DETAIL_CELLS = 25_000

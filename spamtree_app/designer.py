@@ -11,8 +11,7 @@ import spamtree_engine as st
 from spamtree_app.jobs import Newest, OnProgress
 from spamtree_app.plots.frame import Frame
 from spamtree_app.state import Studio
-from spamtree_engine.runs.judging import Judge, Score
-from spamtree_engine.tree.tree import Tree
+from spamtree_engine.frontend import Judge, Score, Tree
 
 
 class Designer(param.Parameterized):

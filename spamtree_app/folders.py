@@ -8,7 +8,7 @@ from pathlib import Path
 
 import platformdirs
 
-from spamtree_engine.errors import InputError
+from spamtree_engine.frontend import InputError
 
 _PACKAGE = Path(__file__).parent
 
@@ -78,7 +78,7 @@ def listing(folder: Path) -> list[Path]:
 
 def confinement(*more: Path) -> AbstractContextManager[None]:
     """Meanwhile no file leads a reader beyond the folders that a browser may use, and these."""
-    from spamtree_engine.io import confined
+    from spamtree_engine.frontend import confined
 
     return confined(*_open_folders(), *more)
 

@@ -12,10 +12,7 @@ import spamtree_engine as st
 from spamtree_app.folders import confinement, uploads_folder
 from spamtree_app.samples import Sample
 from spamtree_app.status import explain
-from spamtree_engine.data.layer import Layer
-from spamtree_engine.data.source import Source
-from spamtree_engine.errors import InputError
-from spamtree_engine.io.problems import UnsettledError
+from spamtree_engine.frontend import InputError, Layer, Source, UnsettledError
 
 Role = Literal["outcome", "covariate", "unused"]
 

@@ -9,9 +9,7 @@ import spamtree_engine as st
 from spamtree_app.folders import SAMPLE_DATA
 from spamtree_app.jobs import OnProgress
 from spamtree_app.plots.frame import Frame
-from spamtree_engine.runs.judging import Judge
-from spamtree_engine.tree.build import build_tree
-from spamtree_engine.tree.tree import Tree
+from spamtree_engine.frontend import Judge, Tree, build_tree
 
 PULLS = (0.1, 1, 10, 100, 1000)
 ABOUT = (

@@ -10,8 +10,7 @@ from typing import Any
 import spamtree_engine as st
 from spamtree_app.album import Album
 from spamtree_app.folders import runs_folder
-from spamtree_engine.runs.folder import Folder
-from spamtree_engine.runs.recorder import Progress
+from spamtree_engine.frontend import Folder, Progress
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,7 @@ from typing import Any
 import param
 
 from spamtree_app.plots.frame import PROJECTIONS
-from spamtree_engine.errors import InputError
-from spamtree_engine.settings import Settings
+from spamtree_engine.frontend import InputError, Settings
 
 PANELS = {
     "Mean": "mean",

@@ -25,12 +25,7 @@ from spamtree_app.plots.predictions import Prediction, belongs_on_land
 from spamtree_app.plots.scene import Scene, data_scene
 from spamtree_app.plots.tree import tree_scene
 from spamtree_app.plots.validation import agreement_plot, calibration_plot, model_colours
-from spamtree_engine.data.checks import check_names
-from spamtree_engine.io.objects import unusable
-from spamtree_engine.prediction.curves import Kind
-from spamtree_engine.prediction.region import Region
-from spamtree_engine.tree.build import build_tree
-from spamtree_engine.validation.result import Validation
+from spamtree_engine.frontend import Kind, Region, Validation, build_tree, check_names, unusable
 
 __all__ = ["covariance", "layers", "maps", "tree", "validation"]
 

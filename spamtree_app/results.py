@@ -15,9 +15,7 @@ import spamtree_engine as st
 from spamtree_app.album import Album
 from spamtree_app.jobs import Newest
 from spamtree_app.library import is_queued, title
-from spamtree_engine.prediction.region import Region
-from spamtree_engine.runs.folder import Folder
-from spamtree_engine.runs.recorder import Progress
+from spamtree_engine.frontend import Folder, Progress, Region
 
 if TYPE_CHECKING:
     from spamtree_app.atlas import Atlas

@@ -6,7 +6,7 @@ from typing import Any
 
 import spamtree_engine as st
 from spamtree_app.folders import SAMPLE_DATA, fresh, simulations_folder
-from spamtree_engine.data.source import Source
+from spamtree_engine.frontend import Source
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import psutil
 from spamtree_app import access
 from spamtree_app.folders import ASSETS
 from spamtree_app.targets import resolve
-from spamtree_engine.errors import InputError
+from spamtree_engine.frontend import InputError
 
 _LOOPBACK = "127.0.0.1"
 _DEFAULT_PORTS = range(5006, 5106)

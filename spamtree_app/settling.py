@@ -6,10 +6,7 @@ from pathlib import Path
 
 from spamtree_app import folders
 from spamtree_app.inputs import File, Inputs
-from spamtree_engine.data.source import Source
-from spamtree_engine.errors import InputError
-from spamtree_engine.io.survey import Survey, survey
-from spamtree_engine.io.tiles import is_pattern
+from spamtree_engine.frontend import InputError, Source, Survey, is_pattern, survey
 
 _OTHER_FILES = ("stations", "mask_file")
 # These change which columns and steps a file has to offer.

@@ -16,12 +16,7 @@ from spamtree_app.results import Results
 from spamtree_app.samples import SAMPLES, Sample
 from spamtree_app.status import Status
 from spamtree_app.targets import Opening, is_project
-from spamtree_engine.data.dataset import Dataset
-from spamtree_engine.data.source import Source
-from spamtree_engine.errors import InputError
-from spamtree_engine.runs.cost import Cost, estimate
-from spamtree_engine.tree.build import build_tree
-from spamtree_engine.tree.tree import Tree
+from spamtree_engine.frontend import Cost, Dataset, InputError, Source, Tree, build_tree, estimate
 
 
 class Studio(param.Parameterized):

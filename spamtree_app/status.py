@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import param
 
-from spamtree_engine.errors import InputError
+from spamtree_engine.frontend import InputError
 
 _log = logging.getLogger(__name__)
 

@@ -6,8 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from spamtree_engine.errors import InputError
-from spamtree_engine.runs.files import check_format, write_json
+from spamtree_engine.frontend import InputError, check_format, write_json
 
 FORMAT = 1
 

@@ -6,9 +6,7 @@ from pathlib import Path
 
 import spamtree_engine as st
 from spamtree_app.inputs import File, files_of
-from spamtree_engine.data.layer import Layer
-from spamtree_engine.data.source import Source
-from spamtree_engine.errors import InputError
+from spamtree_engine.frontend import InputError, Layer, Source
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,7 @@ import param
 import spamtree_engine as st
 from spamtree_app import library
 from spamtree_app.jobs import Newest, OnProgress
-from spamtree_engine.runs.recorder import Progress
-from spamtree_engine.runs.validating import Apart
-from spamtree_engine.validation.result import Validation
+from spamtree_engine.frontend import Apart, Progress, Validation
 
 
 class Validator(param.Parameterized):

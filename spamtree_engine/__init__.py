@@ -18,13 +18,13 @@ if TYPE_CHECKING:
     from spamtree_engine.api import fit, load
     from spamtree_engine.data.grid import Grid
     from spamtree_engine.data.layer import Layer
-    from spamtree_engine.data.model import Model, Priors
     from spamtree_engine.data.places import Places
     from spamtree_engine.data.source import Source
     from spamtree_engine.inference.settings import Inference
-    from spamtree_engine.runs.project import Project
+    from spamtree_engine.model.settings import Model, Priors
     from spamtree_engine.runs.run import Run
     from spamtree_engine.runs.simulated import simulate
+    from spamtree_engine.runs.store.project import Project
     from spamtree_engine.tree.design import TreeDesign
     from spamtree_engine.validation.holdout import HoldOut
 
@@ -54,12 +54,12 @@ _MODULES = {
     "simulate": "runs.simulated",
     "Grid": "data.grid",
     "Layer": "data.layer",
-    "Model": "data.model",
-    "Priors": "data.model",
+    "Model": "model.settings",
+    "Priors": "model.settings",
     "Places": "data.places",
     "Source": "data.source",
     "Inference": "inference.settings",
-    "Project": "runs.project",
+    "Project": "runs.store.project",
     "Run": "runs.run",
     "TreeDesign": "tree.design",
     "HoldOut": "validation.holdout",

@@ -11,15 +11,15 @@ from io import IOBase
 from pathlib import Path
 from typing import Any, TypeAlias, TypeGuard
 
-from spamtree_engine import cluster
+from spamtree_engine import parallel as cluster
 from spamtree_engine.data.layer import Layer
-from spamtree_engine.data.model import Model
 from spamtree_engine.data.source import Source
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.io import objects
 from spamtree_engine.io.reading import check_axes, object_layers, read_layers
-from spamtree_engine.runs.project import Project, distinct_roles
+from spamtree_engine.model.settings import Model
 from spamtree_engine.runs.run import Run
+from spamtree_engine.runs.store.project import Project, distinct_roles
 from spamtree_engine.tree.design import TreeDesign
 
 Readable: TypeAlias = "str | os.PathLike[str] | Source | objects.Data"

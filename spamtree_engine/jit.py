@@ -66,8 +66,8 @@ def ensure_cache() -> None:
 def _compile(function: Function, **options: bool) -> Function:
     ensure_cache()
     # Numba checks only the kernel's own file for changes, and not the files of those it calls. It
-    # names the cache after the function, so the name gets a mark of the whole folder.
-    function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename).parent)}"
+    # names the cache after the function, so the name gets a mark of every kernel's source.
+    function.__qualname__ += f"_{_fingerprint()}"
     shared: dict[str, Any] = {"nogil": True, "cache": True, "no_cfunc_wrapper": True, **options}
     return cast(
         Function, numba.njit(error_model="numpy", fastmath={"contract"}, **shared)(function)
@@ -75,6 +75,6 @@ def _compile(function: Function, **options: bool) -> Function:
 
 
 @cache
-def _fingerprint(folder: Path) -> str:
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+def _fingerprint() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     return hashlib.sha256(b"".join(s for s in sources if b"engine.jit" in s)).hexdigest()[:8]

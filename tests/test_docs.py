@@ -175,7 +175,7 @@ def test_every_setting_option_and_public_name_is_in_the_manual():
 
 def test_the_functions_given_for_the_papers_algorithms_exist():
     paths = re.findall(
-        r"`((?:tree|solver|inference|prediction|simulation)\.\w+)((?:\.\w+)*)`",
+        r"`((?:tree|solver|inference|prediction|diagnostics|simulation)\.\w+)((?:\.\w+)*)`",
         (ROOT / "docs/method.md").read_text("utf-8").split("## The paper's algorithms")[1],
     )
     assert len(paths) > 12

@@ -114,7 +114,7 @@ def test_the_dashboard_is_served(installed, tmp_path):
 
 def test_with_no_cache_at_all_there_is_a_warning(installed, tmp_path):
     (tmp_path / "home").touch()  # not a folder
-    code = "import spamtree_engine.solver.blas"
+    code = "import spamtree_engine.solver.kernels.blas"
     assert "Set NUMBA_CACHE_DIR" in installed.run("python", "-c", code, home=tmp_path / "home")
 
 

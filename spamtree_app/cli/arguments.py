@@ -5,10 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import spamtree_engine as st
-from spamtree_engine.data.layer import Layer
-from spamtree_engine.data.source import Source
-from spamtree_engine.errors import InputError
-from spamtree_engine.io import check_axes, read_layers
+from spamtree_engine.frontend import InputError, Layer, Source, check_axes, read_layers
 
 
 def source_of(text: str, select: Sequence[str], crs: str | None) -> Source:

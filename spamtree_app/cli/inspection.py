@@ -5,7 +5,7 @@ from typing import Any
 from pyproj import CRS
 
 from spamtree_app.cli import terminal
-from spamtree_engine.data.layer import Layer
+from spamtree_engine.frontend import Layer
 
 
 def show(layers: list[Layer], *, as_json: bool) -> None:

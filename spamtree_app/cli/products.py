@@ -9,10 +9,14 @@ from typing import TYPE_CHECKING, Any
 import spamtree_engine as st
 from spamtree_app.cli import arguments, terminal
 from spamtree_app.cli.runs import warn_unless_converged
-from spamtree_engine.data.grid import Grid
-from spamtree_engine.data.source import Source
-from spamtree_engine.errors import InputError
-from spamtree_engine.io import check_destination, write_maps, write_table
+from spamtree_engine.frontend import (
+    Grid,
+    InputError,
+    Source,
+    check_destination,
+    write_maps,
+    write_table,
+)
 
 if TYPE_CHECKING:
     import xarray as xr

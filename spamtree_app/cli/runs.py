@@ -7,7 +7,7 @@ from typing import Any
 
 import spamtree_engine as st
 from spamtree_app.cli import terminal
-from spamtree_engine.runs import cost, queueing
+from spamtree_engine.frontend import estimate, tickets
 
 _SECONDS_TO_STOP = 30
 _HEADINGS = {"q025": "2.5%", "q975": "97.5%", "rhat": "R-hat", "ess_bulk": "ESS"}
@@ -20,7 +20,7 @@ def fit(project: "st.Project", folder: Path, scheduler: str | None) -> None:
     for role, layers in (("Variables", run.outcomes), ("Covariates", run.covariates)):
         if layers:
             terminal.say(f"{role}: {', '.join(f'{x.name} ({x.count:,})' for x in layers)}")
-    expected = cost.estimate(run.dataset, run.project.tree, run.project.inference)
+    expected = estimate(run.dataset, run.project.tree, run.project.inference)
     elsewhere = f" alone. The work goes to {scheduler}" if scheduler else ""
     terminal.say(
         f"Expect about {terminal.duration(expected.seconds)} and {expected.gigabytes:.1f} GB of"
@@ -50,7 +50,7 @@ def stop(folder: Path) -> None:
 
 def list_queue(*, as_json: bool) -> None:
     fits = []
-    for ticket in queueing.tickets().values():
+    for ticket in tickets().values():
         fit = {"run": ticket.folder, "pid": ticket.worker["pid"], "stage": "", "fraction": 0.0}
         with suppress(st.InputError):  # it may have been moved
             now = st.Run(ticket.folder).progress

@@ -2,7 +2,7 @@
 
 import holoviews as hv
 
-from spamtree_engine.jit import ensure_cache
+from spamtree_engine.frontend import ensure_cache
 
 ensure_cache()  # Datashader cannot be imported without one
 hv.extension("bokeh", logo=False)

@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter
 from spamtree_app.plots.frame import Viewport
 from spamtree_app.plots.rasterise import Image
 from spamtree_app.plots.scene import Scale
-from spamtree_engine.arrays import Floats
+from spamtree_engine.frontend import Floats
 
 _STEP = 3  # pixels between the values that are traced
 _SHORTEST, _LABELLED = 12, 50  # steps along a line

@@ -11,10 +11,7 @@ from bokeh.events import Tap
 from bokeh.models import FixedTicker
 
 from spamtree_app.plots import style
-from spamtree_engine.arrays import Floats, Ints
-from spamtree_engine.prediction.nodes import Lineage
-from spamtree_engine.runs.judging import Score
-from spamtree_engine.tree.tree import Tree
+from spamtree_engine.frontend import Floats, Ints, Lineage, Score, Tree
 
 _LEAST_LOSS = 0.01  # where an exact design is drawn, on a logarithmic axis
 

@@ -10,10 +10,7 @@ from affine import Affine
 from numpy.typing import ArrayLike
 from pyproj import CRS
 
-from spamtree_engine.arrays import Floats
-from spamtree_engine.data.grid import Grid
-from spamtree_engine.data.layer import Layer
-from spamtree_engine.data.places import LONLAT, Places
+from spamtree_engine.frontend import LONLAT, Floats, Grid, Layer, Places
 
 Bounds = tuple[float, float, float, float]  # left, bottom, right, top
 

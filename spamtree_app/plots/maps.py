@@ -18,7 +18,7 @@ from spamtree_app.plots.frame import EQUATOR, Frame
 from spamtree_app.plots.overlays import overlay
 from spamtree_app.plots.picture import Picture
 from spamtree_app.plots.scene import Field, Sketch
-from spamtree_engine.arrays import Floats
+from spamtree_engine.frontend import Floats
 
 gv.extension("bokeh", logo=False)
 

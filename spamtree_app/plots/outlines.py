@@ -7,8 +7,7 @@ import rasterio.features
 
 from spamtree_app.folders import ASSETS
 from spamtree_app.plots.frame import Frame, Viewport
-from spamtree_engine.arrays import Bools, Floats
-from spamtree_engine.data.places import LONLAT, Places
+from spamtree_engine.frontend import LONLAT, Bools, Floats, Places
 
 KINDS = ("land", "lakes", "states", "borders", "coasts")
 

@@ -15,7 +15,7 @@ from bokeh.models.renderers import GlyphRenderer
 from spamtree_app.plots import style
 from spamtree_app.plots.picture import Picture
 from spamtree_app.plots.tiles import tiles
-from spamtree_engine.arrays import Floats
+from spamtree_engine.frontend import Floats
 
 
 def overlay(picture: Picture, plot: Any, _: Any) -> None:

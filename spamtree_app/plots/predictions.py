@@ -13,9 +13,7 @@ from spamtree_app.plots import style
 from spamtree_app.plots.frame import Frame
 from spamtree_app.plots.outlines import on_land
 from spamtree_app.plots.scene import Field, Scale, Scene, by_kind, sample
-from spamtree_engine.data.layer import Layer
-from spamtree_engine.io.maps import map_grid
-from spamtree_engine.prediction.statistics import Statistic
+from spamtree_engine.frontend import Layer, Statistic, map_grid
 
 _WORDS = {"mean": "Mean", "sd": "Standard deviation", "width": "Interval width", "draw": "Draw"}
 

@@ -5,7 +5,7 @@ import numpy as np
 import xarray as xr
 
 from spamtree_app.plots import style
-from spamtree_engine.arrays import Floats
+from spamtree_engine.frontend import Floats
 
 
 def distribution_plot(found: xr.Dataset, name: str, colour: str) -> hv.Overlay:

@@ -14,10 +14,7 @@ from pyproj import CRS
 from scipy.ndimage import binary_erosion
 
 from spamtree_app.plots.frame import Frame, Viewport
-from spamtree_engine.arrays import Floats
-from spamtree_engine.data.grid import Grid
-from spamtree_engine.data.layer import Layer
-from spamtree_engine.data.places import Places
+from spamtree_engine.frontend import Floats, Grid, Layer, Places
 
 Image = NDArray[np.float32]
 

@@ -9,10 +9,7 @@ import pandas as pd
 
 from spamtree_app.plots import style
 from spamtree_app.plots.frame import Frame
-from spamtree_engine.arrays import Floats
-from spamtree_engine.data.grid import Grid
-from spamtree_engine.data.layer import Layer
-from spamtree_engine.data.places import Places
+from spamtree_engine.frontend import Floats, Grid, Layer, Places
 
 
 @dataclass(frozen=True)

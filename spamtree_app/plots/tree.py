@@ -8,10 +8,7 @@ import pandas as pd
 from spamtree_app.plots import style
 from spamtree_app.plots.frame import Frame
 from spamtree_app.plots.scene import Field, Marks, Scale, Scene, Sketch
-from spamtree_engine.arrays import Floats, Ints
-from spamtree_engine.data.layer import Layer
-from spamtree_engine.prediction.nodes import Lineage
-from spamtree_engine.tree.tree import Tree
+from spamtree_engine.frontend import Floats, Ints, Layer, Lineage, Tree
 
 _GAP = np.full((1, 2), np.nan)
 _LIT_POINTS = 2500

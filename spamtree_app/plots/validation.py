@@ -11,9 +11,7 @@ from bokeh.models import HoverTool
 from spamtree_app.plots import style
 from spamtree_app.plots.frame import Bounds, Frame
 from spamtree_app.plots.scene import Field, Marks, Scale, Scene
-from spamtree_engine.data.grid import Grid
-from spamtree_engine.data.layer import Layer
-from spamtree_engine.data.places import LONLAT, Places
+from spamtree_engine.frontend import LONLAT, Grid, Layer, Places
 
 _MOST_DOTS, _MOST_INTERVALS = 2500, 300
 _RIVALS = ("#8a70c7", "#8a8a8a", "#b5543b", "#2aa198", "#a39b26")

@@ -11,7 +11,7 @@ from spamtree_app.plots import style
 from spamtree_app.plots.validation import model_colours
 from spamtree_app.publishing.canvas import canvas
 from spamtree_app.views.tables import plain_name
-from spamtree_engine.validation.result import Validation
+from spamtree_engine.frontend import Validation
 
 _WIDTH = 10  # inches
 _MOST_DOTS = 1500

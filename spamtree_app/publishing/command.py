@@ -4,7 +4,7 @@ from pathlib import Path
 
 import spamtree_engine as st
 from spamtree_app.cli import runs, terminal
-from spamtree_engine.io.writing import check_destination, write_text
+from spamtree_engine.frontend import check_destination, write_text
 
 
 def report(folder: Path, out: Path) -> None:

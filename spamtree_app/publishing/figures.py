@@ -24,7 +24,7 @@ from spamtree_app.plots.scene import Scale, Scene
 from spamtree_app.publishing.canvas import canvas
 from spamtree_app.publishing.words import worded
 from spamtree_app.results import Report
-from spamtree_engine.errors import InputError
+from spamtree_engine.frontend import InputError
 
 # In inches.
 _WIDTH, _MARGIN, _GAP, _PANEL_TITLE, _LEGEND = 10.0, 0.3, 0.2, 0.3, 0.62

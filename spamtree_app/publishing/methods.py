@@ -5,8 +5,7 @@ from itertools import compress
 
 import spamtree_engine as st
 from spamtree_app.publishing.words import listed
-from spamtree_engine.data.dataset import Dataset
-from spamtree_engine.data.model import DENSE
+from spamtree_engine.frontend import DENSE, Dataset
 
 CITATION = (
     "Peruzzi, M. and Dunson, D. B. (2022). Spatial multivariate trees for big data Bayesian"

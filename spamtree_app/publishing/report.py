@@ -21,7 +21,7 @@ from spamtree_app.publishing.figures import save_view
 from spamtree_app.publishing.methods import CITATION, methods
 from spamtree_app.results import Report
 from spamtree_app.views import tables
-from spamtree_engine.data.layer import Layer
+from spamtree_engine.frontend import Layer
 
 _DPI = 160
 

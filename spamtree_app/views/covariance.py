@@ -15,7 +15,7 @@ from spamtree_app.plots.curves import covariance_plot
 from spamtree_app.state import Studio
 from spamtree_app.views import parts, tables
 from spamtree_app.views.result_step import ResultStep
-from spamtree_engine.prediction.curves import Kind
+from spamtree_engine.frontend import Kind
 
 _AT_FIRST = 4  # variables; a larger matrix has panels too small to read
 _TABLE = "Table"

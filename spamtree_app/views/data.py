@@ -18,7 +18,7 @@ from spamtree_app.views.reading import ReadingSheet
 from spamtree_app.views.simulation import SimulationCard
 from spamtree_app.views.step import Step
 from spamtree_app.views.transfer import DropZone
-from spamtree_engine.data.layer import Layer
+from spamtree_engine.frontend import Layer
 
 _OWN = "My files"
 

@@ -11,7 +11,7 @@ from spamtree_app.publishing import recipe
 from spamtree_app.views import parts
 from spamtree_app.views.atlas_step import AtlasStep
 from spamtree_app.views.transfer import Downloader
-from spamtree_engine.io.writing import write_draws, write_maps, write_text
+from spamtree_engine.frontend import write_draws, write_maps, write_text
 
 if TYPE_CHECKING:
     from spamtree_app.atlas import Atlas

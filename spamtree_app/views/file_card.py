@@ -12,7 +12,7 @@ from spamtree_app.inputs import File
 from spamtree_app.state import Studio
 from spamtree_app.views.parts import column, markup, notes, notice, row, tag
 from spamtree_app.views.tables import number
-from spamtree_engine.data.layer import Layer
+from spamtree_engine.frontend import Layer
 
 _ROLES = {"Outcome": "outcome", "Covariate": "covariate", "Unused": "unused"}
 _LISTED = 30  # layers with controls, in a file that has hundreds

@@ -13,8 +13,7 @@ from spamtree_app.views.forms import form
 from spamtree_app.views.live_chart import LiveChart
 from spamtree_app.views.model import ModelForm
 from spamtree_app.views.step import Step
-from spamtree_engine.errors import InputError
-from spamtree_engine.runs.cost import check_memory
+from spamtree_engine.frontend import InputError, check_memory
 
 _HEADLINES = {"done": "Fitted", "interrupted": "Interrupted", "failed": "The fit failed"}
 _QUEUED = "Another fit has the cores. This one starts by itself as soon as they are free."

@@ -11,8 +11,7 @@ from bokeh.models import CustomJSTickFormatter
 
 from spamtree_app.status import Status
 from spamtree_app.views.parts import WIDE
-from spamtree_engine.arrays import Floats
-from spamtree_engine.settings import Settings, expected
+from spamtree_engine.frontend import Floats, Settings, expected
 
 FIELD = WIDE | {"size": "small", "margin": (5, 0, 0, 0)}
 

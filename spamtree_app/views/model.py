@@ -9,7 +9,7 @@ import panel_material_ui as pmui
 from spamtree_app.state import Studio
 from spamtree_app.views import parts
 from spamtree_app.views.forms import FIELD, form
-from spamtree_engine.data.transforms import KINDS, Suggestion, suggest
+from spamtree_engine.frontend import KINDS, Suggestion, suggest
 
 _USES = {"One slope": "", "A slope that varies in space": "varying", "Classes": "categorical"}
 _TICKS: dict[str, Any] = {"size": "small", "margin": (0, 4)}

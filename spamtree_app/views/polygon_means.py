@@ -19,8 +19,7 @@ from spamtree_app.state import Studio
 from spamtree_app.uploads import polygon_file
 from spamtree_app.views import parts, tables
 from spamtree_app.views.transfer import Downloader, DropZone
-from spamtree_engine.arrays import Floats
-from spamtree_engine.io import write_table
+from spamtree_engine.frontend import Floats, write_table
 
 _LISTED = 200  # polygons; the download has all
 _COLUMNS = {"mean": "Mean", "sd": "sd", "q025": "2.5%", "q975": "97.5%", "covered": "Share covered"}
@@ -103,7 +102,7 @@ class PolygonMeans(pn.viewable.Viewer):
 
 
 def _borders(run: st.Run, path: Path) -> st.Places:
-    from spamtree_engine.prediction.targets import read_areas
+    from spamtree_engine.frontend import read_areas
 
     found = read_areas(path, None, run.outcomes, run.dataset)
     rings = shapely.get_rings(shapely.get_parts(found.shapes))

@@ -21,9 +21,7 @@ from spamtree_app.views.forms import PlacesField
 from spamtree_app.views.live_chart import LiveChart
 from spamtree_app.views.live_map import LiveMap
 from spamtree_app.views.tables import number
-from spamtree_engine.arrays import Floats
-from spamtree_engine.data.places import LONLAT
-from spamtree_engine.runs import probes
+from spamtree_engine.frontend import LONLAT, Floats, distribution, route, transect
 
 _ADVICE = {
     "Distribution": "Click the map for the predictive distribution there.",
@@ -95,7 +93,7 @@ class Probe(pn.viewable.Viewer):
         self._route = None
         if self._run is not None and len(self._corners) > 1:
             with self._studio.status.reporting():
-                self._route = probes.route(self._run, self._places)[0]
+                self._route = route(self._run, self._places)[0]
         self._on_marks()
         self._predicting.cancel()
         self._refresh.request()
@@ -106,7 +104,7 @@ class Probe(pn.viewable.Viewer):
         if run is None or not len(places) or (along and self._route is None):
             self._found, self._drawer.visible = None, False
             return
-        probe = partial(probes.transect if along else probes.distribution, run, places, noise=noise)
+        probe = partial(transect if along else distribution, run, places, noise=noise)
 
         def work(on_progress: OnProgress) -> xr.Dataset:
             return probe(on_progress=on_progress)

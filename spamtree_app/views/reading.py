@@ -16,8 +16,7 @@ from spamtree_app.views import parts, tables
 from spamtree_app.views.file_card import describe, problem
 from spamtree_app.views.live_map import LiveMap
 from spamtree_app.views.reading_form import ReadingForm, in_words
-from spamtree_engine.data.layer import Layer
-from spamtree_engine.io.survey import Survey
+from spamtree_engine.frontend import Layer, Survey
 
 _COLUMNS, _LAYERS, _LETTERS = 40, 8, 28  # the most that the preview shows
 

@@ -8,8 +8,7 @@ import panel_material_ui as pmui
 
 from spamtree_app.settling import Settling
 from spamtree_app.views import parts
-from spamtree_engine.data.source import Source
-from spamtree_engine.io.tiles import is_pattern
+from spamtree_engine.frontend import Source, is_pattern
 
 _WIDE = parts.WIDE | {"margin": (4, 0, 0, 0)}
 _FIELD = _WIDE | {"size": "small"}

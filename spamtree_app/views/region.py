@@ -15,8 +15,7 @@ from spamtree_app.views import parts
 from spamtree_app.views.forms import FIELD, number
 from spamtree_app.views.live_map import LiveMap
 from spamtree_app.views.transfer import DropZone
-from spamtree_engine.io.maps import map_grid
-from spamtree_engine.prediction.region import Region
+from spamtree_engine.frontend import Region, map_grid
 
 if TYPE_CHECKING:
     from spamtree_app.atlas import Atlas
@@ -118,7 +117,7 @@ class RegionForm(pn.viewable.Viewer):
             await self._use(self._region.replace(box=box, layer=""))
 
     async def _mask(self, paths: list[Path]) -> None:
-        from spamtree_engine.io.polygons import read_polygons
+        from spamtree_engine.frontend import read_polygons
 
         if report := self._studio.results.report:
             path, frame = polygon_file(paths), report.run.dataset.frame

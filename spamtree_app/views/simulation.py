@@ -10,7 +10,7 @@ from spamtree_app.samples import Simulated
 from spamtree_app.state import Studio
 from spamtree_app.views import parts
 from spamtree_app.views.forms import form
-from spamtree_engine.runs.simulated import SIMULATORS
+from spamtree_engine.frontend import SIMULATORS
 
 
 class SimulationCard(pn.viewable.Viewer):

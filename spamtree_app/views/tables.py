@@ -12,7 +12,7 @@ from spamtree_app import library
 from spamtree_app.plots.style import with_units
 from spamtree_app.results import Report
 from spamtree_app.views.parts import tag
-from spamtree_engine.runs.cost import Cost
+from spamtree_engine.frontend import Cost
 
 SCORES = {
     "rmse": ("RMSE", "The typical error of the predicted mean, with large errors counting most."),

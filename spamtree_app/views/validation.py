@@ -20,7 +20,7 @@ from spamtree_app.views.result_step import ResultStep
 from spamtree_app.views.transfer import Downloader
 from spamtree_app.views.validation_form import HoldOutForm
 from spamtree_app.views.validation_sheet import models_of, sheet
-from spamtree_engine.io.writing import write_table
+from spamtree_engine.frontend import write_table
 
 _SCORES, _RESIDUALS, _DATA = _MODES = ["Scores", "Residuals", "Data"]
 

@@ -4,7 +4,7 @@ import panel as pn
 
 from spamtree_app.plots.validation import agreement_plot, calibration_plot, model_colours
 from spamtree_app.views import parts, tables
-from spamtree_engine.validation.result import Validation
+from spamtree_engine.frontend import Validation
 
 
 def sheet(found: Validation, colours: dict[str, str], variable: str, model: str) -> list[object]:

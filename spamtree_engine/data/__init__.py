@@ -1,1 +1,1 @@
-"""Layers as read, and the standardised data set that a model sees."""
+"""What was observed, and where."""

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.covariance.family import Family
 from spamtree_engine.inference.laplace import Laplace
 from spamtree_engine.inference.mixture import Mixture
 from spamtree_engine.inference.sheet import Sheet
 from spamtree_engine.inference.spectrum import Spectrum
 from spamtree_engine.inference.target import WILDEST
+from spamtree_engine.model.covariance.family import Family
 
 _MARGIN = 1e-6
 _FURTHEST = 8.0  # from the mode, in any free value, that the sheet follows

@@ -13,8 +13,8 @@ from typing import Self
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.covariance.family import Family
-from spamtree_engine.data.dataset import Dataset
+from spamtree_engine.model.covariance.family import Family
+from spamtree_engine.model.dataset import Dataset
 
 _FREQUENCIES, _LAGS = 8, 4
 _RIDGE = 1e-3

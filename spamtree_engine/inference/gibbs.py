@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.covariance.family import NOISE_FREEDOM, Family, log_noise_floor
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.chains import Journalled, State, sample
 from spamtree_engine.inference.modes import find_modes
@@ -18,8 +17,9 @@ from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.inference.target import Target, is_plausible
-from spamtree_engine.solver import blocks
-from spamtree_engine.solver.regression import Regression, draw_gaussian
+from spamtree_engine.model.covariance.family import NOISE_FREEDOM, Family, log_noise_floor
+from spamtree_engine.solver.explicit import blocks
+from spamtree_engine.solver.explicit.regression import Regression, draw_gaussian
 from spamtree_engine.solver.solver import Solver
 
 _STEP_COST = 6.0  # likelihoods

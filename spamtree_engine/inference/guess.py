@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.covariance.family import Family, Guess
-from spamtree_engine.data.dataset import Dataset
+from spamtree_engine.model.covariance.family import Family, Guess
+from spamtree_engine.model.dataset import Dataset
 
 # The own and the shared range, as multiples of their prior medians. Variables may share their
 # broad patterns or their fine ones, and the posterior can have a mode for each.

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.covariance.table import Table
+from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.solver.solver import Marginal, Solver
 
 

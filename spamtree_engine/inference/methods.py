@@ -1,12 +1,12 @@
 """One entry to every method."""
 
-from spamtree_engine.cluster import HERE, Site
 from spamtree_engine.inference.collapsed import collapsed
 from spamtree_engine.inference.gibbs import gibbs
 from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.quick import quick
 from spamtree_engine.inference.settings import Inference
+from spamtree_engine.parallel import HERE, Site
 from spamtree_engine.solver.threads import serial_blas
 from spamtree_engine.tree.tree import Tree
 

@@ -1,6 +1,6 @@
 """Which way a fit will go, known from the counts alone. It imports nothing that is slow to load."""
 
-from spamtree_engine.data.dataset import Dataset
+from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.tree.design import TreeDesign
 
 GRADIENT_COST = 4.0  # likelihoods

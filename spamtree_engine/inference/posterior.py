@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.covariance.families import family_of
-from spamtree_engine.covariance.family import Family
-from spamtree_engine.covariance.parameters import ratio
-from spamtree_engine.covariance.table import Table
-from spamtree_engine.data.dataset import Dataset
-from spamtree_engine.data.outcome import Outcome
-from spamtree_engine.data.regressors import Regressors
+from spamtree_engine.model.covariance.families import family_of
+from spamtree_engine.model.covariance.family import Family
+from spamtree_engine.model.covariance.parameters import ratio
+from spamtree_engine.model.covariance.table import Table
+from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.outcome import Outcome
+from spamtree_engine.model.regressors import Regressors
 
 # A fit has converged if every parameter is within both.
 MOST_RHAT = 1.05

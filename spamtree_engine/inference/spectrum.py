@@ -8,9 +8,9 @@ microseconds, and it is right about which functions of the parameters the data f
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.covariance.family import Family
-from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.inference import small_matrices
+from spamtree_engine.model.covariance.family import Family
+from spamtree_engine.model.dataset import Dataset
 
 _LOWEST, _RING_RATIO = 2.0, 1.7  # frequencies, in radians across the data
 _DIRECTIONS = 7

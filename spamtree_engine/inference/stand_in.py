@@ -12,9 +12,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from spamtree_engine.arrays import Ints
-from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.inference import plan
 from spamtree_engine.inference.target import Target
+from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree
 from spamtree_engine.tree.design import TreeDesign

@@ -14,11 +14,11 @@ import numpy as np
 from scipy import linalg
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.covariance.family import Family
 from spamtree_engine.inference import small_matrices
 from spamtree_engine.inference.sheet import derivative
 from spamtree_engine.inference.spectrum import Spectrum
 from spamtree_engine.inference.target import is_plausible
+from spamtree_engine.model.covariance.family import Family
 
 # Relative errors: of the periodogram beyond chance, and of a number of modes.
 _MISFIT, _MISCOUNT = 0.4, 0.5

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.covariance.families import family_of
-from spamtree_engine.covariance.family import Family
-from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.inference.journal import Journal
 from spamtree_engine.inference.spectrum import Spectrum
+from spamtree_engine.model.covariance.families import family_of
+from spamtree_engine.model.covariance.family import Family
+from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.solver.solver import Marginal, Solver
 
 # f(x + ih) = f(x) + ih·f′(x) to rounding error for so small an h, with no difference taken.

@@ -1,1 +1,1 @@
-"""From draws of the parameters to predictions and curves."""
+"""From draws of the parameters to predictions."""

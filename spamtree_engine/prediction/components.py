@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spamtree_engine.arrays import Bools
-from spamtree_engine.covariance.table import Table
-from spamtree_engine.data.dataset import Dataset, Rows
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.posterior import Posterior
+from spamtree_engine.model.covariance.table import Table
+from spamtree_engine.model.dataset import Dataset, Rows
 from spamtree_engine.prediction.roughness import Local
 from spamtree_engine.solver.solver import Conditional, Solver
 from spamtree_engine.tree.build import build_tree

@@ -9,10 +9,10 @@ import numpy as np
 import psutil
 
 from spamtree_engine.arrays import Floats, Ints
-from spamtree_engine.data.dataset import Rows
-from spamtree_engine.data.outcome import precision
 from spamtree_engine.data.places import Places
 from spamtree_engine.errors import InputError
+from spamtree_engine.model.dataset import Rows
+from spamtree_engine.model.outcome import precision
 from spamtree_engine.prediction.components import component_count
 from spamtree_engine.prediction.predictor import OnProgress, Predictor
 from spamtree_engine.solver.solver import Solver

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.data.transforms import Transform
 from spamtree_engine.jit import kernel
+from spamtree_engine.model.transforms import Transform
 from spamtree_engine.prediction.statistics import USUAL, Statistic
 
 

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.data.dataset import Dataset
-from spamtree_engine.data.outcome import Outcome
+from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.outcome import Outcome
 from spamtree_engine.prediction.statistics import Statistic
 
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from spamtree_engine.arrays import Bools, Floats, Ints
-from spamtree_engine.cluster import HERE, Site
-from spamtree_engine.covariance.parameters import processes
-from spamtree_engine.data.dataset import Dataset, Rows
 from spamtree_engine.data.places import Places
-from spamtree_engine.data.transforms import IDENTITY, Transform
 from spamtree_engine.inference.posterior import Posterior
+from spamtree_engine.model.covariance.parameters import processes
+from spamtree_engine.model.dataset import Dataset, Rows
+from spamtree_engine.model.transforms import IDENTITY, Transform
+from spamtree_engine.parallel import HERE, Site
 from spamtree_engine.prediction import notes
 from spamtree_engine.prediction.components import TURNS, Components, Question
 from spamtree_engine.prediction.mixture import summarise

@@ -9,10 +9,10 @@ import xarray as xr
 from spamtree_engine._version import __version__
 from spamtree_engine.arrays import Floats
 from spamtree_engine.data.grid import Grid
-from spamtree_engine.data.outcome import Outcome, precision
 from spamtree_engine.data.places import Places
 from spamtree_engine.io import gridded
 from spamtree_engine.io.georeference import is_lonlat
+from spamtree_engine.model.outcome import Outcome, precision
 from spamtree_engine.prediction.notes import Negatives
 from spamtree_engine.prediction.predictor import Prediction
 

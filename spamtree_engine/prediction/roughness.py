@@ -16,11 +16,11 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.covariance.table import Table
-from spamtree_engine.data.dataset import Dataset, Rows
-from spamtree_engine.data.model import DENSE
-from spamtree_engine.data.observed import blocks
 from spamtree_engine.inference.posterior import Posterior
+from spamtree_engine.model.covariance.table import Table
+from spamtree_engine.model.dataset import Dataset, Rows
+from spamtree_engine.model.observed import blocks
+from spamtree_engine.model.settings import DENSE
 
 _NEIGHBOURS = 4
 _BOX = 4.0  # spacings between observations

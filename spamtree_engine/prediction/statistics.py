@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spamtree_engine.data.checks import check_names
 from spamtree_engine.errors import InputError
+from spamtree_engine.model.checks import check_names
 
 _RAREST = 1e-6
 

@@ -8,9 +8,6 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 from pyproj import CRS
 
-from spamtree_engine.data.checks import describe
-from spamtree_engine.data.covariate import Covariate
-from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.data.frame import Frame
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
@@ -20,6 +17,9 @@ from spamtree_engine.errors import InputError
 from spamtree_engine.io import objects
 from spamtree_engine.io.georeference import parse_crs
 from spamtree_engine.io.reading import object_places, read_places
+from spamtree_engine.model.checks import describe
+from spamtree_engine.model.covariate import Covariate
+from spamtree_engine.model.dataset import Dataset
 
 if TYPE_CHECKING:
     from spamtree_engine.io.polygons import Polygons

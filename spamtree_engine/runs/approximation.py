@@ -8,14 +8,14 @@ import xarray as xr
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from spamtree_engine.covariance.parameters import processes
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.source import Source
+from spamtree_engine.diagnostics.divergence import MOST_DENSE_POINTS
+from spamtree_engine.diagnostics.induced import InducedProcess
+from spamtree_engine.diagnostics.nodes import Nodes
 from spamtree_engine.errors import InputError
-from spamtree_engine.prediction.divergence import MOST_DENSE_POINTS
-from spamtree_engine.prediction.induced import InducedProcess
-from spamtree_engine.prediction.nodes import Nodes
+from spamtree_engine.model.covariance.parameters import processes
 from spamtree_engine.prediction.targets import read_points
 
 

@@ -7,8 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
-from spamtree_engine.covariance.families import family_of
-from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.plan import (
     GRADIENT_COST,
@@ -19,6 +17,8 @@ from spamtree_engine.inference.plan import (
     usual_leaps,
 )
 from spamtree_engine.inference.settings import Inference
+from spamtree_engine.model.covariance.families import family_of
+from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.solver.threads import available_threads, serial_blas
 from spamtree_engine.tree.design import TreeDesign
 

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from spamtree_engine.data.dataset import Dataset, by_name
 from spamtree_engine.data.layer import Layer
-from spamtree_engine.data.model import DENSE
-from spamtree_engine.data.outcome import Outcome
-from spamtree_engine.data.transforms import parse, suggest
 from spamtree_engine.io.wording import counted
+from spamtree_engine.model.dataset import Dataset, by_name
+from spamtree_engine.model.outcome import Outcome
+from spamtree_engine.model.settings import DENSE
+from spamtree_engine.model.transforms import parse, suggest
 from spamtree_engine.tree.design import TreeDesign
 
 _FAMILIES = {

@@ -11,19 +11,19 @@ from numpy.typing import ArrayLike
 
 from spamtree_engine import markup
 from spamtree_engine._version import __version__
-from spamtree_engine.cluster import site_at
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.places import Places
 from spamtree_engine.io import objects
-from spamtree_engine.runs.job import Job
-from spamtree_engine.runs.recorder import Progress
+from spamtree_engine.parallel import site_at
+from spamtree_engine.runs.process.job import Job
+from spamtree_engine.runs.process.recorder import Progress
 from spamtree_engine.tree.design import TreeDesign
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from spamtree_engine.prediction.curves import Kind
+    from spamtree_engine.diagnostics.curves import Kind
     from spamtree_engine.prediction.predictor import Predictor
     from spamtree_engine.prediction.targets import Areas, Points, Template
     from spamtree_engine.runs.approximation import Approximation
@@ -217,19 +217,19 @@ class Run(Job):
 
         kind: or "correlation", or "variogram".
         """
-        from spamtree_engine.prediction.curves import covariance_curves
+        from spamtree_engine.diagnostics.curves import covariance_curves
 
         return covariance_curves(self.dataset, self._posterior(), distances, kind)
 
     def empirical(self, reach: float | None = None, *, kind: "Kind" = "covariance") -> "xr.Dataset":
         """What the residuals show for those curves, in bins of distance up to `reach` km."""
-        from spamtree_engine.prediction.empirical import empirical_covariance
+        from spamtree_engine.diagnostics.empirical import empirical_covariance
 
         return empirical_covariance(self.dataset, self._posterior(), reach, kind)
 
     def dependence(self) -> "pd.DataFrame":
         """Correlations, ranges, latent distances and anisotropies, with 95% intervals."""
-        from spamtree_engine.prediction.dependence import dependence
+        from spamtree_engine.diagnostics.dependence import dependence
 
         return dependence(self.dataset, self._posterior())
 
@@ -248,7 +248,7 @@ class Run(Job):
         compare: also score each variable alone, and the covariates alone.
         against: other runs to score on the same hold-out.
         """
-        from spamtree_engine.runs import validating
+        from spamtree_engine.runs.process import validating
         from spamtree_engine.validation.holdout import HoldOut
 
         others = [against] if isinstance(against, Run | str | os.PathLike) else against
@@ -263,13 +263,13 @@ class Run(Job):
         """The latest, if there has been one."""
         if not self._store.validation.exists():
             return None
-        from spamtree_engine.runs import validating
+        from spamtree_engine.runs.process import validating
 
         return validating.read(self._store.validation)
 
     def approximation(self, tree: TreeDesign | None = None) -> "Approximation":
         """This run's tree, or any other design, judged under the fitted covariance."""
-        from spamtree_engine.prediction.induced import InducedProcess
+        from spamtree_engine.diagnostics.induced import InducedProcess
         from spamtree_engine.runs.approximation import Approximation
         from spamtree_engine.tree.build import build_tree
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import psutil
 
-from spamtree_engine.cluster import Site, site_at
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.settings import Inference
+from spamtree_engine.parallel import Site, site_at
 from spamtree_engine.runs.cost import estimate
 from spamtree_engine.runs.judging import Judge, OnProgress, Score
 from spamtree_engine.tree.design import TreeDesign

@@ -13,8 +13,8 @@ from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
 from spamtree_engine.io import gridded, read_layers, write_maps, write_table
-from spamtree_engine.runs.files import make_vacant
-from spamtree_engine.runs.project import Project
+from spamtree_engine.runs.store.files import make_vacant
+from spamtree_engine.runs.store.project import Project
 from spamtree_engine.simulation.climate import Climate
 from spamtree_engine.simulation.synthetic import Synthetic
 

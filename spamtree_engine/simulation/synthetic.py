@@ -8,9 +8,9 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.covariance.table import Table
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
+from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.settings import Settings
 from spamtree_engine.simulation.simulation import Simulation
 

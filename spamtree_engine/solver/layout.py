@@ -8,8 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from spamtree_engine.arrays import Bools, Floats, Ints
-from spamtree_engine.data.dataset import Dataset, Rows
 from spamtree_engine.errors import InputError
+from spamtree_engine.model.dataset import Dataset, Rows
 from spamtree_engine.tree.memory import Retained
 from spamtree_engine.tree.tree import Tree
 

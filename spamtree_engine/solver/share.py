@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from spamtree_engine.arrays import Floats, Ints
-from spamtree_engine.covariance.table import Table
+from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.solver.layout import ENTER, LEAF, Layout, Nodes, Task
 from spamtree_engine.solver.tasks import Message, differentiate, send_up
 from spamtree_engine.solver.threads import serial_blas

@@ -8,10 +8,11 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from spamtree_engine.arrays import Bools, Floats, Ints
-from spamtree_engine.covariance.table import Table
-from spamtree_engine.data.dataset import Rows
-from spamtree_engine.solver.down import walk_down
-from spamtree_engine.solver.draw import walk_draw
+from spamtree_engine.model.covariance.table import Table
+from spamtree_engine.model.dataset import Rows
+from spamtree_engine.solver.kernels.down import walk_down
+from spamtree_engine.solver.kernels.draw import walk_draw
+from spamtree_engine.solver.kernels.up import absorb, walk_up
 from spamtree_engine.solver.layout import Layout, Skeleton, Task, sort_into_nodes
 from spamtree_engine.solver.tasks import (
     Message,
@@ -23,7 +24,6 @@ from spamtree_engine.solver.tasks import (
     total,
 )
 from spamtree_engine.solver.threads import in_parallel, serial_blas
-from spamtree_engine.solver.up import absorb, walk_up
 from spamtree_engine.solver.workspace import Workspaces
 from spamtree_engine.tree.tree import Tree
 

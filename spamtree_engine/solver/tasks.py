@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.covariance.table import Table
-from spamtree_engine.solver.down import extend_moments
-from spamtree_engine.solver.gradient import walk_gradient
+from spamtree_engine.model.covariance.table import Table
+from spamtree_engine.solver.kernels.down import extend_moments
+from spamtree_engine.solver.kernels.gradient import walk_gradient
+from spamtree_engine.solver.kernels.up import walk_up
 from spamtree_engine.solver.layout import Nodes, Task
-from spamtree_engine.solver.up import walk_up
 from spamtree_engine.solver.workspace import Workspace
 
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.covariance.table import Table
 from spamtree_engine.jit import inner
-from spamtree_engine.solver.fill import LANES, Stack
+from spamtree_engine.model.covariance.table import Table
+from spamtree_engine.solver.kernels.fill import LANES, Stack
 from spamtree_engine.solver.layout import Layout
 
 if TYPE_CHECKING:

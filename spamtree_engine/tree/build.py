@@ -3,9 +3,9 @@
 import numpy as np
 
 from spamtree_engine.arrays import Floats, Ints
-from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.data.places import LONLAT, Places
 from spamtree_engine.errors import InputError
+from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.tree import knots
 from spamtree_engine.tree.design import TreeDesign
 from spamtree_engine.tree.partition import Cell, Partition, Points

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 import param
 
-from spamtree_engine.data.checks import check_names
 from spamtree_engine.errors import InputError
+from spamtree_engine.model.checks import check_names
 from spamtree_engine.settings import Settings
 
 _EXPERT = 1

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from spamtree_engine.arrays import Bools, Floats, Ints
-from spamtree_engine.data.dataset import Dataset
+from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.tree.design import TreeDesign
 from spamtree_engine.tree.knots import SAME_SITE
 from spamtree_engine.tree.memory import Retained, forgets, nearest, shares

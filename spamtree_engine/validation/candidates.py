@@ -7,15 +7,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from spamtree_engine.arrays import Bools, Floats, Ints
-from spamtree_engine.data.dataset import Dataset, Rows, by_name
 from spamtree_engine.data.layer import Layer
-from spamtree_engine.data.model import Model
 from spamtree_engine.data.places import Places
-from spamtree_engine.data.transforms import Transform
 from spamtree_engine.inference.methods import infer
 from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.settings import Inference
+from spamtree_engine.model.dataset import Dataset, Rows, by_name
+from spamtree_engine.model.settings import Model
+from spamtree_engine.model.transforms import Transform
 from spamtree_engine.prediction.predictor import OnProgress, Predictor, part_of
 from spamtree_engine.tree.build import build_tree
 from spamtree_engine.tree.design import TreeDesign

@@ -9,12 +9,12 @@ import numpy as np
 import param
 
 from spamtree_engine.arrays import Bools, Floats, Ints
-from spamtree_engine.data.checks import check_names
-from spamtree_engine.data.dataset import by_name
 from spamtree_engine.data.frame import Frame
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
 from spamtree_engine.errors import InputError
+from spamtree_engine.model.checks import check_names
+from spamtree_engine.model.dataset import by_name
 from spamtree_engine.settings import Settings
 
 _SMALL = 2000  # observations, up to which every part is held out in turn

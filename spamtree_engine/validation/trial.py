@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.cluster.site import HERE, Follow, Site
-from spamtree_engine.data.checks import FEWEST_OBSERVATIONS
-from spamtree_engine.data.dataset import by_name
 from spamtree_engine.data.frame import Frame
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import LONLAT, Places
 from spamtree_engine.errors import InputError
+from spamtree_engine.model.checks import FEWEST_OBSERVATIONS
+from spamtree_engine.model.dataset import by_name
+from spamtree_engine.parallel.site import HERE, Follow, Site
 from spamtree_engine.prediction.predictor import OnProgress
 from spamtree_engine.validation.candidates import Candidate, Forecast, Parameters
 from spamtree_engine.validation.holdout import HoldOut, Split

@@ -10,7 +10,7 @@ from spamtree_app.samples import SAMPLES
 from spamtree_app.state import Studio
 from spamtree_app.status import Status
 from spamtree_app.targets import resolve
-from spamtree_engine.runs import queueing
+from spamtree_engine.runs.process import queueing
 from spamtree_engine.runs.simulated import read_truth
 
 

@@ -14,8 +14,8 @@ import xarray as xr
 
 import spamtree_engine as st
 from spamtree_app.state import Studio
-from spamtree_engine.cluster import connection, site_at
 from spamtree_engine.inference import plan
+from spamtree_engine.parallel import connection, site_at
 from spamtree_engine.prediction import predictor
 from spamtree_engine.runs.judging import Judge
 from spamtree_engine.runs.search import search
@@ -197,7 +197,7 @@ def test_an_error_in_the_work_arrives_as_itself(cluster):
 )
 def test_a_worker_with_other_software_is_named(cluster, tmp_path, change, message):
     odd = min(cluster.client.nthreads())
-    start = "import importlib, sys; name = 'spamtree_engine.cluster.identity';"
+    start = "import importlib, sys; name = 'spamtree_engine.parallel.identity';"
     cluster.client.run(
         exec, f"{start} identity = importlib.import_module(name); {change}", {}, workers=[odd]
     )

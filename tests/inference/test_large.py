@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.inference import exchange, plan, small_matrices
 from spamtree_engine.inference.likeness import Likeness
 from spamtree_engine.inference.methods import infer
@@ -12,6 +11,7 @@ from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.inference.surrogate import Lesson
 from spamtree_engine.inference.target import Target
+from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.simulation.climate import Climate
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree

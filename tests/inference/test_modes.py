@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.inference import plan, stand_in
@@ -15,6 +14,7 @@ from spamtree_engine.inference.modes import find_modes
 from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.inference.target import Target
+from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.simulation.climate import Climate
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from spamtree_engine.covariance.family import Family
-from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.inference.methods import infer
 from spamtree_engine.inference.settings import Inference
+from spamtree_engine.model.covariance.family import Family
+from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.tree.build import build_tree
 from spamtree_engine.tree.design import TreeDesign
 from tests.support import joint

@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pyproj import Geod
 from rasterio import Affine
 
-from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.data.frame import Frame
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
 from spamtree_engine.io import read_layers
+from spamtree_engine.model.dataset import Dataset
 
 CELLS = np.arange(1.0, 1 + 36 * 72).reshape(36, 72)
 GLOBE = Affine(5, 0, -180, 0, -5, 90)

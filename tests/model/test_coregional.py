@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 from scipy.special import gamma, kv
 
-from spamtree_engine.covariance.families import family_of
-from spamtree_engine.covariance.table import REACH, Table
-from spamtree_engine.data.dataset import Dataset
-from spamtree_engine.data.model import Model
 from spamtree_engine.inference.methods import infer
 from spamtree_engine.inference.settings import Inference
+from spamtree_engine.model.covariance.families import family_of
+from spamtree_engine.model.covariance.table import REACH, Table
+from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.settings import Model
 from spamtree_engine.tree.build import build_tree
 from spamtree_engine.tree.design import TreeDesign
 from tests.support.cases import points

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import spamtree_engine as st
-from spamtree_engine.data.covariate import Covariate
-from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.data.frame import Frame
+from spamtree_engine.model.covariate import Covariate
+from spamtree_engine.model.dataset import Dataset
 from tests.support.cases import points
 
 GRID = st.Grid((0.05, 0, 0, 0, 0.05, 0), (20, 20), None)

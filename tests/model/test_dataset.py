@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from pyproj import CRS, Geod
 
-from spamtree_engine.data.covariate import Covariate
-from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.data.frame import Frame
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
-from spamtree_engine.data.model import Model
 from spamtree_engine.data.places import LONLAT, Places
 from spamtree_engine.errors import InputError
+from spamtree_engine.model.covariate import Covariate
+from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.settings import Model
 from tests.support.cases import points
 
 UTM = CRS.from_epsg(32633)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from spamtree_engine.data.dataset import Dataset
-from spamtree_engine.data.model import Model
-from spamtree_engine.data.transforms import settle, suggest
 from spamtree_engine.errors import InputError
+from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.settings import Model
+from spamtree_engine.model.transforms import settle, suggest
 from spamtree_engine.prediction.mixture import summarise
 from spamtree_engine.prediction.statistics import requested
 from tests.support.cases import points

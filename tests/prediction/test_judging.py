@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 
 import spamtree_engine as st
-from spamtree_engine.prediction.correlation import correlations
-from spamtree_engine.prediction.divergence import divergence
-from spamtree_engine.prediction.nodes import Lineage, Nodes, branch_at
+from spamtree_engine.diagnostics.correlation import correlations
+from spamtree_engine.diagnostics.divergence import divergence
+from spamtree_engine.diagnostics.nodes import Lineage, Nodes, branch_at
 from spamtree_engine.runs.judging import Judge
 from spamtree_engine.runs.search import search
 from spamtree_engine.tree.build import build_tree

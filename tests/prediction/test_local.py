@@ -7,9 +7,9 @@ import pytest
 from scipy import ndimage
 
 import spamtree_engine as st
-from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.places import Places
+from spamtree_engine.model.dataset import Dataset
 from tests.support.cases import points
 
 GRID = Grid((1.0, 0, 0, 0, -1.0, 80), (80, 120), None)

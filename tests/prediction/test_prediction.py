@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import spamtree_engine as st
-from spamtree_engine.data.transforms import IDENTITY, TRANSFORMS
+from spamtree_engine.model.transforms import IDENTITY, TRANSFORMS
 from spamtree_engine.prediction import predictor
 from spamtree_engine.prediction.mixture import summarise
 from spamtree_engine.tree.build import build_tree

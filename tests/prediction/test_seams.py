@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.data.places import Places
 from spamtree_engine.inference.methods import infer
 from spamtree_engine.inference.settings import Inference
+from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.prediction.components import TURNS
 from spamtree_engine.prediction.predictor import Predictor
 from spamtree_engine.prediction.statistics import USUAL

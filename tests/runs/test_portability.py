@@ -10,7 +10,7 @@ import pytest
 
 import spamtree_engine as st
 from spamtree_engine import atomic
-from spamtree_engine.runs import queueing
+from spamtree_engine.runs.process import queueing
 
 
 def test_a_fit_bears_files_that_are_in_use_for_a_moment(project, tmp_path, monkeypatch):

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 import spamtree_engine as st
-from spamtree_engine.runs import liveness, queueing
+from spamtree_engine.runs.process import liveness, queueing
 
 
 class Waiting(Exception):

@@ -3,11 +3,11 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from spamtree_engine.covariance.table import Table
-from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.data.layer import Layer
-from spamtree_engine.data.model import Model, Priors
 from spamtree_engine.data.places import LONLAT, Places
+from spamtree_engine.model.covariance.table import Table
+from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.settings import Model, Priors
 from spamtree_engine.tree.design import TreeDesign
 
 

@@ -11,10 +11,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from spamtree_engine.covariance.families import family_of
-from spamtree_engine.covariance.family import NOISE_FREEDOM, Guess
-from spamtree_engine.data.dataset import Dataset
-from spamtree_engine.data.model import Model, Priors
 from spamtree_engine.inference.chart import Chart
 from spamtree_engine.inference.collapsed import CollapsedChain, Kernel
 from spamtree_engine.inference.emulator import Emulator, Features
@@ -22,7 +18,11 @@ from spamtree_engine.inference.gibbs import GibbsChain
 from spamtree_engine.inference.laplace import Laplace
 from spamtree_engine.inference.sheet import Sheet
 from spamtree_engine.inference.target import Target
-from spamtree_engine.solver.regression import Regression
+from spamtree_engine.model.covariance.families import family_of
+from spamtree_engine.model.covariance.family import NOISE_FREEDOM, Guess
+from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.settings import Model, Priors
+from spamtree_engine.solver.explicit.regression import Regression
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree
 from spamtree_engine.tree.design import TreeDesign

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spamtree_engine.data.dataset import Dataset
-from spamtree_engine.prediction.induced import InducedProcess
+from spamtree_engine.diagnostics.induced import InducedProcess
+from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.tree.build import build_tree
 from spamtree_engine.tree.design import TreeDesign
 from tests.support.cases import points, random_table

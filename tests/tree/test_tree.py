@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
-from spamtree_engine.covariance.table import Table
-from spamtree_engine.data.dataset import Dataset
 from spamtree_engine.errors import InputError
+from spamtree_engine.model.covariance.table import Table
+from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree
 from spamtree_engine.tree.design import PRESETS, TreeDesign

@@ -9,8 +9,8 @@ from scipy import stats
 import spamtree_engine as st
 from spamtree_engine.data.frame import Frame
 from spamtree_engine.data.places import LONLAT
-from spamtree_engine.data.transforms import IDENTITY, TRANSFORMS
-from spamtree_engine.runs import validating
+from spamtree_engine.model.transforms import IDENTITY, TRANSFORMS
+from spamtree_engine.runs.process import validating
 from spamtree_engine.validation.candidates import Forecast
 from spamtree_engine.validation.holdout import Split
 from spamtree_engine.validation.scores import pointwise, summary

@@ -16,8 +16,7 @@ from spamtree_app.views import parts
 from spamtree_app.views.live_chart import LiveChart
 from spamtree_app.views.live_map import LiveMap
 from spamtree_app.views.tree.mode import Mode
-from spamtree_engine.prediction.nodes import Lineage, branch_at
-from spamtree_engine.tree.tree import Tree
+from spamtree_engine.frontend import Lineage, Tree, branch_at
 
 _FIRST_LEVEL = 4  # deep enough to show cells, shallow enough to read
 _ADVICE = (

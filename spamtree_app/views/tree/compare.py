@@ -16,11 +16,7 @@ from spamtree_app.views.live_chart import LiveChart
 from spamtree_app.views.tables import roughly
 from spamtree_app.views.tree.mode import Mode
 from spamtree_app.views.tree.scorecard import loss
-from spamtree_engine.errors import InputError
-from spamtree_engine.runs.judging import Judge, Score
-from spamtree_engine.runs.search import search
-from spamtree_engine.tree.design import TreeDesign
-from spamtree_engine.tree.tree import Tree
+from spamtree_engine.frontend import InputError, Judge, Score, Tree, TreeDesign, search
 
 _REMOVE = [{"label": "Remove this design", "icon": "close", "inline": True, "action": "remove"}]
 _KEYS = {"The design in hand": style.CHOSEN, "Kept": style.ACCENT, "Tried": style.MUTED}

@@ -16,13 +16,18 @@ from spamtree_app.views.forms import PlacesField
 from spamtree_app.views.live_map import LiveMap
 from spamtree_app.views.tables import number
 from spamtree_app.views.tree.mode import Mode
-from spamtree_engine import Grid, InputError, Layer, Places
-from spamtree_engine.arrays import Floats
-from spamtree_engine.covariance.table import Table
-from spamtree_engine.data.places import LONLAT
-from spamtree_engine.io.maps import cell_centres
-from spamtree_engine.prediction.correlation import correlations
-from spamtree_engine.tree.tree import Tree
+from spamtree_engine.frontend import (
+    LONLAT,
+    Floats,
+    Grid,
+    InputError,
+    Layer,
+    Places,
+    Table,
+    Tree,
+    cell_centres,
+    correlations,
+)
 
 _CELLS = 16_000
 

@@ -15,7 +15,7 @@ from spamtree_app.views.live_chart import LiveChart
 from spamtree_app.views.live_map import LiveMap
 from spamtree_app.views.tree.mode import Mode
 from spamtree_app.views.tree.scorecard import shares
-from spamtree_engine.tree.tree import Tree
+from spamtree_engine.frontend import Tree
 
 
 class Example(Mode):

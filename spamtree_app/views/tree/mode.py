@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from spamtree_app.designer import Designer
 from spamtree_app.views import parts
-from spamtree_engine.tree.tree import Tree
+from spamtree_engine.frontend import Tree
 
 
 class Mode:

@@ -14,10 +14,7 @@ from spamtree_app.views import parts
 from spamtree_app.views.forms import PlacesField
 from spamtree_app.views.live_map import LiveMap
 from spamtree_app.views.tree.mode import Mode
-from spamtree_engine.arrays import Bools, Floats
-from spamtree_engine.data.places import LONLAT, Places
-from spamtree_engine.errors import InputError
-from spamtree_engine.tree.tree import Tree
+from spamtree_engine.frontend import LONLAT, Bools, Floats, InputError, Places, Tree
 
 _MOST = 300  # every cell depends on the root's knots, so more make the whole fit slow
 _REACH = 14  # pixels

@@ -13,9 +13,7 @@ from spamtree_app.plots.style import variable_colours
 from spamtree_app.status import explain
 from spamtree_app.views import parts
 from spamtree_app.views.tables import number, roughly, tiles
-from spamtree_engine.arrays import Bools
-from spamtree_engine.runs.judging import Score
-from spamtree_engine.tree.tree import Tree
+from spamtree_engine.frontend import Bools, Score, Tree
 
 _HEAD_START = 0.4  # seconds in which the map is drawn first
 _BASES = {

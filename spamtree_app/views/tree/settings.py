@@ -9,7 +9,7 @@ from spamtree_app.designer import Designer
 from spamtree_app.plots.style import variable_colours
 from spamtree_app.views import parts
 from spamtree_app.views.forms import form, setting_names
-from spamtree_engine.tree.design import TreeDesign
+from spamtree_engine.frontend import TreeDesign
 
 _PRESETS = {
     "default": "Our default",

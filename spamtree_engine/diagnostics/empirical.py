@@ -1,0 +1,88 @@
+"""Covariances as the data show them, to hold the fitted curves against."""
+
+from itertools import combinations_with_replacement
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from spamtree_engine.arrays import Floats, Ints
+from spamtree_engine.diagnostics.curves import Kind, check_kind, default_reach, units_of
+from spamtree_engine.errors import InputError
+from spamtree_engine.inference.posterior import Posterior
+from spamtree_engine.model.dataset import Dataset
+
+_PAIRS = 4_000_000  # of observations, shared among the pairs of variables
+_FEWEST_PAIRS = 20  # in a bin
+_MOST_POINTS, _PILOT = 100_000, 400  # of a variable
+_BINS = 16
+_SAME_PLACE = 1e-7
+
+
+def empirical_covariance(
+    dataset: Dataset, posterior: Posterior, reach: float | None, kind: Kind
+) -> xr.Dataset:
+    """Of the residuals from the fitted trend and covariates, by bins of distance up to `reach`.
+
+    The first bin is for observations at one place. Large data are sampled.
+    """
+    check_kind(kind)
+    diameter, count = dataset.frame.diameter, len(dataset.outcomes)
+    if reach is None:
+        reach = diameter * min(default_reach(posterior.tables(dataset, 64)), 0.5)
+    if not 0 < reach < np.inf:
+        raise InputError(f"The reach cannot be {reach!r}. Give a distance above zero.")
+    edges = _SAME_PLACE + reach / diameter * np.linspace(0, 1, _BINS + 1) ** 1.5
+    residuals, rng = posterior.residuals(dataset), np.random.default_rng(0)
+    members = [
+        rng.choice(own, min(len(own), _MOST_POINTS), replace=False)
+        for own in (np.flatnonzero(dataset.variable == i) for i in range(count))
+    ]
+    budget = max(2 * _PAIRS // (count * (count + 1)), 200_000)
+    found = np.empty((3, count, count, len(edges)))
+    for i, j in combinations_with_replacement(range(count), 2):
+        first, second, apart = _pairs(dataset.coords, members[i], members[j], edges[-1], budget)
+        a, b, which = residuals[first], residuals[second], np.searchsorted(edges, apart)
+        pairs = np.bincount(which, minlength=len(edges))
+        distance, product, square_a, square_b = (
+            np.bincount(which, each, len(edges)) / np.where(pairs < _FEWEST_PAIRS, np.nan, pairs)
+            for each in (apart, a * b, a * a, b * b)
+        )
+        scale = dataset.outcomes[i].scale * dataset.outcomes[j].scale
+        correlation = product / np.sqrt(square_a * square_b)
+        semivariance = scale * ((square_a + square_b) / 2 - product) if i == j else 1 - correlation
+        value = {
+            "covariance": scale * product,
+            "correlation": correlation,
+            "variogram": semivariance,
+        }
+        found[:, i, j] = found[:, j, i] = value[kind], diameter * distance, pairs
+    dims = ("first", "second", "bin")
+    return xr.Dataset(
+        {
+            "value": (dims, found[0]),
+            "distance": (dims, found[1], {"units": dataset.frame.unit}),
+            "pairs": (dims, found[2].astype(int)),
+        },
+        coords={
+            "first": dataset.names,
+            "second": dataset.names,
+            "units": (dims[:2], units_of([o.model_units for o in dataset.outcomes], kind)),
+        },
+    )
+
+
+def _pairs(
+    coords: Floats, first: Ints, second: Ints, reach: float, budget: int
+) -> tuple[Ints, Ints, Floats]:
+    """At most about `budget` pairs within reach, from two lists of rows in random order."""
+    same = first is second
+    near = cdist(coords[first[:_PILOT]], coords[second[-_PILOT:]]) <= reach
+    allowed = budget * near.size / (near.sum() + 1)
+    size = int(max(np.sqrt(allowed), allowed / min(len(first), len(second))))
+    first, second = first[:size], second[:size]
+    trees = KDTree(coords[first]), KDTree(coords[second])
+    pairs = trees[0].sparse_distance_matrix(trees[1], reach, output_type="ndarray")
+    pairs = pairs[(pairs["v"] < reach) & ((pairs["i"] < pairs["j"]) | (not same))]
+    return first[pairs["i"]], second[pairs["j"]], pairs["v"]

@@ -1,0 +1,1 @@
+"""What is assumed: the mean, the covariance, the likelihood and their priors."""

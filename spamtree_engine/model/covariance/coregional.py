@@ -1,0 +1,99 @@
+"""A linear model of coregionalisation with a short and a long range, and its priors.
+
+    C_ij(h) = Σ_k σ_ik σ_jk R_k[i, j] ρ(φ_k h)
+
+Each range has a correlation matrix R_k of its own, so two variables may rise together over
+long distances and oppose each other over short ones.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spamtree_engine.arrays import Floats
+from spamtree_engine.model.covariance.family import Blocks, Family, logistic
+from spamtree_engine.model.covariance.parameters import Parameter
+
+_PARTS = ("short", "long")
+
+
+class Coregional(Family):
+    """The free values are:
+
+    - slope: log Σ_k σ_ik² φ_k^2ν;
+    - share: the logit of the short range's share in that;
+    - ranges: the logit of the short range over the long one, and the logarithm of the long one;
+    - short, long: the inverse sinh of the Cholesky factor of R_k, with its rows scaled to have
+      ones on the diagonal.
+    """
+
+    def _declare(self, noise: Sequence[Parameter]) -> Mapping[str, Sequence[Parameter]]:
+        stretches = [each for part in _PARTS for each in self._stretch_parameters(part)]
+        return {
+            "slope": self._sd_parameters("short_sd"),
+            "share": self._sd_parameters("long_sd"),
+            "ranges": [Parameter(f"{part}_range", *self.length) for part in _PARTS],
+            "noise": noise,
+            **{part: self._pair_parameters(f"{part}_correlation") for part in _PARTS},
+            "stretch": stretches * bool(self.stretched.any()),
+        }
+
+    def _values(self, free: Blocks) -> Blocks:
+        sds = np.sqrt(self._variances(free))
+        factors = {part: self._triangle(np.sinh(free[part])) for part in _PARTS}
+        rows = {k: f / np.sqrt((f**2).sum(axis=-1, keepdims=True)) for k, f in factors.items()}
+        return {
+            "slope": sds[0],
+            "share": sds[1],
+            "ranges": np.exp(np.concatenate(self._log_ranges(free), axis=-1)),
+            **{part: (f @ f.swapaxes(-1, -2))[..., *self.pairs] for part, f in rows.items()},
+        }
+
+    def _terms(self, values: Blocks) -> tuple[Floats, Floats, Floats]:
+        sds = np.stack([values["slope"], values["share"]], axis=-2)
+        lower = self._triangle(np.stack([values[part] for part in _PARTS], axis=-2))
+        correlation = lower + lower.swapaxes(-1, -2) - np.eye(self.processes)
+        ellipses = self._ellipses(values["stretch"], np.full(2, self.stretched.any()))
+        return (
+            sds[..., None] * correlation * sds[..., None, :],
+            values["ranges"][..., None, None] * np.ones((self.processes, self.processes)),
+            ellipses[..., None, None, :],
+        )
+
+    def _log_priors(self, free: Blocks) -> list[Floats]:
+        priors, variances = self.priors, self._variances(free)
+        short, long = self._log_ranges(free)
+        terms = [
+            # Half-normal sds; the Jacobian is their product over four.
+            (np.log(variances) - variances / priors.spatial_sd**2).sum(axis=0) / 2,
+            self._log_range_prior(short, priors.own_range),
+            self._log_range_prior(long, priors.shared_range),
+            np.log(logistic(-free["ranges"][..., :1])),
+        ]
+        for part in _PARTS:
+            # R_k is that of a Wishart matrix with q + 2 degrees of freedom, which is LKJ(1.5).
+            squares = (self._triangle(np.sinh(free[part])) ** 2).sum(axis=-1)
+            terms += [-(self.processes + 2) / 2 * np.log(squares), np.log(np.cosh(free[part]))]
+        return terms
+
+    def _start(self, correlation: Floats, own: float, shared: float) -> Mapping[str, ArrayLike]:
+        values, axes = np.linalg.eigh(correlation)
+        factor = np.linalg.cholesky((axes * (values.clip(0) + 0.3)) @ axes.T)
+        below = np.arcsinh(factor / factor.diagonal()[:, None])[self.pairs]
+        return {"ranges": [-abs(own - shared), max(own, shared)], "short": below, "long": below}
+
+    def _log_ranges(self, free: Blocks) -> list[Floats]:
+        ratio, long = np.split(free["ranges"], 2, axis=-1)
+        return [long + np.log(logistic(ratio)), long]
+
+    def _variances(self, free: Blocks) -> Floats:
+        """(2, …, processes)."""
+        shares = logistic(np.stack([free["share"], -free["share"]]))
+        return shares * np.exp(free["slope"] + self._log_extent(np.stack(self._log_ranges(free))))
+
+    def _triangle(self, below: Floats) -> Floats:
+        """Lower triangular, with ones on the diagonal."""
+        triangle = np.zeros((*below.shape[:-1], self.processes, self.processes), dtype=below.dtype)
+        triangle[..., *self.pairs] = below
+        return triangle + np.eye(self.processes)

@@ -1,0 +1,179 @@
+"""What every family of covariances has in common: noise, anisotropy, and two descriptions."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spamtree_engine.arrays import Bools, Floats, Ints
+from spamtree_engine.model.covariance.parameters import Parameter, processes
+from spamtree_engine.model.covariance.table import REACH, Table
+from spamtree_engine.model.dataset import Dataset
+
+NOISE_FREEDOM = 3.0
+_NOISE_FLOOR = 5e-5
+
+Blocks = Mapping[str, Floats]
+
+
+def log_noise_floor(variance: Floats) -> Floats:
+    """A factor of the prior of τ² that falls steeply below about 0.7% of the variable's sd.
+
+    A raster's noise would otherwise go to zero, and the gradient's rounding error grows as 1/τ⁴.
+    """
+    return -((_NOISE_FLOOR / variance) ** 3)
+
+
+def logistic(x: Floats) -> Floats:
+    return 1 / (1 + np.exp(-x))
+
+
+class Guess(NamedTuple):
+    """A rough picture of the data, from which a family makes a start.
+
+    slope: (processes,), of the variogram at zero. correlation: (processes, processes).
+    noise: (outcomes,), τ².
+    ranges: the own and the shared one, as multiples of their prior medians.
+    """
+
+    slope: Floats
+    correlation: Floats
+    noise: Floats
+    ranges: tuple[float, float]
+
+
+class Family(ABC):
+    """Two descriptions of the parameters, and the maps from free values to values to a table.
+
+    *Values* are what is reported and stored, in the order of `parameters`. *Free* values are
+    unconstrained, and chosen to make the posterior close to Gaussian. Both come in the same named
+    blocks. Every family has "noise", free as log τ, and "stretch", which is free as it is.
+
+    Every method takes a batch along the leading axes, and is analytic: it may be given complex
+    numbers, which is how `inference.target` differentiates it.
+    """
+
+    def __init__(self, dataset: Dataset) -> None:
+        self.priors, self.smoothness = dataset.model.priors, float(dataset.model.smoothness)
+        self.latent = processes(dataset)
+        self.processes, self.outcomes = len(self.latent), len(dataset.outcomes)
+        self.pairs = np.tril_indices(self.processes, -1)
+        self.length = dataset.frame.unit, dataset.frame.diameter
+        self.stretched = dataset.stretched.repeat(self.processes // self.outcomes)
+        noise = [Parameter(f"noise_sd[{o.name}]", o.model_units, o.scale) for o in dataset.outcomes]
+        blocks = self._declare(noise)
+        self.parameters = [parameter for block in blocks.values() for parameter in block]
+        edges = np.cumsum([0, *map(len, blocks.values())]).tolist()
+        self.entries = {
+            name: slice(*span) for name, span in zip(blocks, pairwise(edges), strict=True)
+        }
+
+    @property
+    def noise_entries(self) -> slice:
+        """Where log τ stands among the free values."""
+        return self.entries["noise"]
+
+    @property
+    def signed_entries(self) -> slice:
+        """Free values that can all change sign together, and keep their meaning."""
+        return slice(0, 0)
+
+    @property
+    def vanishing_entries(self) -> Ints:
+        """The logarithms of what may well be nearly zero."""
+        return np.r_[self.noise_entries]
+
+    def values(self, free: Floats) -> Floats:
+        blocks = self._split(free)
+        return self._join({**blocks, "noise": np.exp(blocks["noise"]), **self._values(blocks)})
+
+    def table(self, values: Floats) -> Table:
+        blocks = self._split(values)
+        amplitude, ranges, stretch = self._terms(blocks)
+        rate = REACH[self.smoothness] / ranges
+        return Table.of(amplitude, rate, blocks["noise"] ** 2, stretch, self.smoothness)
+
+    def log_prior(self, free: Floats) -> Floats:
+        """The density of the free values, up to a constant."""
+        variance = np.exp(2 * free[..., self.noise_entries])
+        spread = 1 + variance / (NOISE_FREEDOM * self.priors.noise_sd**2)
+        noise = np.log(variance) / 2 - (NOISE_FREEDOM + 1) / 2 * np.log(spread)
+        return self.log_spatial_prior(free) + (noise + log_noise_floor(variance)).sum(axis=-1)
+
+    def log_spatial_prior(self, free: Floats) -> Floats:
+        """The part of `log_prior` that is not about the noise."""
+        blocks = self._split(free)
+        stretch = -((blocks["stretch"] / self.priors.stretch) ** 2) / 2
+        return np.concatenate([*self._log_priors(blocks), stretch], axis=-1).sum(axis=-1)
+
+    def start(self, guess: Guess) -> Floats:
+        own, shared = np.log(guess.ranges) + np.log(
+            [self.priors.own_range, self.priors.shared_range]
+        )
+        # The guess is of an exponential's slope, which a smoother term should match in variance.
+        smoothing = (1 / (2 * self.smoothness) - 1) * self._log_extent(min(own, shared))
+        free = np.zeros(len(self.parameters))
+        common = {"slope": np.log(guess.slope) + smoothing, "noise": np.log(guess.noise) / 2}
+        for name, block in {**common, **self._start(guess.correlation, own, shared)}.items():
+            free[self.entries[name]] = block
+        return free
+
+    def mirror(self, free: Floats) -> Floats:
+        """The other free values that have the same meaning."""
+        mirrored = free.copy()
+        mirrored[..., self.signed_entries] *= -1
+        return mirrored
+
+    @abstractmethod
+    def _declare(self, noise: Sequence[Parameter]) -> Mapping[str, Sequence[Parameter]]:
+        """The reported parameters, in blocks that are named after their free values."""
+
+    @abstractmethod
+    def _values(self, free: Blocks) -> Blocks: ...
+
+    @abstractmethod
+    def _terms(self, values: Blocks) -> tuple[Floats, Floats, Floats]:
+        """The amplitude, range and stretch of every entry of the table."""
+
+    @abstractmethod
+    def _log_priors(self, free: Blocks) -> list[Floats]: ...
+
+    @abstractmethod
+    def _start(self, correlation: Floats, own: float, shared: float) -> Mapping[str, ArrayLike]:
+        """Given the logarithms of two ranges. Blocks that are left out start at zero."""
+
+    def _log_extent(self, log_range: Floats) -> Floats:
+        """log(σ² / slope), where the slope σ²·rate^2ν is what dense data fix sharply."""
+        return 2 * self.smoothness * (log_range - np.log(REACH[self.smoothness]))
+
+    def _log_range_prior(self, log_range: Floats, median: float) -> Floats:
+        return -(((log_range - np.log(median)) / self.priors.range_spread) ** 2) / 2
+
+    def _pair_parameters(self, name: str) -> list[Parameter]:
+        return [
+            Parameter(f"{name}[{self.latent[j].name},{self.latent[i].name}]", "", 1.0)
+            for i, j in np.transpose(self.pairs).tolist()
+        ]
+
+    def _sd_parameters(self, name: str) -> list[Parameter]:
+        return [Parameter(f"{name}[{p.name}]", p.units, p.scale) for p in self.latent]
+
+    @staticmethod
+    def _stretch_parameters(part: str, suffix: str = "") -> list[Parameter]:
+        return [Parameter(f"{part}_stretch_{to}{suffix}", "", 1.0) for to in ("east", "northeast")]
+
+    @staticmethod
+    def _ellipses(stretch: Floats, present: Bools) -> Floats:
+        """(…, parts, 2), from the stretches of those parts that have one."""
+        ellipses = np.zeros((*stretch.shape[:-1], len(present), 2), dtype=stretch.dtype)
+        ellipses[..., present, :] = stretch.reshape(*stretch.shape[:-1], present.sum(), 2)
+        return ellipses
+
+    def _split(self, vector: Floats) -> Blocks:
+        return {name: vector[..., span] for name, span in self.entries.items()}
+
+    def _join(self, blocks: Blocks) -> Floats:
+        return np.concatenate([blocks[name] for name in self.entries], axis=-1)

@@ -1,0 +1,170 @@
+"""The paper's cross-covariance, after Apanasovich and Genton (2010), and its priors.
+
+For distance h in d dimensions, and ψ_ij = (1 + δ_ij)^β with δ_ij the latent distance of i and j:
+
+    C_ij(h) = σ_i1 σ_j1 ρ(φ h / √ψ_ij) / ψ_ij^(d/2)  +  [i = j] σ_i2² ρ(φ_i h)
+
+The paper's ρ is exponential. Its α is fixed at one, since it only rescales δ.
+
+Dense rasters settle what is shared, and may leave all their fine detail in their own parts. So a
+sparse variable j also gets b_ji times the own field of each dense one i, at unit variance.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spamtree_engine.arrays import Floats, Ints
+from spamtree_engine.model.covariance.family import Blocks, Family, logistic
+from spamtree_engine.model.covariance.parameters import Parameter
+from spamtree_engine.model.dataset import Dataset
+
+_LOAN_SHARE = 1 / 3  # of the prior sd of a shared loading
+
+
+class LatentDistance(Family):
+    """The free values are:
+
+    - slope: log(σ_i1² φ^2ν + σ_i2² φ_i^2ν);
+    - share: the inverse tanh of the signed root of the shared part's share in that;
+    - own, shared: the logarithms of the ranges;
+    - factor: the Bartlett factor of the latent coordinates, with its diagonal on the log scale.
+      Distances between real coordinates keep the table positive definite, and free ones would not;
+    - power: logit β, if it is estimated;
+    - loans: the b_ji, as they are.
+    """
+
+    def __init__(self, dataset: Dataset) -> None:
+        per_site = dataset.rows.loadings.shape[1]
+        self._lenders = per_site * np.flatnonzero(dataset.lenders)
+        self._borrowers = per_site * np.flatnonzero(~dataset.lenders)
+        super().__init__(dataset)
+        self.dimensions = dataset.frame.dimensions
+        self._diagonal = self.pairs[0] - 1 == self.pairs[1]
+
+    @property
+    def signed_entries(self) -> slice:
+        return self.entries["share"]
+
+    @property
+    def vanishing_entries(self) -> Ints:
+        return np.r_[self.noise_entries, np.r_[self.entries["factor"]][self._diagonal]]
+
+    def _declare(self, noise: Sequence[Parameter]) -> Mapping[str, Sequence[Parameter]]:
+        stretches = self._stretch_parameters("shared") * bool(self.stretched.any())
+        for i in np.flatnonzero(self.stretched).tolist():
+            stretches += self._stretch_parameters("own", f"[{self.latent[i].name}]")
+        has_power = self.priors.estimate_latent_power and self.processes > 2
+        return {
+            "slope": self._sd_parameters("shared_loading"),
+            "share": self._sd_parameters("own_sd"),
+            "own": [Parameter(f"own_range[{p.name}]", *self.length) for p in self.latent],
+            "shared": [Parameter("shared_range", *self.length)],
+            "noise": noise,
+            "factor": self._pair_parameters("latent_distance"),
+            "power": [Parameter("latent_power", "", 1.0)] * has_power,
+            "loans": [
+                Parameter(f"own_loading[{own.name},{self.latent[i].name}]", own.units, own.scale)
+                for i in self._lenders
+                for own in (self.latent[j] for j in self._borrowers)
+            ],
+            "stretch": stretches,
+        }
+
+    def _values(self, free: Blocks) -> Blocks:
+        """Changing the sign of every σ_i1 changes nothing, so the first is reported positive."""
+        own_range = self._log_own_range(free)
+        shared_sd, own_sd = (
+            np.exp((free["slope"] + self._log_extent(log_range)) / 2)
+            for log_range in (free["shared"], own_range)
+        )
+        shared_sd = shared_sd * np.tanh(free["share"])
+        return {
+            "slope": np.where(shared_sd[..., :1].real < 0, -shared_sd, shared_sd),
+            "share": own_sd / np.cosh(free["share"]),
+            "own": np.exp(own_range),
+            "shared": np.exp(free["shared"]),
+            "factor": self._distances(free["factor"]),
+            "power": logistic(free["power"]),
+        }
+
+    def _terms(self, values: Blocks) -> tuple[Floats, Floats, Floats]:
+        loading, own_sd, distances = values["slope"], values["share"], values["factor"]
+        identity = np.eye(self.processes)
+        delta = np.zeros((*loading.shape[:-1], *identity.shape), dtype=loading.dtype)
+        delta[..., *self.pairs] = delta[..., *self.pairs[::-1]] = distances
+        estimated = values["power"].shape[-1]
+        psi = (1 + delta) ** (values["power"][..., None] if estimated else self.priors.latent_power)
+        shared = loading[..., None] * loading[..., None, :] / psi ** (self.dimensions / 2)
+        amplitude = [shared, identity * own_sd[..., None] ** 2]
+        # Off the diagonal the second term is zero, and any range and stretch will do.
+        ranges = [
+            values["shared"][..., None] * np.sqrt(psi),
+            identity * values["own"][..., None] + 1 - identity,
+        ]
+        ellipses = self._ellipses(values["stretch"], np.r_[self.stretched.any(), self.stretched])
+        stretch = [
+            np.ones_like(identity)[..., None] * ellipses[..., :1, None, :],
+            identity[..., None] * ellipses[..., 1:, None, :],
+        ]
+        shape = *own_sd.shape[:-1], len(self._lenders), len(self._borrowers)
+        loans = values["loans"].reshape(shape)
+        for i, loan in zip(self._lenders, np.moveaxis(loans, -2, 0), strict=True):
+            own_range, ellipse = values["own"][..., i, None], ellipses[..., 1 + i, None, :]
+            # The second term takes the covariances with the lender, and a new one the rest.
+            for pair in (i, self._borrowers), (self._borrowers, i):
+                amplitude[1][..., *pair] = own_sd[..., i, None] * loan
+                ranges[1][..., *pair], stretch[1][..., *pair, :] = own_range, ellipse
+            spread = loan @ identity[self._borrowers]
+            amplitude.append(spread[..., None] * spread[..., None, :])
+            ranges.append(np.broadcast_to(own_range[..., None], shared.shape))
+            stretch.append(np.broadcast_to(ellipse[..., None, :], stretch[0].shape))
+        return np.stack(amplitude, -3), np.stack(ranges, -3), np.stack(stretch, -4)
+
+    def _log_priors(self, free: Blocks) -> list[Floats]:
+        priors, share, factor = self.priors, free["share"], free["factor"]
+        own_range = self._log_own_range(free)
+        # σ_i1² if the share were one.
+        shared_reach = np.exp(free["slope"] + self._log_extent(free["shared"]))
+        own_variance = np.exp(free["slope"] + self._log_extent(own_range)) / np.cosh(share) ** 2
+        variance = shared_reach * np.tanh(share) ** 2 + own_variance
+        freedom = self.processes - self.pairs[0]
+        terms = [
+            # Normal and half-normal sds; the Jacobian is σ_i2 √shared_reach / 2.
+            np.log(own_variance * shared_reach) / 2 - variance / (2 * priors.spatial_sd**2),
+            self._log_range_prior(own_range, priors.own_range),
+            self._log_range_prior(free["shared"], priors.shared_range),
+            # Bartlett: χ on the diagonal and standard normal below it.
+            self._diagonal * freedom * factor - self._bartlett(factor) ** 2 / 2,
+            np.log(logistic(free["power"]) * logistic(-free["power"])),
+            -((free["loans"] / (_LOAN_SHARE * priors.spatial_sd)) ** 2) / 2,
+        ]
+        return terms + [np.log(logistic(-free["own"]))] * (self.processes == 1)
+
+    def _start(self, correlation: Floats, own: float, shared: float) -> Mapping[str, ArrayLike]:
+        leading = np.linalg.eigh(correlation)[1][:, -1]
+        share = np.copysign(0.3 + 0.5 * np.abs(leading), leading * np.copysign(1, leading[0]))
+        if self.processes == 1:
+            own, shared = -abs(own - shared), max(own, shared)
+        factor = np.where(self._diagonal, -0.5, 0.0)
+        return {"share": np.arctanh(share), "own": own, "shared": shared, "factor": factor}
+
+    def _log_own_range(self, free: Blocks) -> Floats:
+        """A lone variable's two terms could swap roles, so its own range is the shorter."""
+        if self.processes == 1:
+            return free["shared"] + np.log(logistic(free["own"]))
+        return free["own"]
+
+    def _bartlett(self, factor: Floats) -> Floats:
+        return np.where(self._diagonal, np.exp(self._diagonal * factor), factor)
+
+    def _distances(self, factor: Floats) -> Floats:
+        """Between points that are independent and normal a priori, whatever their order."""
+        count, (rows, columns) = self.processes, self.pairs
+        triangle = np.zeros((*factor.shape[:-1], count - 1, count - 1), dtype=factor.dtype)
+        triangle[..., rows - 1, columns] = self._bartlett(factor)
+        from_first = np.linalg.cholesky((np.eye(count - 1) + 1) / 2)
+        mixing = np.vstack([np.zeros(count - 1), from_first])
+        steps = (mixing[rows] - mixing[columns]) @ triangle
+        return self.priors.latent_distance * np.sqrt((steps**2).sum(axis=-1) / max(count - 1, 1))

@@ -1,0 +1,176 @@
+"""The settings of the statistical model."""
+
+from collections.abc import Collection, Iterable
+from typing import Self
+
+import numpy as np
+import param
+
+from spamtree_engine.arrays import Bools, Ints
+from spamtree_engine.errors import InputError
+from spamtree_engine.model.transforms import parse
+from spamtree_engine.settings import Settings
+
+DENSE = 2000  # observations of a variable, from which the model asks more of it by default
+
+
+def _positive(default: float, label: str, doc: str) -> param.Number:
+    return param.Number(default, bounds=(1e-6, 1e6), label=label, doc=doc)
+
+
+class Priors(Settings):
+    """Prior distributions, in relative terms so that the defaults hold in any unit.
+
+    Standard deviations are multiples of the variable's own, after its covariates are taken out.
+    Ranges are multiples of the diameter of the data.
+    """
+
+    spatial_sd = _positive(
+        1.5, "Spatial sd", "Scale of the normal prior on σ_i1 and the half-normal one on σ_i2."
+    )
+    noise_sd = _positive(0.5, "Noise sd", "Scale of the half-t prior (3 degrees of freedom) on τ.")
+    shared_range = _positive(
+        0.5, "Shared range", "Median of the log-normal prior on the range that variables share."
+    )
+    own_range = _positive(
+        0.25, "Own range", "Median of the log-normal prior on each variable's own range."
+    )
+    range_spread = _positive(1.5, "Spread of ranges", "Prior sd of the logarithm of a range.")
+    stretch = _positive(
+        0.5,
+        "Stretch",
+        "Prior sd of the logarithm of the ratio between the ranges in two directions at right"
+        " angles.",
+    )
+    latent_distance = _positive(
+        0.7,
+        "Latent distance (δ)",
+        "Prior root mean square of the distance between two variables. At distance δ their"
+        " shared parts have a correlation of 1 / (1 + δ).",
+    )
+    latent_power = param.Number(
+        1.0,
+        bounds=(0.01, 1),
+        label="Latent power (β)",
+        doc="How strongly the latent distance weakens and stretches a cross-covariance.",
+    )
+    estimate_latent_power = param.Boolean(
+        False,
+        label="Estimate β",
+        doc="Give β a uniform prior instead. It takes three or more variables, and the data say"
+        " little about it.",
+    )
+    coefficient_sd = _positive(
+        10.0,
+        "Coefficient sd",
+        "Prior sd of a regression coefficient, with outcome and covariate standardised.",
+    )
+
+
+class Model(Settings):
+    """What is assumed about the outcomes: y = Xβ + Zw + ε."""
+
+    transforms = param.Dict(
+        default={},
+        label="Transforms",
+        doc="For a variable, the scale to model it on: log, log1p, sqrt, boxcox or logit. The last"
+        " two are estimated, unless given as in boxcox:0.25 and logit:0:100.",
+    )
+    trend = param.Boolean(
+        True, label="Linear trend", doc="Give each outcome a linear trend in the coordinates."
+    )
+    covariates = param.Dict(
+        default={},
+        label="Covariates of each outcome",
+        doc="For an outcome, the covariates that explain it. One that is not listed has them all.",
+    )
+    categorical = param.List(
+        item_type=str,
+        label="Categorical covariates",
+        doc="The covariates whose values are the numbers of classes, such as land cover.",
+    )
+    varying = param.List(
+        item_type=str,
+        label="Varying coefficients",
+        doc="The covariates whose effect changes from place to place.",
+    )
+    family: "param.Selector[str]" = param.Selector(
+        objects={
+            "A shared part, and each variable's own": "latent_distance",
+            "A short and a long range, each with its correlations": "coregional",
+        },
+        label="Cross-covariance",
+        doc="How the variables are related. The first is the paper's. The second, a linear model"
+        " of coregionalisation, lets a relation change with distance, even in sign.",
+    )
+    smoothness: "param.Selector[float]" = param.Selector(
+        objects={"Rough (1/2)": 0.5, "Smooth (3/2)": 1.5, "Very smooth (5/2)": 2.5},
+        label="Smoothness (ν)",
+        doc="Of the Matérn correlation. 1/2 is the exponential, and the safest for wide gaps.",
+    )
+    anisotropy: "param.Selector[str]" = param.Selector(
+        objects={"Where data are dense": "dense", "For every variable": "all", "None": "none"},
+        label="Anisotropy",
+        doc="Let patterns reach further in one direction, which is estimated. Dense means at least"
+        f" {DENSE:,} observations of a variable.",
+    )
+    lending = param.Boolean(
+        True,
+        label="Dense variables lend detail",
+        doc="In the paper's family, let a sparse variable also follow each dense one's own part.",
+    )
+    surroundings = param.Boolean(
+        True,
+        label="Covariates' surroundings",
+        doc="Let a dense raster also follow the bulge and the tilt of each raster covariate, such"
+        " as hollows and south-facing slopes in elevation.",
+    )
+    local_variance = param.Boolean(
+        True,
+        label="Local uncertainty",
+        doc="Widen a dense variable's intervals where it is rough, and narrow them where it is"
+        " smooth.",
+    )
+    priors = param.ClassSelector(class_=Priors, default=Priors(), label="Priors")
+
+    def among(self, outcomes: Collection[str], covariates: Collection[str]) -> Self:
+        """A copy without the settings of other variables than these."""
+
+        def kept(names: Iterable[str]) -> list[str]:
+            return [name for name in names if name in covariates]
+
+        return self.replace(
+            transforms={name: how for name, how in self.transforms.items() if name in outcomes},
+            covariates={n: kept(own) for n, own in self.covariates.items() if n in outcomes},
+            categorical=kept(self.categorical),
+            varying=kept(self.varying),
+        )
+
+    def stretches(self, counts: Ints, dimensions: int) -> Bools:
+        """Which of the variables with these numbers of observations are anisotropic."""
+        if dimensions == 3 and self.anisotropy == "all":
+            raise InputError(
+                "The data span too much of the globe for one direction to mean the same everywhere."
+                " Set the anisotropy to 'none', or fit a region."
+            )
+        least = {"dense": DENSE, "all": 0, "none": np.inf}[self.anisotropy]
+        return (counts >= least) & (dimensions == 2)
+
+    def lenders(self, counts: Ints) -> Bools:
+        """Which of the variables with these numbers of observations lend to all the rest."""
+        lends = self.lending and self.family == "latent_distance" and counts.min() < DENSE
+        return (counts >= DENSE) & lends
+
+    @param.depends("transforms", watch=True)
+    def _check_transforms(self) -> None:
+        for name, transform in self.transforms.items():
+            parse(transform, name)
+
+    @param.depends("covariates", watch=True)
+    def _check_covariates(self) -> None:
+        for name, wanted in self.covariates.items():
+            if not isinstance(wanted, list | tuple) or not all(isinstance(x, str) for x in wanted):
+                raise InputError(
+                    f"The covariates of '{name}' are {wanted!r}. Give a list of names, such as"
+                    ' ["elevation"], or [] for none.'
+                )

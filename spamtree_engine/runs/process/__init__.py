@@ -1,0 +1,1 @@
+"""The process that fills a run folder: its worker, its queue and its journal."""

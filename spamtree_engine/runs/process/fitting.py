@@ -1,0 +1,46 @@
+"""What the process that fills a run folder does."""
+
+from contextlib import closing
+
+from numba.core import event
+
+from spamtree_engine._version import __version__
+from spamtree_engine.inference.methods import infer
+from spamtree_engine.model.covariance.families import family_of
+from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.parallel import site_at
+from spamtree_engine.runs import cost
+from spamtree_engine.runs.process import journal, queueing
+from spamtree_engine.runs.process.recorder import Recorder
+from spamtree_engine.runs.store.project import Project
+from spamtree_engine.tree.build import build_tree
+
+
+def fill(dataset: Dataset, project: Project, recorder: Recorder, scheduler: str | None) -> None:
+    """From the start, or from where the folder's journal ends."""
+    folder, inference = recorder.folder, project.inference
+    recorder.parameters = family_of(dataset).parameters
+    seconds = cost.estimate(dataset, project.tree, inference).seconds
+    if scheduler is not None and inference.method != "gibbs":
+        seconds = 0.0  # of the cores here, so it need not queue for them
+    subject = __version__ + project.replace(inference=inference.replace(threads=None)).to_toml()
+    with (
+        site_at(scheduler, recorder.stand_by) as site,
+        queueing.turn(folder.path, inference.threads, seconds, recorder.wait),
+        closing(journal.StoredJournal(folder.journal, subject)) as recorder.journal,
+        event.install_listener("numba:compile", _Compilations(recorder)),
+    ):
+        recorder.plan("Building the tree", 0.0, 0.0)
+        tree = build_tree(dataset, project.tree)
+        folder.write_posterior(infer(tree, inference, recorder, site))
+
+
+class _Compilations(event.Listener):
+    def __init__(self, recorder: Recorder) -> None:
+        self.recorder = recorder
+
+    def on_start(self, _: event.Event) -> None:
+        self.recorder.compiling(begins=True)
+
+    def on_end(self, _: event.Event) -> None:
+        self.recorder.compiling(begins=False)

@@ -1,0 +1,1 @@
+"""What is stored: the project file, the run folder and their formats."""

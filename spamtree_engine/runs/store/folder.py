@@ -1,0 +1,195 @@
+"""What a run folder holds, and how each part is written and read. See docs/project-file.md."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+
+from spamtree_engine._version import __version__
+from spamtree_engine.arrays import Floats, Ints
+from spamtree_engine.atomic import patiently
+from spamtree_engine.data.grid import Grid
+from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.places import Places
+from spamtree_engine.data.source import Source
+from spamtree_engine.errors import InputError
+from spamtree_engine.inference.posterior import Posterior
+from spamtree_engine.runs.store.files import check_format, read_arrays, write_arrays, write_json
+from spamtree_engine.runs.store.project import Project
+from spamtree_engine.tree.design import TreeDesign
+
+FORMAT = 2
+
+
+@dataclass
+class Record:
+    """The state of a run, as its worker last wrote it.
+
+    worker: the host name, process id and start time of the process that is filling the folder.
+    seconds: of work, over all its sittings.
+    model, tree: what was fitted, in plain words.
+    """
+
+    status: str = "interrupted"
+    stage: str = "Not started"
+    fraction: float = 0.0
+    seconds: float = 0.0
+    seconds_left: float | None = None
+    observations: int = 0
+    error: str | None = None
+    notes: list[str] = field(default_factory=list)
+    model: str | None = None
+    tree: str | None = None
+    worker: dict[str, Any] | None = None
+    version: str = __version__
+    format: int = FORMAT
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+
+    @property
+    def project(self) -> Path:
+        return self.path / "project.toml"
+
+    @property
+    def requested(self) -> Path:
+        return self.path / "requested.toml"
+
+    @property
+    def log(self) -> Path:
+        return self.path / "worker.log"
+
+    @property
+    def stop_request(self) -> Path:
+        return self.path / "stop"
+
+    @property
+    def lock(self) -> Path:
+        return self.path / "lock"
+
+    @property
+    def journal(self) -> Path:
+        return self.path / "journal.db"
+
+    @property
+    def reserve(self) -> Path:
+        """Room that is given up at the end, so that even a full disk takes the last record."""
+        return self.path / "reserve"
+
+    @property
+    def record(self) -> Path:
+        return self.path / "run.json"
+
+    @property
+    def trace(self) -> Path:
+        return self.path / "trace.npz"
+
+    @property
+    def draws(self) -> Path:
+        return self.path / "draws.npz"
+
+    @property
+    def validation(self) -> Path:
+        return self.path / "validation.npz"
+
+    def write_record(self, record: Record) -> None:
+        write_json(self.record, asdict(record))
+
+    def read_record(self) -> Record:
+        try:
+            values = json.loads(patiently(self.record.read_bytes))
+            check_format(values["format"], FORMAT)
+            return Record(**values)
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from error
+        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+            problem = "has no readable run.json" if self.path.exists() else "does not exist"
+            raise InputError(
+                f"{self.path} is not a run: it {problem}. Name the folder that a fit wrote."
+            ) from error
+
+    def read_project(self) -> Project:
+        project = Project.open(self.project)
+        if self.read_record().format == 1:  # fitted before these settings had other choices
+            project.model.anisotropy, project.tree.memory = "none", 0
+            project.model.surroundings = project.model.local_variance = False
+            project.model.lending = False
+        return project
+
+    def read_requested(self) -> Project:
+        """The settings as they were given. Format 1 did not keep them, so the tree starts anew."""
+        if self.requested.exists():
+            return Project.open(self.requested)
+        return self.read_project().replace(tree=TreeDesign())
+
+    def write_layers(self, outcomes: Sequence[Layer], covariates: Sequence[Layer]) -> None:
+        header, arrays = [], {}
+        for i, layer in enumerate([*outcomes, *covariates]):
+            entry: dict[str, Any] = {
+                "role": "outcome" if i < len(outcomes) else "covariate",
+                "name": layer.name,
+                "units": layer.units,
+                "crs": layer.crs and layer.crs.to_wkt(),
+                "source": layer.source and layer.source.to_dict(),
+                "notes": layer.notes,
+            }
+            arrays[f"values_{i}"] = _compact(layer.values)
+            if isinstance(layer.geometry, Grid):
+                entry["transform"] = layer.geometry.transform
+            else:
+                arrays |= {f"x_{i}": layer.geometry.x, f"y_{i}": layer.geometry.y}
+            header.append(entry)
+        write_arrays(self.path / "layers.npz", header, arrays)
+
+    def read_layers(self) -> tuple[list[Layer], list[Layer]]:
+        header, arrays = read_arrays(self.path / "layers.npz")
+        layers: dict[str, list[Layer]] = {"outcome": [], "covariate": []}
+        for i, entry in enumerate(header):
+            values, crs = (
+                arrays[f"values_{i}"].astype(np.float64),
+                entry["crs"] and CRS(entry["crs"]),
+            )
+            layer = Layer(
+                name=entry["name"],
+                values=values,
+                geometry=Grid(tuple(entry["transform"]), values.shape, crs)
+                if "transform" in entry
+                else Places(arrays[f"x_{i}"], arrays[f"y_{i}"], crs),
+                units=entry["units"],
+                source=entry["source"] and Source.from_dict(entry["source"]),
+                notes=tuple(entry["notes"]),
+            )
+            layers[entry["role"]].append(layer)
+        return layers["outcome"], layers["covariate"]
+
+    def write_posterior(self, posterior: Posterior) -> None:
+        arrays = {"draws": posterior.draws, "rhat": posterior.rhat, "ess_bulk": posterior.ess_bulk}
+        header = {"names": posterior.names, "units": posterior.units}
+        write_arrays(self.draws, header, {k: v for k, v in arrays.items() if v is not None})
+
+    def read_posterior(self) -> Posterior:
+        header, arrays = read_arrays(self.draws)
+        return Posterior(header["names"], header["units"], **arrays)
+
+    def write_trace(self, names: Sequence[str], steps: Ints, values: Floats) -> None:
+        """values: (chains, steps, names), NaN where a chain has not been."""
+        write_arrays(self.trace, list(names), {"steps": steps, "values": values})
+
+    def read_trace(self) -> tuple[list[str], Floats, Floats]:
+        if not self.trace.exists():
+            return [], np.empty(0), np.empty((0, 0, 0))
+        names, arrays = read_arrays(self.trace)
+        return names, arrays["steps"], arrays["values"]
+
+
+def _compact(values: Floats) -> np.ndarray:
+    """Single precision where that loses nothing, as for most rasters."""
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    return single if np.array_equal(single, values, equal_nan=True) else values

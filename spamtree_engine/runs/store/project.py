@@ -1,0 +1,112 @@
+"""The description of an analysis, and the TOML file that holds it."""
+
+import os
+import re
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Self
+
+import param
+import tomli_w
+
+from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.source import Source
+from spamtree_engine.errors import InputError
+from spamtree_engine.inference.settings import Inference
+from spamtree_engine.io import read_layers
+from spamtree_engine.model.settings import Model
+from spamtree_engine.runs.store.files import check_format, write_text
+from spamtree_engine.settings import Settings
+from spamtree_engine.tree.design import TreeDesign
+
+FORMAT = 2  # a file of format 1 lacks some settings, and takes their defaults
+
+
+class Project(Settings):
+    """Everything that a fit depends on. The dashboard, the shell and Python all run one."""
+
+    outcomes = param.List(item_type=Source, doc="The layers to map.")
+    covariates = param.List(item_type=Source, doc="The layers that help to explain them.")
+    tree = param.ClassSelector(class_=TreeDesign, default=TreeDesign())
+    model = param.ClassSelector(class_=Model, default=Model())
+    inference = param.ClassSelector(class_=Inference, default=Inference())
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a project file. Relative paths in it start from the file's own folder."""
+        path = Path(path)
+        try:
+            raw = path.read_bytes()
+            encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+            values = tomllib.loads(re.sub("\r\n?", "\n", raw.decode(encoding)))
+            _check_integers(values)
+            check_format(values.pop("format", FORMAT), FORMAT)
+            project = cls.from_dict(values)
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}. Check the path.") from error
+        except UnicodeDecodeError as error:
+            raise InputError(f"{path}: this is not UTF-8 text. Save it as UTF-8.") from error
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
+        except (ValueError, RecursionError) as error:
+            advice = "Correct it."
+            if "\xa0".encode() in raw:
+                advice = "It has no-break spaces, as text from a web page may: type them anew."
+            raise InputError(f"{path}: this is not valid TOML: {error}. {advice}") from error
+        return project.anchored(path.parent)
+
+    def anchored(self, folder: Path) -> Self:
+        """A copy whose relative paths are made absolute, starting from `folder`."""
+        # Path's own expansion fails on a name like "~$file.xlsx".
+        return self._with_files(
+            lambda path: os.path.normpath(folder.absolute() / os.path.expanduser(path))  # noqa: PTH111
+        )
+
+    def _with_files(self, change: Callable[[Path], Path | str]) -> Self:
+        return self.replace(
+            outcomes=[source.with_files(change) for source in self.outcomes],
+            covariates=[source.with_files(change) for source in self.covariates],
+        )
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps({"format": FORMAT, **self.to_dict()})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a project file. Inputs in or below its folder are named relative to it."""
+        folder = Path(path).absolute().parent
+        copy = self.anchored(Path.cwd())._with_files(
+            lambda file: (
+                file.relative_to(folder).as_posix() if file.is_relative_to(folder) else file
+            )
+        )
+        write_text(Path(path), copy.to_toml())
+
+    def read(self) -> tuple[list[Layer], list[Layer]]:
+        """The outcome and the covariate layers. A name that is given as both is a covariate."""
+        outcomes, covariates = (
+            [layer for source in sources for layer in read_layers(source)]
+            for sources in (self.outcomes, self.covariates)
+        )
+        return distinct_roles(outcomes, covariates)
+
+
+def _check_integers(value: object) -> None:
+    """TOML's have 64 bits. Python's reader takes any, even those that no float can hold."""
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_integers(item)
+    elif isinstance(value, int) and abs(value) > 2**63:
+        raise ValueError("a whole number is too large")
+
+
+def distinct_roles(
+    outcomes: list[Layer], covariates: list[Layer]
+) -> tuple[list[Layer], list[Layer]]:
+    """Give each name one role, and drop a layer that is named twice: it would count double."""
+
+    def once(layers: list[Layer]) -> list[Layer]:
+        return list({repr(layer.source or id(layer)): layer for layer in layers}.values())
+
+    taken = {layer.name for layer in covariates}
+    return once([layer for layer in outcomes if layer.name not in taken]), once(covariates)

@@ -1,0 +1,1 @@
+"""The paper's block algorithms, in which the latent field is explicit."""

@@ -1,0 +1,1 @@
+"""The fast passes over a tree, compiled by Numba."""

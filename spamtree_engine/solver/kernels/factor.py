@@ -1,0 +1,131 @@
+"""Conditioning a node on the knots above it, as every pass must.
+
+For a node's own points o and the J knots A that it depends on, with L Lᵀ = C(A, A):
+
+    B = C(o, A) L⁻ᵀ        R = C(o, o) − B Bᵀ
+
+so that w_o = B z_A + e with e ~ N(0, R). A kernel that returns a float returns NaN if a matrix
+was not positive definite.
+"""
+
+from spamtree_engine.arrays import Floats
+from spamtree_engine.jit import inline, inner
+from spamtree_engine.model.covariance.table import Table
+from spamtree_engine.model.dataset import Rows
+from spamtree_engine.solver.kernels import blas
+from spamtree_engine.solver.kernels.fill import Stack, add_covariances, jitter, push
+from spamtree_engine.solver.layout import Nodes
+from spamtree_engine.solver.workspace import Frame
+from spamtree_engine.tree.knots import SAME_SITE
+
+
+@inner
+def factor_branch(nodes: Nodes, node: int, table: Table, frame: Frame) -> float:
+    """Append a branch's knots to the frame, with a blank message. Returns log|R|.
+
+    With G Gᵀ = R + jitter·I, L gains the rows [B, G] and L⁻¹ gains G⁻¹ [−B L⁻¹, I].
+    """
+    k, above, start = nodes.columns, nodes.above[node], nodes.start[node]
+    end = above + nodes.stop[node] - start
+    for i in range(above, end):
+        place, process = nodes.knot_coords[start + i - above], nodes.knot_process[start + i - above]
+        push(frame.stack, table, i, place, process)
+        frame.factor[i, : i + 1] = 0.0
+        add_covariances(frame.factor[i], frame.stack, table, i + 1, place, process, 1.0)
+        frame.factor[i, i + 1 : end] = 0.0
+
+    known = frame.inverse[:above, :above]
+    b, g = frame.factor[above:end, :above], frame.factor[above:end, above:end]
+    blas.times_lower_t(b, known)
+    blas.add_outer(g, -1.0, b)
+    blas.add_identity(g, jitter(table))
+    log_determinant = blas.cholesky(g)
+
+    blas.copy(frame.inverse[above:end, :above], -1.0, b)
+    blas.times_lower(frame.inverse[above:end, :above], known)
+    blas.clear(frame.inverse[above:end, above:end])
+    blas.add_identity(frame.inverse[above:end, above:end], 1.0)
+    blas.solve(g, frame.inverse[above:end, :end])
+    blas.clear(frame.message[k + above : k + end, : k + end])
+    return log_determinant
+
+
+@inner
+def factor_leaf(nodes: Nodes, node: int, table: Table, frame: Frame, own: Floats) -> float:
+    """Fill `own` with [U, G], where G Gᵀ = R + diag τ² and U = G⁻¹ [y, X, B]. Returns log|G Gᵀ|.
+
+    Given u, the leaf's whitened residuals U u are standard normal.
+    """
+    k, above, start, rows = nodes.columns, nodes.above[node], nodes.start[node], nodes.rows
+    n, m, per_site = nodes.stop[node] - start, k + above, rows.loadings.shape[1]
+    for i in range(n):
+        row, outcome = start + i, rows.variable[start + i]
+        for t in range(per_site):
+            push(
+                frame.stack,
+                table,
+                above + i * per_site + t,
+                rows.coords[row],
+                outcome * per_site + t,
+            )
+        fill_row(own[i], rows, row, nodes, node, i + 1, frame.stack, table)
+        own[i, 0] = nodes.y[row]
+        own[i, m + i] += table.noise[outcome] if row < nodes.observed[node] else 10 * jitter(table)
+
+    b, g = own[:n, k:m], own[:n, m : m + n]
+    blas.times_lower_t(b, frame.inverse[:above, :above])
+    blas.add_outer(g, -1.0, b)
+    separate(g, rows, start, nodes, node)
+    log_determinant = blas.cholesky(g)
+    blas.solve(g, own[:n, :m])
+    return log_determinant
+
+
+@inner
+def separate(block: Floats, rows: Rows, first: int, nodes: Nodes, node: int) -> None:
+    """If leaves are independent, clear the entries between different sites.
+
+    block: between the rows from `first` on and the observations of a leaf.
+    """
+    if nodes.independent:
+        own, start = nodes.rows, nodes.start[node]
+        for i in range(block.shape[0]):
+            for j in range(block.shape[1]):
+                apart = 0.0 if rows.variable[first + i] == own.variable[start + j] else 1.0
+                for axis in range(rows.coords.shape[1]):
+                    apart += (rows.coords[first + i, axis] - own.coords[start + j, axis]) ** 2
+                if apart > SAME_SITE**2:
+                    block[i, j] = 0.0
+
+
+@inline
+def fill_row(
+    out: Floats,
+    rows: Rows,
+    row: int,
+    nodes: Nodes,
+    node: int,
+    count: int,
+    stack: Stack,
+    table: Table,
+) -> None:
+    """Write [0, x, C(t, A), C(t, o)] for one row t of a regression, and `count` of a leaf's o.
+
+    A row is a weighted sum of the latent points at its site, and so is each observation.
+    """
+    k, above, outcome = nodes.columns, nodes.above[node], rows.variable[row]
+    regressors, per_site = rows.design.shape[1], rows.loadings.shape[1]
+    points = above + count * per_site
+    out[: k + points] = 0.0
+    for j in range(regressors):
+        out[1 + outcome * regressors + j] = rows.design[row, j]
+    for t in range(per_site):
+        process, weight = outcome * per_site + t, rows.loadings[row, t]
+        add_covariances(out[k:], stack, table, points, rows.coords[row], process, weight)
+    if per_site > 1:
+        for j in range(count):
+            total = 0.0
+            for t in range(per_site):
+                weight = nodes.rows.loadings[nodes.start[node] + j, t]
+                total += weight * out[k + above + j * per_site + t]
+            out[k + above + j] = total

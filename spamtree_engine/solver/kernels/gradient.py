@@ -1,0 +1,120 @@
+"""The gradient of the log-likelihood with respect to the whole table, in one pass.
+
+By Fisher's identity it is the posterior mean of the gradient of log p(y, w), which is a sum over
+nodes of log p(o, A) − log p(A). For a Gaussian vector with Cholesky factor F and whitened value e,
+
+    d log p = ½ ⟨F⁻ᵀ (e eᵀ − I) F⁻¹, dC⟩.
+
+So each node forms K = E[e eᵀ | y] − I for its own rows, adds what its children send back, takes
+the part that falls on C(o, o) and C(o, A), and sends the part on C(A, A) to its parent.
+"""
+
+from spamtree_engine.arrays import Floats, Ints
+from spamtree_engine.jit import inner, kernel
+from spamtree_engine.model.covariance.table import Table
+from spamtree_engine.solver.kernels import blas
+from spamtree_engine.solver.kernels.down import descend
+from spamtree_engine.solver.kernels.factor import factor_leaf, separate
+from spamtree_engine.solver.kernels.fill import add_gradient, collect
+from spamtree_engine.solver.kernels.restart import merge
+from spamtree_engine.solver.layout import ENTER, LEAF, LEAVE, MERGE, RESTART, Nodes
+from spamtree_engine.solver.workspace import Frame, Workspace, frame_at
+
+
+@kernel
+def walk_gradient(
+    steps: Ints,
+    nodes: Nodes,
+    table: Table,
+    workspace: Workspace,
+    kept: Floats,
+    gradient: Table,
+) -> None:
+    """Take the steps, adding their share to `gradient`."""
+    for step in range(len(steps)):
+        action, node = steps[step, 0], steps[step, 1]
+        if action in (ENTER, RESTART):
+            descend(action, nodes, node, table, workspace, kept)
+            continue
+        frame = frame_at(workspace, nodes.frame[node])
+        above, points = nodes.above[node], nodes.stop[node] - nodes.start[node]
+        if action == LEAF:
+            factor_leaf(nodes, node, table, frame, workspace.own)
+            _leaf(nodes, node, table, frame, workspace, gradient)
+            points *= nodes.rows.loadings.shape[1]
+        elif action == MERGE:
+            merge(nodes, node, frame, frame_at(workspace, nodes.frame[node] - 1), workspace.work)
+        else:
+            _branch(nodes, node, table, frame, workspace, action == LEAVE)
+        collect(frame.stack, gradient, above, above + points)
+
+
+@inner
+def _leaf(
+    nodes: Nodes, node: int, table: Table, frame: Frame, workspace: Workspace, gradient: Table
+) -> None:
+    """Here e = (z_A, U u), so K_oA = −(U S)_A and K_oo = U S Uᵀ − I."""
+    k, above, start, rows = nodes.columns, nodes.above[node], nodes.start[node], nodes.rows
+    n, m, per_site = nodes.stop[node] - start, k + above, rows.loadings.shape[1]
+    own, work = workspace.own, workspace.work
+    blas.times_symmetric(work[:n, :m], -1.0, own[:n, :m], frame.moments[:m, :m])
+    blas.add_product_nt(work[:n, m : m + n], 0.0, -1.0, work[:n, :m], own[:n, :m])
+    blas.add_identity(work[:n, m : m + n], -1.0)
+    separate(work[:n, m : m + n], rows, start, nodes, node)
+    _pull_back(work[:n, k : m + n], own[:n, k:m], own[:n, m : m + n], frame, k)
+
+    for i in range(n):
+        slopes, outcome = work[i, k:], rows.variable[start + i]
+        slopes[above + i] /= 2
+        gradient.noise[outcome] += slopes[above + i]
+        if per_site > 1:  # from observations back to latent points, last first to work in place
+            for point in range((i + 1) * per_site - 1, -1, -1):
+                site, t = divmod(point, per_site)
+                slopes[above + point] = slopes[above + site] * rows.loadings[start + site, t]
+        count = above + (i + 1) * per_site
+        for t in range(per_site):
+            process, weight = outcome * per_site + t, rows.loadings[start + i, t]
+            add_gradient(slopes, frame.stack, table, count, rows.coords[start + i], process, weight)
+
+
+@inner
+def _branch(
+    nodes: Nodes, node: int, table: Table, frame: Frame, workspace: Workspace, counted: bool
+) -> None:
+    """Here e = (z_A, z_o), so K is the branch's rows of S − I, if `counted`, plus the message."""
+    k, above, start = nodes.columns, nodes.above[node], nodes.start[node]
+    n, m = nodes.stop[node] - start, k + above
+    own, work = workspace.own, workspace.work
+    for i in range(n):
+        row, sent, moments = work[i], frame.message[m + i, k:], frame.moments[m + i, k:]
+        for j in range(above + i + 1):
+            row[j] = sent[j] + counted * moments[j]
+        row[above + i] -= counted
+    blas.mirror(work[:n, above : above + n])
+    g = frame.factor[above : above + n, above : above + n]
+    blas.copy(own[:n, :above], 1.0, frame.factor[above : above + n, :above])
+    blas.solve(g, own[:n, :above])
+    _pull_back(work[:n, : above + n], own[:n, :above], g, frame, k)
+
+    for i in range(n):
+        count = above + i + 1
+        work[i, count - 1] /= 2
+        place, process = nodes.knot_coords[start + i], nodes.knot_process[start + i]
+        add_gradient(work[i], frame.stack, table, count, place, process, 1.0)
+
+
+@inner
+def _pull_back(rows: Floats, d: Floats, g: Floats, frame: Frame, k: int) -> None:
+    """Form V = Tᵀ K T, with T = [[I, 0], [−D, G⁻¹]] and D = G⁻¹ B.
+
+    V_AA is added to the message. `rows` goes from [K_oA, K_oo] to [V_oA L⁻¹, V_oo], which are the
+    derivatives with respect to C(o, A) and twice those with respect to C(o, o).
+    """
+    above = d.shape[1]
+    cross, square = rows[:, :above], rows[:, above:]
+    blas.add_product(cross, 1.0, -0.5, square, d)
+    blas.add_both_products(frame.message[k : k + above, k : k + above], -1.0, d, cross)
+    blas.add_product(cross, 1.0, -0.5, square, d)
+    blas.solve_t(g, rows)
+    blas.over_lower(square, g)
+    blas.times_lower(cross, frame.inverse[:above, :above])
