@@ -1,4 +1,4 @@
-// The browser's half of spamtree_app.views.browser.AddressBar.
+// The browser's half of spamtree_app.views.shared.browser.AddressBar.
 const MONTH = 30 * 24 * 3600
 
 export function render({model}) {

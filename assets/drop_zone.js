@@ -1,4 +1,4 @@
-// The browser's half of spamtree_app.views.transfer.DropZone.
+// The browser's half of spamtree_app.views.shared.transfer.DropZone.
 const CHUNK = 4_000_000
 
 export function render({model, el}) {

@@ -23,10 +23,10 @@ from benchmarks.processes import spamtree
 from benchmarks.table import HEADER, Row
 from spamtree_app.plots.frame import Frame
 from spamtree_app.plots.scene import data_scene
-from spamtree_app.state import Studio
-from spamtree_app.status import Status
-from spamtree_app.targets import Opening
-from spamtree_app.views.live_map import LiveMap
+from spamtree_app.state.status import Status
+from spamtree_app.state.studio import Studio
+from spamtree_app.state.targets import Opening
+from spamtree_app.views.shared.live_map import LiveMap
 from spamtree_app.views.tree import TreeStep
 from spamtree_engine.data.places import LONLAT
 

@@ -14,7 +14,7 @@ from playwright.sync_api import Browser, Page, expect
 import spamtree_engine as st
 from benchmarks.browsing import Server, chromium, served
 from benchmarks.table import HEADER, Row
-from spamtree_app.samples import SAMPLES
+from spamtree_app.storage.samples import SAMPLES
 
 _SESSIONS = 10
 _PATIENCE = 120  # seconds. Bokeh keeps a closed session for about half a minute.

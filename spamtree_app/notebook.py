@@ -15,13 +15,13 @@ import numpy as np
 import xarray as xr
 
 import spamtree_engine as st
-from spamtree_app.atlas import Atlas
 from spamtree_app.plots import style
 from spamtree_app.plots.curves import covariance_plot
 from spamtree_app.plots.frame import Frame, Viewport
 from spamtree_app.plots.maps import map_plot
 from spamtree_app.plots.picture import picture
 from spamtree_app.plots.predictions import Prediction, belongs_on_land
+from spamtree_app.plots.run_maps import RunMaps
 from spamtree_app.plots.scene import Scene, data_scene
 from spamtree_app.plots.tree import tree_scene
 from spamtree_app.plots.validation import agreement_plot, calibration_plot, model_colours
@@ -64,8 +64,8 @@ def maps(
     if f"{name}_mean" not in predicted or f"{name}_sd" not in predicted:
         raise st.InputError(f"`predicted` lacks {name!r}. Give all that `run.grid()` returns.")
     on_land = belongs_on_land(run.outcomes, Frame.around(run.outcomes))
-    atlas = Atlas(run, Region(), Prediction(predicted, run.outcomes, ()), on_land)
-    return _map_layout(atlas.prediction.scenes(atlas.opening_view(name)))
+    run_maps = RunMaps(run, Region(), Prediction(predicted, run.outcomes, ()), on_land)
+    return _map_layout(run_maps.prediction.scenes(run_maps.opening_view(name)))
 
 
 def tree(run: st.Run, level: int = 1) -> hv.Layout:

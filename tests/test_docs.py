@@ -21,8 +21,9 @@ import shapely
 import typer.main
 
 import spamtree_engine as st
-from spamtree_app import notebook, targets
+from spamtree_app import notebook
 from spamtree_app.cli.commands import app, main
+from spamtree_app.state import targets
 from spamtree_engine.settings import Settings
 from tests.support import manual
 from tests.support.manual import PAGES, ROOT

@@ -358,9 +358,9 @@ def report(
     out: Annotated[Path, Option(metavar="FILE.html", help="Opens anywhere, with no network.")],
 ) -> None:
     """Write one page with a run's maps, curves, validation, diagnostics and methods."""
-    from spamtree_app.publishing import command
+    from spamtree_app.cli import report
 
-    command.report(run, out)
+    report.report(run, out)
 
 
 @app.command()

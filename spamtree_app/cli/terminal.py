@@ -15,7 +15,7 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-Report = Callable[[str, float, float | None], None]  # stage, fraction done, seconds left
+RunReport = Callable[[str, float, float | None], None]  # stage, fraction done, seconds left
 _LOG_INTERVAL = 10  # seconds between lines of progress in a log
 _UNLIMITED = 10_000  # columns
 
@@ -66,7 +66,7 @@ def duration(seconds: float) -> str:
 
 
 @contextmanager
-def progress(stage: str) -> Iterator[Report]:
+def progress(stage: str) -> Iterator[RunReport]:
     """A bar in a terminal; elsewhere a line for each stage, and now and then within it."""
     if not sys.stderr.isatty():
         yield _log()
@@ -89,7 +89,7 @@ def progress(stage: str) -> Iterator[Report]:
         )
 
 
-def _log() -> Report:
+def _log() -> RunReport:
     last_stage, last_time = "", 0.0
 
     def report(stage: str, fraction: float, left: float | None) -> None:

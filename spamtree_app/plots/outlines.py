@@ -5,8 +5,8 @@ from functools import cache, lru_cache
 import numpy as np
 import rasterio.features
 
-from spamtree_app.folders import ASSETS
 from spamtree_app.plots.frame import Frame, Viewport
+from spamtree_app.storage.folders import ASSETS
 from spamtree_engine.frontend import LONLAT, Bools, Floats, Places
 
 KINDS = ("land", "lakes", "states", "borders", "coasts")

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spamtree_app.map_view import MapView
 from spamtree_app.plots import style
 from spamtree_app.plots.frame import Frame
+from spamtree_app.plots.map_view import MapView
 from spamtree_app.plots.outlines import on_land
 from spamtree_app.plots.scene import Field, Scale, Scene, by_kind, sample
 from spamtree_engine.frontend import Layer, Statistic, map_grid

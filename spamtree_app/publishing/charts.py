@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from spamtree_app.plots import style
 from spamtree_app.plots.validation import model_colours
 from spamtree_app.publishing.canvas import canvas
-from spamtree_app.views.tables import plain_name
+from spamtree_app.publishing.tables import plain_name
 from spamtree_engine.frontend import Validation
 
 _WIDTH = 10  # inches

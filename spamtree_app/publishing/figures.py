@@ -15,15 +15,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from spamtree_app.atlas import Atlas
-from spamtree_app.map_view import MapView
 from spamtree_app.plots import style
 from spamtree_app.plots.frame import Viewport
+from spamtree_app.plots.map_view import MapView
 from spamtree_app.plots.picture import Picture, picture
+from spamtree_app.plots.run_maps import RunMaps
 from spamtree_app.plots.scene import Scale, Scene
 from spamtree_app.publishing.canvas import canvas
+from spamtree_app.publishing.run_report import RunReport
 from spamtree_app.publishing.words import worded
-from spamtree_app.results import Report
 from spamtree_engine.frontend import InputError
 
 # In inches.
@@ -34,7 +34,7 @@ _POINTS = 72 / _SCREEN_DPI
 
 
 def save_view(
-    atlas: Atlas,
+    run_maps: RunMaps,
     view: MapView,
     file: Path | BinaryIO,
     *,
@@ -44,7 +44,7 @@ def save_view(
 ) -> None:
     """Write a view as a PNG, or in the format of a path's suffix. Tiles are left out."""
     theme = style.DARK if dark else style.LIGHT
-    scenes = [part for s in _scenes(atlas, view) for part in (s.cover, s) if part]
+    scenes = [part for s in _scenes(run_maps, view) for part in (s.cover, s) if part]
     if not scenes:
         raise InputError("No map is chosen. Tick at least one under “Show”.")
     bounds = scenes[0].frame.recall(view.zoom) or scenes[0].frame.home
@@ -55,9 +55,9 @@ def save_view(
     width = max(columns * (across + _GAP) - _GAP + 2 * _MARGIN, 5)
     pitch = _PANEL_TITLE + across * shape + _LEGEND
 
-    said = worded(view, atlas.run)
+    said = worded(view, run_maps.run)
     title = _wrapped(said.title * words, 16, width)
-    caveat = Report.of(atlas.run).caveat
+    caveat = RunReport.of(run_maps.run).caveat
     below = [
         (_wrapped(text * words, size, width), size)
         for text, size in ((said.caption, 10), (caveat, 10), (said.credits, 7.5))
@@ -86,14 +86,14 @@ def save_view(
         figure.savefig(file, dpi=dpi)
 
 
-def _scenes(atlas: Atlas, view: MapView) -> list[Scene]:
+def _scenes(run_maps: RunMaps, view: MapView) -> list[Scene]:
     """With the finer cells that the screen shows when it is zoomed in."""
-    prediction = atlas.for_view(view)
+    prediction = run_maps.for_view(view)
     scenes, detail = prediction.scenes(view), None
     if scenes and (bounds := scenes[0].frame.recall(view.zoom)):
         seen = Viewport.around(bounds, 1000, 1000)
-        if atlas.worth_refining(scenes[0].frame, seen):
-            detail = atlas.detail(view, scenes[0].frame, seen, None)
+        if run_maps.worth_refining(scenes[0].frame, seen):
+            detail = run_maps.detail(view, scenes[0].frame, seen, None)
     return scenes if detail is None else prediction.scenes(view, detail)
 
 

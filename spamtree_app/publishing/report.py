@@ -10,17 +10,15 @@ import jinja2
 import tomli_w
 
 import spamtree_engine as st
-from spamtree_app.album import Album
-from spamtree_app.atlas import Atlas
-from spamtree_app.folders import ASSETS
-from spamtree_app.jobs import OnProgress
-from spamtree_app.map_view import MapView
+from spamtree_app.plots.map_view import MapView
+from spamtree_app.plots.run_maps import OnProgress, RunMaps
 from spamtree_app.plots.style import variable_colours
-from spamtree_app.publishing import charts, recipe, words
+from spamtree_app.publishing import charts, recipe, tables, words
 from spamtree_app.publishing.figures import save_view
 from spamtree_app.publishing.methods import CITATION, methods
-from spamtree_app.results import Report
-from spamtree_app.views import tables
+from spamtree_app.publishing.presentation import Presentation
+from spamtree_app.publishing.run_report import RunReport
+from spamtree_app.storage.folders import ASSETS
 from spamtree_engine.frontend import Layer
 
 _DPI = 160
@@ -32,18 +30,20 @@ class _Map:
     view: MapView
 
 
-def report(run: st.Run, atlas: Atlas | None = None, on_progress: OnProgress | None = None) -> str:
-    """atlas: the run's maps, if they are at hand. Files are named without their folders."""
+def report(
+    run: st.Run, run_maps: RunMaps | None = None, on_progress: OnProgress | None = None
+) -> str:
+    """run_maps: the run's maps, if they are at hand. Files are named without their folders."""
     curves = run.covariance()  # first, since it explains a run that has no results
-    state, album = Report.of(run), Album.of(run.folder)
+    state, presentation = RunReport.of(run), Presentation.of(run.folder)
     maps, unmapped = [], ""
     try:
-        atlas = atlas or Atlas.of(run, album.region, on_progress)
+        run_maps = run_maps or RunMaps.of(run, presentation.region, on_progress)
     except st.InputError as error:
         unmapped = str(error)
     else:
-        views = [*album.views, *map(atlas.opening_view, atlas.prediction.names)]
-        maps = [_map(atlas, view) for view in views if view.panels]
+        views = [*presentation.views, *map(run_maps.opening_view, run_maps.prediction.names)]
+        maps = [_map(run_maps, view) for view in views if view.panels]
     sampled = [row for row in state.summary["parameters"] if row["name"] in state.trace]
     slowest = sorted(sampled, key=lambda row: row["ess_bulk"] or 0)[:2]
     traced = [x for x in ("log_posterior", *(row["name"] for row in slowest)) if x in state.trace]
@@ -79,10 +79,10 @@ def report(run: st.Run, atlas: Atlas | None = None, on_progress: OnProgress | No
     )
 
 
-def _map(atlas: Atlas, view: MapView) -> _Map:
+def _map(run_maps: RunMaps, view: MapView) -> _Map:
     file = io.BytesIO()
-    save_view(atlas, view, file, words=False, dpi=_DPI)
-    return _Map(_embedded(file.getvalue(), "png"), words.worded(view, atlas.run))
+    save_view(run_maps, view, file, words=False, dpi=_DPI)
+    return _Map(_embedded(file.getvalue(), "png"), words.worded(view, run_maps.run))
 
 
 def _validation(run: st.Run) -> dict[str, Any] | None:

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 import spamtree_engine as st
-from spamtree_app import samples
-from spamtree_app.map_view import MapView
+from spamtree_app.plots.map_view import MapView
 from spamtree_app.plots.style import with_units
+from spamtree_app.storage import samples
 
 
 def listed(names: Iterable[str]) -> str:

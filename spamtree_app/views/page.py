@@ -5,22 +5,22 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from spamtree_app.state import Studio
-from spamtree_app.targets import Opening
-from spamtree_app.views import parts
-from spamtree_app.views.browser import AddressBar
+from spamtree_app.state.studio import Studio
+from spamtree_app.state.targets import Opening
+from spamtree_app.state.workspace import Workspace
 from spamtree_app.views.covariance import CovarianceStep
 from spamtree_app.views.data import DataStep
 from spamtree_app.views.fit import FitStep
 from spamtree_app.views.maps import MapsStep
 from spamtree_app.views.present import PresentStep
 from spamtree_app.views.runs import RunsStep
-from spamtree_app.views.session import LOGO, TITLE
-from spamtree_app.views.step import Step
-from spamtree_app.views.transfer import Downloader
+from spamtree_app.views.shared import parts
+from spamtree_app.views.shared.browser import AddressBar
+from spamtree_app.views.shared.parts import LOGO, TITLE
+from spamtree_app.views.shared.step import Step
+from spamtree_app.views.shared.transfer import Downloader
 from spamtree_app.views.tree import TreeStep
 from spamtree_app.views.validation import ValidationStep
-from spamtree_app.workspace import Workspace
 
 STEPS: tuple[type[Step], ...] = (
     DataStep,
@@ -105,7 +105,7 @@ class Page(pn.viewable.Viewer):
         """Fill the page, and from then on follow the fit and keep the work."""
         studio, step = self._studio, await self._workspace.open()
         await self._address.rendered.wait()  # until then, a browser would lose or garble a step
-        talk = studio.read_only and studio.results.album.views
+        talk = studio.read_only and studio.results.presentation.views
         studio.step = step if step in self._steps else "Present" if talk else studio.step
         self._open_step()
         self._tabs.param.watch(self._choose_tab, "active")

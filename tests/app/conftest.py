@@ -6,7 +6,7 @@ import pytest
 import rasterio
 from affine import Affine
 
-from spamtree_app.state import Studio
+from spamtree_app.state.studio import Studio
 
 
 @pytest.fixture(autouse=True)

@@ -3,8 +3,8 @@
 import panel as pn
 import pytest
 
-from spamtree_app.state import Studio
-from spamtree_app.views.cluster import cluster_choice
+from spamtree_app.state.studio import Studio
+from spamtree_app.views.fit.cluster import cluster_choice
 
 
 @pytest.fixture

@@ -9,11 +9,11 @@ from unittest.mock import Mock
 import pytest
 
 import spamtree_engine as st
-from spamtree_app import folders, uploads
-from spamtree_app.access import is_welcome
 from spamtree_app.server import serve
-from spamtree_app.state import Studio
-from spamtree_app.uploads import Upload
+from spamtree_app.server.access import is_welcome
+from spamtree_app.state.studio import Studio
+from spamtree_app.storage import folders, uploads
+from spamtree_app.storage.uploads import Upload
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import weakref
 import panel as pn
 from bokeh.document import Document
 
-from spamtree_app.state import Studio
+from spamtree_app.state.studio import Studio
 from spamtree_app.views.tree import TreeStep
 
 

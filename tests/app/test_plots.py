@@ -7,9 +7,9 @@ import pytest
 from bokeh.models import ColorBar
 from pyproj import CRS
 
-from spamtree_app.map_view import MapView
 from spamtree_app.plots import rasterise
 from spamtree_app.plots.frame import Frame, Viewport
+from spamtree_app.plots.map_view import MapView
 from spamtree_app.plots.maps import map_plot
 from spamtree_app.plots.outlines import Lines, on_land
 from spamtree_app.plots.picture import picture

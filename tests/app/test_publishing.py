@@ -15,17 +15,17 @@ import xarray as xr
 from PIL import Image, ImageColor
 
 import spamtree_engine as st
-from spamtree_app.album import Album
-from spamtree_app.atlas import Atlas
-from spamtree_app.folders import SAMPLE_DATA
-from spamtree_app.map_view import PANELS, MapView
 from spamtree_app.plots import style
 from spamtree_app.plots.frame import PROJECTIONS, Viewport
+from spamtree_app.plots.map_view import PANELS, MapView
 from spamtree_app.plots.picture import picture
+from spamtree_app.plots.run_maps import RunMaps
 from spamtree_app.publishing import recipe
 from spamtree_app.publishing.figures import save_view
 from spamtree_app.publishing.methods import methods
+from spamtree_app.publishing.presentation import Presentation
 from spamtree_app.publishing.report import report
+from spamtree_app.storage.folders import SAMPLE_DATA
 from spamtree_engine.io.writing import write_draws, write_maps
 from spamtree_engine.prediction.region import Region
 from tests.support.browser import RAIN, write_inputs
@@ -34,34 +34,34 @@ NAME = "=cmd|../<b>$x$"
 
 
 @pytest.fixture(scope="module")
-def atlas(tmp_path_factory):
+def run_maps(tmp_path_factory):
     folder = tmp_path_factory.mktemp("published")
     (raster, table), _ = write_inputs(folder)
     table.write_text(table.read_text().replace(RAIN, NAME))
-    return Atlas.of(st.fit([raster, table], out=folder / "run"), Region(), None)
+    return RunMaps.of(st.fit([raster, table], out=folder / "run"), Region(), None)
 
 
-def drawn(atlas, panel, **settings):
+def drawn(run_maps, panel, **settings):
     view = MapView(variable="heat", panels=[panel], **settings)
-    [scene] = atlas.for_view(view).scenes(view)
+    [scene] = run_maps.for_view(view).scenes(view)
     return scene.raster.layers[0].values
 
 
-def test_each_panel_shows_its_own_statistic(atlas):
-    run = atlas.run
+def test_each_panel_shows_its_own_statistic(run_maps):
+    run = run_maps.run
     maps = run.grid(quantiles=[0.1], above={"heat": 21})
-    np.testing.assert_allclose(drawn(atlas, "quantile", percent=10), maps["heat_q100"])
-    np.testing.assert_allclose(drawn(atlas, "above", threshold=21), maps["heat_above_21"])
-    np.testing.assert_allclose(drawn(atlas, "width"), maps["heat_q975"] - maps["heat_q025"])
-    assert (drawn(atlas, "sd", noise=False) < drawn(atlas, "sd")).all()
-    errors = (drawn(atlas, "draw") - maps["heat_mean"]) / maps["heat_sd"]
+    np.testing.assert_allclose(drawn(run_maps, "quantile", percent=10), maps["heat_q100"])
+    np.testing.assert_allclose(drawn(run_maps, "above", threshold=21), maps["heat_above_21"])
+    np.testing.assert_allclose(drawn(run_maps, "width"), maps["heat_q975"] - maps["heat_q025"])
+    assert (drawn(run_maps, "sd", noise=False) < drawn(run_maps, "sd")).all()
+    errors = (drawn(run_maps, "draw") - maps["heat_mean"]) / maps["heat_sd"]
     assert 0.8 < errors.std() < 1.2
 
 
 @pytest.mark.parametrize("projection", PROJECTIONS.values())
-def test_every_projection_draws_the_whole_map_with_true_contours(atlas, projection):
+def test_every_projection_draws_the_whole_map_with_true_contours(run_maps, projection):
     view = MapView(variable="heat", panels=["faded"], projection=projection, contours=True, low=15)
-    [scene] = atlas.prediction.scenes(view)
+    [scene] = run_maps.prediction.scenes(view)
     seen = Viewport.around(scene.frame.home, 500, 400)
     found = picture(scene, seen)
     assert np.isfinite(found.image).mean() > 0.7
@@ -71,10 +71,10 @@ def test_every_projection_draws_the_whole_map_with_true_contours(atlas, projecti
     np.testing.assert_allclose(found.image[row, column], found.labels.text.astype(float), atol=1)
 
 
-def test_figures_are_fit_for_print(atlas, tmp_path):
+def test_figures_are_fit_for_print(run_maps, tmp_path):
     view = MapView(variable=NAME, panels=["mean"], observations=True, title="$\\bad <b>")
     for kind in ("png", "svg", "pdf"):
-        save_view(atlas, view, tmp_path / f"map.{kind}", dark=kind == "png")
+        save_view(run_maps, view, tmp_path / f"map.{kind}", dark=kind == "png")
     image = Image.open(tmp_path / "map.png").convert("RGB")
     assert image.width > 2400
     assert image.getpixel((2, 2)) == ImageColor.getrgb(style.DARK.paper)
@@ -84,22 +84,24 @@ def test_figures_are_fit_for_print(atlas, tmp_path):
     assert b"/FontFile2" in (tmp_path / "map.pdf").read_bytes()
 
 
-def test_a_figure_holds_every_kind_of_panel(atlas, tmp_path):
+def test_a_figure_holds_every_kind_of_panel(run_maps, tmp_path):
     view = MapView(variable="heat", panels=list(PANELS.values()), contours=True)
-    save_view(atlas, view, tmp_path / "map.png", dpi=40)
+    save_view(run_maps, view, tmp_path / "map.png", dpi=40)
     width, height = Image.open(tmp_path / "map.png").size
     assert height > width
     with pytest.raises(st.InputError, match="No map is chosen"):
-        save_view(atlas, view.replace(panels=[]), tmp_path / "map.png")
+        save_view(run_maps, view.replace(panels=[]), tmp_path / "map.png")
 
 
-def test_the_report_is_whole_and_keeps_text_as_text(atlas, tmp_path):
-    run = st.Run(shutil.copytree(atlas.run.folder, tmp_path / "run"))
-    Album.amend(run.folder, title="<script>a", views=[MapView(variable="heat", caption="<i>b")])
+def test_the_report_is_whole_and_keeps_text_as_text(run_maps, tmp_path):
+    run = st.Run(shutil.copytree(run_maps.run.folder, tmp_path / "run"))
+    Presentation.amend(
+        run.folder, title="<script>a", views=[MapView(variable="heat", caption="<i>b")]
+    )
     found = run.validate(refit=False)
-    page = report(run, atlas)
+    page = report(run, run_maps)
     assert not re.search(r"<script|<i>|<b>\$|https?:", re.sub(r'"data:[^"]*"', "", page))
-    assert str(atlas.run.folder.parent) not in page
+    assert str(run_maps.run.folder.parent) not in page
     assert page.count('src="data:image/png') == 3
     assert page.count('src="data:image/svg') == 4  # the curves, two validations and the traces
     for words in ("<script>a", "<i>b", NAME, "Journal of Machine Learning Research", "n = 672"):
@@ -123,13 +125,13 @@ def test_the_methods_name_what_goes_beyond_the_paper(tmp_path, extended):
         assert (words in paragraph) == extended
 
 
-def test_downloads_carry_any_name_and_make_no_other_file(atlas, tmp_path):
+def test_downloads_carry_any_name_and_make_no_other_file(run_maps, tmp_path):
     out = tmp_path / "out"
     out.mkdir()
-    maps = atlas.maps(MapView(variable="heat"))
+    maps = run_maps.maps(MapView(variable="heat"))
     for name in ("maps.tif", "maps.nc", "maps.csv"):
         write_maps(maps, out / name)
-    write_draws(atlas.run.draws, out / "draws.nc")
+    write_draws(run_maps.run.draws, out / "draws.nc")
     assert len(list(out.rglob("*"))) == 4
     with rasterio.open(out / "maps.tif") as bands:
         assert f"{NAME}_mean" in bands.descriptions
@@ -138,11 +140,11 @@ def test_downloads_carry_any_name_and_make_no_other_file(atlas, tmp_path):
         assert stored.attrs["Conventions"].startswith("CF-")
         assert len([name for name in stored if name.endswith("_mean")]) == 2
     with xr.open_dataset(out / "draws.nc", group="posterior") as stored:
-        assert (len(stored), stored.sizes) == (len(atlas.run.draws), atlas.run.draws.sizes)
+        assert (len(stored), stored.sizes) == (len(run_maps.run.draws), run_maps.run.draws.sizes)
     assert not any(name.startswith("=") for name in pd.read_csv(out / "maps.csv"))
 
 
-def test_the_python_lines_repeat_the_analysis(atlas, tmp_path):
-    (tmp_path / "project.toml").write_text(recipe.project(atlas.run), encoding="utf-8")
+def test_the_python_lines_repeat_the_analysis(run_maps, tmp_path):
+    (tmp_path / "project.toml").write_text(recipe.project(run_maps.run), encoding="utf-8")
     subprocess.run([sys.executable, "-c", recipe.PYTHON], cwd=tmp_path, check=True)
-    xr.testing.assert_allclose(st.Run(tmp_path / "run").draws, atlas.run.draws)
+    xr.testing.assert_allclose(st.Run(tmp_path / "run").draws, run_maps.run.draws)

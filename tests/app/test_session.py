@@ -6,7 +6,7 @@ import sys
 DEFINED_LATE = """
 import param
 from panel.custom import ReactiveESM
-from spamtree_app.views import session
+from spamtree_app.server import session
 
 def ours():
     kinds = param.descendents(ReactiveESM)

@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 
 import spamtree_engine as st
-from spamtree_app import library
-from spamtree_app.samples import SAMPLES
-from spamtree_app.state import Studio
-from spamtree_app.status import Status
-from spamtree_app.targets import resolve
+from spamtree_app.state import run_list
+from spamtree_app.state.status import Status
+from spamtree_app.state.studio import Studio
+from spamtree_app.state.targets import resolve
+from spamtree_app.storage.samples import SAMPLES
 from spamtree_engine.runs.process import queueing
 from spamtree_engine.runs.simulated import read_truth
 
@@ -76,7 +76,7 @@ def test_the_project_drops_the_settings_of_unused_layers(studio):
     studio.inputs.assign(studio.inputs.files[0], "heat", "covariate")
     asyncio.run(studio.fit())
     assert "No layer is an outcome" in studio.status.error
-    assert library.entries() == []
+    assert run_list.entries() == []
 
 
 def test_a_project_file_brings_back_what_was_clicked(studio, data):
@@ -119,9 +119,9 @@ def test_a_fit_waits_for_the_cores_and_can_be_stopped_and_resumed(studio, tmp_pa
         while not results.report.is_queued and time.monotonic() < deadline:
             assert run.wait(0.2) == "running"
             asyncio.run(results.poll())
-        assert library.entries()[0].about.endswith("queued")
+        assert run_list.entries()[0].about.endswith("queued")
         with pytest.raises(st.InputError, match="still being fitted"):
-            library.delete(run.folder)
+            run_list.delete(run.folder)
         asyncio.run(results.stop())
         assert run.wait(60) == "interrupted"
         asyncio.run(results.poll())
@@ -141,13 +141,13 @@ def test_a_fit_is_followed_listed_and_reopened(studio):
     asyncio.run(studio.results.poll())
     report = studio.results.report
     assert report.is_usable
-    assert asyncio.run(studio.results.atlas(run)).prediction.maps["rain_mean"].shape == (12, 16)
+    assert asyncio.run(studio.results.run_maps(run)).prediction.maps["rain_mean"].shape == (12, 16)
 
     unsettled = replace(report, summary=report.summary | {"converged": False})
     assert "not converged" in unsettled.caveat
     assert replace(report, summary=report.summary | {"converged": None}).caveat == ""
 
-    [listed] = library.entries()
+    [listed] = run_list.entries()
     assert listed.title == "rain"
     other = Studio()
     asyncio.run(other.start(resolve([str(listed.folder)])))

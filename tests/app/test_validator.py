@@ -6,7 +6,7 @@ import pytest
 import spamtree_engine as st
 from spamtree_app.plots.frame import Frame
 from spamtree_app.plots.validation import box_marks, box_of, residual_scene
-from spamtree_app.validator import Validator
+from spamtree_app.state.validator import Validator
 from spamtree_engine.data.places import LONLAT
 
 

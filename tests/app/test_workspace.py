@@ -5,10 +5,10 @@ import threading
 from urllib.parse import parse_qsl
 
 import spamtree_engine as st
-from spamtree_app import folders
-from spamtree_app.jobs import Newest
-from spamtree_app.state import Studio
-from spamtree_app.workspace import Workspace
+from spamtree_app.state.jobs import Newest
+from spamtree_app.state.studio import Studio
+from spamtree_app.state.workspace import Workspace
+from spamtree_app.storage import folders
 
 
 def opened(query="", cookies=()):

@@ -13,9 +13,9 @@ from PIL import Image
 from playwright.sync_api import expect
 
 import spamtree_engine as st
-from spamtree_app.album import Album
-from spamtree_app.map_view import MapView
 from spamtree_app.plots import style
+from spamtree_app.plots.map_view import MapView
+from spamtree_app.publishing.presentation import Presentation
 from tests.support.browser import (
     RAIN,
     button,
@@ -162,7 +162,7 @@ def test_views_are_saved_shown_in_turn_and_reopened_by_address(dashboard, run):
     assert unlabelled(page) == []
 
     assert Image.open(download(page, "PNG")).info["dpi"][0] == pytest.approx(300, abs=0.1)
-    report = shutil.copy(download(page, "Report (HTML)"), run.parent / "report.html")
+    report = shutil.copy(download(page, "RunReport (HTML)"), run.parent / "report.html")
 
     button(page, "Full window").click()
     expect(page.get_by_role("tab", name="Maps")).to_be_hidden()
@@ -195,7 +195,7 @@ def test_views_are_saved_shown_in_turn_and_reopened_by_address(dashboard, run):
 
 def test_an_audience_logs_in_and_can_change_nothing(dashboard, run):
     slide = MapView(variable="heat", panels=["sd"], title="For the audience")
-    Album.amend(run, views=[slide])
+    Presentation.amend(run, views=[slide])
 
     def contents():
         return {path: path.read_bytes() for path in run.rglob("*") if path.is_file()}

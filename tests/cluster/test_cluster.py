@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 import spamtree_engine as st
-from spamtree_app.state import Studio
+from spamtree_app.state.studio import Studio
 from spamtree_engine.inference import plan
 from spamtree_engine.parallel import connection, site_at
 from spamtree_engine.prediction import predictor

@@ -9,7 +9,7 @@ from spamtree_engine.inference.methods import infer
 from spamtree_engine.inference.modes import find_modes
 from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.settings import Inference
-from spamtree_engine.inference.surrogate import Lesson
+from spamtree_engine.inference.surrogate import GuidedExample
 from spamtree_engine.inference.target import Target
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.simulation.climate import Climate
@@ -39,7 +39,7 @@ def taught():
     target = Target.exact(Solver(build_tree(Dataset.build(layers[:2]), TreeDesign(knots=8))))
     mode = find_modes(target, Monitor(), 0)[0]
     free = mode.at(0.7 * np.random.default_rng(0).normal(size=(60, len(mode.mode))))
-    return target, mode, [Lesson(x, *target.with_gradient(x)) for x in free[:24]], free[24:]
+    return target, mode, [GuidedExample(x, *target.with_gradient(x)) for x in free[:24]], free[24:]
 
 
 def test_a_likeness_is_within_a_fraction_of_a_unit_across_the_posterior(taught):

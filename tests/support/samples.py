@@ -4,7 +4,7 @@ import shutil
 
 import rasterio
 
-from spamtree_app.folders import SAMPLE_DATA
+from spamtree_app.storage.folders import SAMPLE_DATA
 
 STATIONS = SAMPLE_DATA / "colorado_spring/stations.csv"
 ELEVATION = SAMPLE_DATA / "colorado_spring/elevation.tif"

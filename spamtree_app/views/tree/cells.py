@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import panel_material_ui as pmui
 
-from spamtree_app.designer import Designer
 from spamtree_app.plots import style
 from spamtree_app.plots.designs import Diagram, graph_plot
 from spamtree_app.plots.scene import Scene
 from spamtree_app.plots.tree import lineage_marks, tree_scene
-from spamtree_app.views import parts
-from spamtree_app.views.live_chart import LiveChart
-from spamtree_app.views.live_map import LiveMap
+from spamtree_app.state.designer import Designer
+from spamtree_app.views.shared import parts
+from spamtree_app.views.shared.live_chart import LiveChart
+from spamtree_app.views.shared.live_map import LiveMap
 from spamtree_app.views.tree.mode import Mode
 from spamtree_engine.frontend import Lineage, Tree, branch_at
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import panel_material_ui as pmui
 
-from spamtree_app.designer import Designer
-from spamtree_app.jobs import Newest
 from spamtree_app.plots import style
 from spamtree_app.plots.designs import tradeoff_plot
-from spamtree_app.views import parts
-from spamtree_app.views.forms import number
-from spamtree_app.views.live_chart import LiveChart
-from spamtree_app.views.tables import roughly
+from spamtree_app.publishing.tables import roughly
+from spamtree_app.state.designer import Designer
+from spamtree_app.state.jobs import Newest
+from spamtree_app.views.shared import parts
+from spamtree_app.views.shared.forms import number
+from spamtree_app.views.shared.live_chart import LiveChart
 from spamtree_app.views.tree.mode import Mode
 from spamtree_app.views.tree.scorecard import loss
 from spamtree_engine.frontend import InputError, Judge, Score, Tree, TreeDesign, search

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import panel_material_ui as pmui
 
-from spamtree_app.designer import Designer
-from spamtree_app.jobs import Newest, OnProgress
 from spamtree_app.plots.frame import Frame, Viewport
 from spamtree_app.plots.scene import Scene
 from spamtree_app.plots.tree import correlation_scenes
-from spamtree_app.views import parts
-from spamtree_app.views.forms import PlacesField
-from spamtree_app.views.live_map import LiveMap
-from spamtree_app.views.tables import number
+from spamtree_app.publishing.tables import number
+from spamtree_app.state.designer import Designer
+from spamtree_app.state.jobs import Newest, OnProgress
+from spamtree_app.views.shared import parts
+from spamtree_app.views.shared.forms import PlacesField
+from spamtree_app.views.shared.live_map import LiveMap
 from spamtree_app.views.tree.mode import Mode
 from spamtree_engine.frontend import (
     LONLAT,

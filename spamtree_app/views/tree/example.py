@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import panel_material_ui as pmui
 
-from spamtree_app.designer import Designer
-from spamtree_app.jobs import Newest
-from spamtree_app.lesson import ABOUT, PULLS, Lesson, lesson
 from spamtree_app.plots.designs import pull_plot
 from spamtree_app.plots.tree import tree_scene
-from spamtree_app.views import parts
-from spamtree_app.views.live_chart import LiveChart
-from spamtree_app.views.live_map import LiveMap
+from spamtree_app.state.designer import Designer
+from spamtree_app.state.guided_example import ABOUT, PULLS, GuidedExample, example
+from spamtree_app.state.jobs import Newest
+from spamtree_app.views.shared import parts
+from spamtree_app.views.shared.live_chart import LiveChart
+from spamtree_app.views.shared.live_map import LiveMap
 from spamtree_app.views.tree.mode import Mode
 from spamtree_app.views.tree.scorecard import shares
 from spamtree_engine.frontend import Tree
@@ -25,7 +25,7 @@ class Example(Mode):
 
     def __init__(self, designer: Designer) -> None:
         super().__init__(designer)
-        self._lesson: Lesson | None = None
+        self._example: GuidedExample | None = None
         bar = parts.progress()
         self._worker = Newest(lambda done: bar.param.update(value=100 * done))
         self._pull = pmui.DiscreteSlider(
@@ -58,7 +58,7 @@ class Example(Mode):
         self._pull.param.watch(self.refresh.request, "value")
 
     async def draw(self, tree: Tree) -> None:
-        self._lesson = found = self._lesson or await self._worker.run(lesson)
+        self._example = found = self._example or await self._worker.run(example)
         if found is None:
             return
         pull = self._pull.value

@@ -2,8 +2,8 @@
 
 from typing import ClassVar
 
-from spamtree_app.designer import Designer
-from spamtree_app.views import parts
+from spamtree_app.state.designer import Designer
+from spamtree_app.views.shared import parts
 from spamtree_engine.frontend import Tree
 
 

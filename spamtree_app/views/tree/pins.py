@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import panel_material_ui as pmui
 
-from spamtree_app.designer import Designer
 from spamtree_app.plots import style
 from spamtree_app.plots.scene import Marks, Scene, by_kind, data_scene
-from spamtree_app.views import parts
-from spamtree_app.views.forms import PlacesField
-from spamtree_app.views.live_map import LiveMap
+from spamtree_app.state.designer import Designer
+from spamtree_app.views.shared import parts
+from spamtree_app.views.shared.forms import PlacesField
+from spamtree_app.views.shared.live_map import LiveMap
 from spamtree_app.views.tree.mode import Mode
 from spamtree_engine.frontend import LONLAT, Bools, Floats, InputError, Places, Tree
 

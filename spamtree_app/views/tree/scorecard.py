@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from spamtree_app.designer import Designer
-from spamtree_app.jobs import Newest
 from spamtree_app.plots.style import variable_colours
-from spamtree_app.status import explain
-from spamtree_app.views import parts
-from spamtree_app.views.tables import number, roughly, tiles
+from spamtree_app.publishing.tables import number, roughly, tiles
+from spamtree_app.state.designer import Designer
+from spamtree_app.state.jobs import Newest
+from spamtree_app.state.status import explain
+from spamtree_app.views.shared import parts
 from spamtree_engine.frontend import Bools, Score, Tree
 
 _HEAD_START = 0.4  # seconds in which the map is drawn first

@@ -5,10 +5,10 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from spamtree_app.designer import Designer
 from spamtree_app.plots.style import variable_colours
-from spamtree_app.views import parts
-from spamtree_app.views.forms import form, setting_names
+from spamtree_app.state.designer import Designer
+from spamtree_app.views.shared import parts
+from spamtree_app.views.shared.forms import form, setting_names
 from spamtree_engine.frontend import TreeDesign
 
 _PRESETS = {

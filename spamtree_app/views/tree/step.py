@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from spamtree_app.designer import Designer
-from spamtree_app.state import Studio
-from spamtree_app.status import explain
-from spamtree_app.views import parts
-from spamtree_app.views.step import Step
+from spamtree_app.state.designer import Designer
+from spamtree_app.state.status import explain
+from spamtree_app.state.studio import Studio
+from spamtree_app.views.shared import parts
+from spamtree_app.views.shared.step import Step
 from spamtree_app.views.tree.cells import Cells
 from spamtree_app.views.tree.compare import Compare
 from spamtree_app.views.tree.correlation import Correlation

@@ -1,0 +1,120 @@
+"""A run's maps over a region, predicted when they are first wanted and then kept."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+import spamtree_engine as st
+from spamtree_app.plots import rasterise
+from spamtree_app.plots.frame import Frame, Viewport
+from spamtree_app.plots.map_view import MapView
+from spamtree_app.plots.outlines import on_land
+from spamtree_app.plots.predictions import Prediction, belongs_on_land
+from spamtree_app.storage.folders import confinement
+from spamtree_engine.frontend import Region, cell_centres, map_grid, masked, read_truth
+
+OnProgress = Callable[[float], None]
+
+_KEPT_PRODUCTS = 4
+_DETAIL_CELLS = 25_000
+_WORTH_REFINING = 1.8  # times finer
+
+
+@dataclass(frozen=True, eq=False)
+class RunMaps:
+    run: st.Run
+    region: Region
+    prediction: Prediction
+    on_land: bool
+    _products: dict[str, Prediction] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, run: st.Run, region: Region, on_progress: OnProgress | None, *, truth: bool = False
+    ) -> Self:
+        """truth: also read the truth that lies beside simulated inputs."""
+        grid = region.grid(run.outcomes + run.covariates, run.dataset.frame)
+        maps = region.clip(run.grid(grid, on_progress=on_progress))
+        if not any(np.isfinite(maps[f"{name}_mean"]).any() for name in run.dataset.names):
+            raise st.InputError(
+                "No cell of that area can be mapped: all are outside the mask or the covariates."
+                " Choose an area that overlaps the data."
+            )
+        prediction = Prediction(maps, run.outcomes, _truth(run) if truth else ())
+        on_land = belongs_on_land(run.outcomes, Frame.around(run.outcomes))
+        return cls(run, region, prediction, on_land)
+
+    def opening_view(self, name: str = "") -> MapView:
+        """Of a variable, or of the first. Stations start on top; a raster would hide the map."""
+        name = name or self.prediction.names[0]
+        stations = all(layer.kind == "points" for layer in self.prediction.observed(name))
+        return MapView(variable=name, observations=stations, land_only=self.on_land)
+
+    def for_view(self, view: MapView, on_progress: OnProgress | None = None) -> Prediction:
+        """The usual maps, with any quantile, probability or draw that a view shows."""
+        usual, request = self.prediction, self.prediction.request(view)
+        draw = view.draw * ("draw" in view.panels)
+        if not (request or draw):
+            return usual
+        if (found := self._products.get(key := repr((request, draw)))) is None:
+            grid, maps = map_grid(usual.maps), usual.maps
+            if request:
+                maps = self.run.grid(grid, **request, on_progress=on_progress)
+            if draw:
+                drawn = self.run.sample(
+                    1, grid, noise=view.noise, seed=draw, on_progress=on_progress
+                )
+                first = drawn.isel(draw=0, drop=True)
+                maps = maps.assign({f"{name}_draw": first[name] for name in first})
+            found = Prediction(self.region.clip(maps), usual.outcomes, usual.truth)
+            for stale in list(self._products)[: 1 - _KEPT_PRODUCTS]:
+                self._products.pop(stale, None)
+            self._products[key] = found
+        return found
+
+    def maps(self, view: MapView) -> xr.Dataset:
+        """For saving: every variable, without the sea if the view leaves that out."""
+        maps, frame = self.for_view(view).maps, self.prediction.frame("automatic")
+        if not (view.land_only and frame.located):
+            return maps
+        grid = map_grid(maps)
+        cells = cell_centres(grid)
+        return masked(maps, on_land(cells, frame, detail=int(np.clip(max(grid.shape), 1000, 6000))))
+
+    def worth_refining(self, frame: Frame, seen: Viewport) -> bool:
+        """Whether a view is zoomed in so far that it could show much more than the maps do."""
+        whole = Viewport.around(frame.home, seen.width, seen.height)
+        cell = rasterise.cell_size(map_grid(self.prediction.maps), frame).max()
+        return seen.pixel < 0.7 * whole.pixel and _WORTH_REFINING * _coarser(seen).pixel < cell
+
+    def detail(
+        self, view: MapView, frame: Frame, seen: Viewport, on_progress: OnProgress | None
+    ) -> xr.Dataset | None:
+        """Finer maps of a view, wherever the coarser ones have values."""
+        cells = _coarser(seen)
+        covered = np.isfinite(rasterise.image(self.prediction.means, frame, cells))
+        if not covered.any():
+            return None
+        grid = st.Grid(cells.transform[:6], covered.shape, frame.crs)
+        request = self.prediction.request(view)
+        return masked(self.run.grid(grid, **request, on_progress=on_progress), covered)
+
+
+def _truth(run: st.Run) -> list[st.Layer]:
+    """Nothing, if it cannot be read from the inputs' own folders."""
+    beside = (Path(layer.source.path).parent for layer in run.outcomes if layer.source)
+    try:
+        with confinement(*beside):
+            return read_truth(run.outcomes)
+    except st.InputError:
+        return []
+
+
+def _coarser(seen: Viewport) -> Viewport:
+    """The same view, with pixels that are few enough to predict."""
+    step = max(np.sqrt(seen.width * seen.height / _DETAIL_CELLS), 2)
+    return Viewport.around(seen.bounds, round(seen.width / step), round(seen.height / step))

@@ -1,0 +1,8 @@
+"""HTML in which users' text stays text."""
+
+from html import escape
+
+
+def tag(name: str, text: str, kind: str = "") -> str:
+    """An element whose content is only ever text."""
+    return f'<{name} class="{kind}">{escape(text)}</{name}>'

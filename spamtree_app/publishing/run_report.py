@@ -1,0 +1,68 @@
+"""How a run stands: its name, its progress, and what must be said beside its results."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+import spamtree_engine as st
+from spamtree_app.publishing.presentation import Presentation
+from spamtree_engine.frontend import Progress
+
+
+@dataclass(frozen=True, eq=False)
+class RunReport:
+    """A run at one moment, read in one go so that views need not touch the disk."""
+
+    run: st.Run
+    title: str
+    summary: dict[str, Any]
+    progress: Progress
+    trace: xr.Dataset
+    has_results: bool
+
+    @classmethod
+    def of(cls, run: st.Run) -> "RunReport":
+        summary = run.summary()  # first: if it says "done", so does all that is read after it
+        return cls(run, title(run), summary, run.progress, run.trace(), run.has_results)
+
+    @property
+    def is_running(self) -> bool:
+        return self.summary["status"] == "running"
+
+    @property
+    def is_queued(self) -> bool:
+        return self.is_running and is_queued(self.progress)
+
+    @property
+    def is_resumable(self) -> bool:
+        return self.summary["status"] in ("interrupted", "failed")
+
+    @property
+    def is_usable(self) -> bool:
+        return self.has_results and not self.is_running
+
+    @property
+    def caveat(self) -> str:
+        """What must be said wherever the results are shown."""
+        if self.is_usable and self.is_resumable:
+            return "This fit did not finish, so these results are from its draws so far. Resume it."
+        if not self.is_usable or self.summary["converged"] is not False:
+            return ""
+        return (
+            "This fit has not converged, so its estimates and their uncertainty may be wrong. "
+            "Fit again, with more draws or a simpler model, before you rely on it."
+        )
+
+
+def title(run: st.Run) -> str:
+    """The name that the user gave a run, or else its outcomes."""
+    sources = run.project.outcomes
+    names = (name for source in sources for name in source.layers or [Path(source.path).stem])
+    return Presentation.of(run.folder).title or ", ".join(dict.fromkeys(names))
+
+
+def is_queued(progress: Progress) -> bool:
+    """Whether a running fit is waiting for the cores."""
+    return progress.stage.startswith("Waiting for")

@@ -1,0 +1,127 @@
+"""A run's figures as HTML."""
+
+import math
+from collections.abc import Iterable, Mapping
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from spamtree_app.plots.style import with_units
+from spamtree_app.publishing.html import tag
+from spamtree_app.publishing.run_report import RunReport
+from spamtree_engine.frontend import Cost
+
+SCORES = {
+    "rmse": ("RMSE", "The typical error of the predicted mean, with large errors counting most."),
+    "mae": ("MAE", "The average error of the predicted median."),
+    "bias": ("Bias", "Predicted less observed, on average. Zero is best."),
+    "crps": ("CRPS", "The error of the whole predicted distribution."),
+    "interval_score": ("Interval score", "The width of the 95% interval, plus a fine for misses."),
+    "coverage": ("Coverage", "The share of values inside their 95% interval. 95% is best."),
+}
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    if value is None or not math.isfinite(value):
+        return "–"
+    text = f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:#.{digits}g}"
+    return text.removesuffix(".").replace("-", "−")
+
+
+def plain_name(parameter: str) -> str:
+    """From "own_range[rain]" to "Own range: rain"."""
+    kind, _, subject = parameter.partition("[")
+    words = kind.replace("_", " ").capitalize()
+    return f"{words}: {subject.removesuffix(']').replace(',', ', ')}" if subject else words
+
+
+def duration(seconds: float) -> str:
+    minutes, rest = divmod(math.ceil(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"
+
+
+def roughly(seconds: float) -> str:
+    """An estimated duration, to two digits."""
+    return duration(float(f"{seconds:.2g}"))
+
+
+def tiles(values: Mapping[str, str]) -> str:
+    """Large numbers in a row, each above its label."""
+    cells = (f"<div>{tag('b', value)}{tag('span', label)}</div>" for label, value in values.items())
+    return f'<div class="figures">{"".join(cells)}</div>'
+
+
+def figures(report: RunReport) -> str:
+    """The few numbers to read first."""
+    summary, left = report.summary, report.progress.seconds_left
+    shown = {
+        "observations": f"{summary['observations']:,}",
+        "method": summary["method"],
+        "so far" if report.is_running else "taken": duration(report.progress.seconds),
+    }
+    if report.is_running and not report.is_queued:
+        shown["left"] = "estimating" if left is None else f"about {duration(left)}"
+    if summary["max_rhat"] is not None:
+        shown["largest R-hat (1 is best)"] = number(summary["max_rhat"])
+        shown["fewest effective draws"] = number(summary["min_ess_bulk"])
+    return tiles(shown)
+
+
+def cost(estimate: Cost) -> str:
+    seconds, mapping = map(roughly, estimate[:2])
+    words = f"About {seconds} to fit and {mapping} to map, in {number(estimate.gigabytes, 2)} GB."
+    return tag("p", words, "hint")
+
+
+def parameters(rows: list[dict[str, Any]]) -> str:
+    if not rows:
+        return ""
+    sampled = any(row.get("rhat") is not None for row in rows)
+    columns = {"mean": "Mean", "sd": "sd", "q025": "2.5%", "q975": "97.5%"}
+    columns |= {"rhat": "R-hat", "ess_bulk": "Effective draws"} if sampled else {}
+    lines = (
+        (plain_name(row["name"]), row.get("units") or "", *(number(row[key]) for key in columns))
+        for row in rows
+    )
+    return table(("Parameter", "Units", *columns.values()), lines)
+
+
+def dependence(rows: pd.DataFrame) -> str:
+    """Of `Run.dependence`."""
+    lines = (
+        (plain_name(name), units, *map(number, values))
+        for name, *values, units in rows.itertuples(index=False)
+    )
+    return table(("Quantity", "Units", "Median", "2.5%", "97.5%"), lines)
+
+
+def scores(found: pd.DataFrame, units: dict[str, str]) -> str:
+    """Where a variable has several models, the best of each score is bold."""
+    lines = []
+    for name, rows in found.groupby("variable", sort=False):
+        losses = rows[list(SCORES)].assign(bias=rows["bias"].abs())
+        losses["coverage"] = (rows["coverage"] - 0.95).abs().round(9)
+        best = (losses == losses.min()) & (len(rows) > 1)
+        for place, (index, row) in enumerate(rows.iterrows()):
+            label = "" if place else with_units(str(name), units[str(name)])
+            texts = {key: number(row[key]) for key in SCORES}
+            texts["coverage"] = f"{row['coverage']:.1%}"
+            cells = [tag("b", x) if best.loc[index, k] else x for k, x in texts.items()]
+            lines.append(
+                _line("td", [escape(label), escape(row["model"]), f"{row['count']:,}", *cells])
+            )
+    head = _line("th", ["Variable", "Model", "Values", *(title for title, _ in SCORES.values())])
+    return f'<table class="scores">{head}{"".join(lines)}</table>'
+
+
+def table(heads: Iterable[str], lines: Iterable[Iterable[str]]) -> str:
+    body = "".join(_line("td", map(escape, line)) for line in lines)
+    return f"<table>{_line('th', map(escape, heads))}{body}</table>"
+
+
+def _line(kind: str, cells: Iterable[str]) -> str:
+    """cells: HTML."""
+    return f"<tr>{''.join(f'<{kind}>{cell}</{kind}>' for cell in cells)}</tr>"

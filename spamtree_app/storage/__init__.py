@@ -1,0 +1,1 @@
+"""The dashboard's own folders and files: uploads, samples and versioned JSON."""

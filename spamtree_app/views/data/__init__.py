@@ -1,0 +1,5 @@
+"""The Data step."""
+
+from spamtree_app.views.data.step import DataStep
+
+__all__ = ["DataStep"]

@@ -1,0 +1,95 @@
+"""A dialog for opening files that are already on the server."""
+
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from spamtree_app.state.status import Status
+from spamtree_app.storage import folders
+from spamtree_app.views.shared.parts import WIDE, column, markup, row, tag
+
+_MOST = 500  # entries to list; a filter finds the rest
+
+
+class FileBrowser(pn.viewable.Viewer):
+    def __init__(self, status: Status, on_files: Callable[[list[Path]], Awaitable[None]]) -> None:
+        super().__init__()
+        self._status, self._on_files = status, on_files
+        self._folder = folders.data_folder()
+        self._chosen: list[Path] = []
+        self._where = markup()
+        self._filter = pmui.TextInput(label="Filter by name", size="small", **WIDE)
+        self._filter.param.watch(self._list, "value_input")
+        self._menu = pmui.MenuList(highlight=False, on_click=self._pick, **WIDE)
+        self._open = pmui.Button(label="Open", on_click=self._finish, margin=0)
+        cancel = pmui.Button(label="Cancel", variant="text", on_click=self._close, margin=0)
+        entries = column(self._menu, kind="entries", height=360)
+        body = column(self._where, self._filter, entries, row(pn.HSpacer(), cancel, self._open))
+        self._dialog = pmui.Dialog(
+            body, close_on_click=True, sx={"& .MuiDialog-paper": {"width": 560, "pt": 2.5}}
+        )
+
+    def open(self, _: Any = None) -> None:
+        self._chosen = []
+        self._list()
+        self._dialog.open = True
+
+    def __panel__(self) -> pmui.Dialog:
+        return self._dialog
+
+    def _list(self, *_: Any) -> None:
+        paths: list[Path] = []
+        with self._status.reporting():
+            wanted = (self._filter.value_input or "").casefold()
+            paths = [p for p in folders.listing(self._folder) if wanted in p.name.casefold()]
+        items = [self._item(path) for path in paths[:_MOST]]
+        if self._folder != folders.data_folder():
+            up = {
+                "label": "Up one folder",
+                "icon": "arrow_upward",
+                "file": str(self._folder.parent),
+            }
+            items.insert(0, up)
+        self._menu.items = items
+        more = f" (the first {_MOST} of {len(paths):,})" if len(paths) > _MOST else ""
+        self._where.object = tag("h1", "Open on the server") + tag(
+            "p", f"{self._folder}{more}", "hint"
+        )
+        count = len(self._chosen)
+        self._open.param.update(
+            disabled=not count, label=f"Open {count} files" if count > 1 else "Open"
+        )
+
+    def _item(self, path: Path) -> dict[str, str]:
+        box = "check_box" if path in self._chosen else "check_box_outline_blank"
+        return {
+            "label": path.name,
+            "icon": "folder" if _is_folder(path) else box,
+            "file": str(path),
+        }
+
+    def _pick(self, item: dict[str, str]) -> None:
+        path = Path(item["file"])
+        if _is_folder(path):
+            self._folder = path
+            self._filter.param.update(value="", value_input="")
+        elif path in self._chosen:
+            self._chosen.remove(path)
+        else:
+            self._chosen.append(path)
+        self._list()
+
+    def _close(self, _: Any = None) -> None:
+        self._dialog.open = False
+
+    async def _finish(self, _: Any) -> None:
+        self._close()
+        await self._on_files(self._chosen)
+
+
+def _is_folder(path: Path) -> bool:
+    """A Zarr store is opened like a file."""
+    return path.is_dir() and path.suffix.lower() != ".zarr"

@@ -1,0 +1,112 @@
+"""The mean of each variable over each polygon of a file."""
+
+import asyncio
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import panel as pn
+import shapely
+
+import spamtree_engine as st
+from spamtree_app.plots.frame import Frame
+from spamtree_app.publishing import tables
+from spamtree_app.state.jobs import Newest
+from spamtree_app.state.studio import Studio
+from spamtree_app.storage.folders import confinement
+from spamtree_app.storage.uploads import polygon_file
+from spamtree_app.views.shared import parts
+from spamtree_app.views.shared.transfer import Downloader, DropZone
+from spamtree_engine.frontend import Floats, write_table
+
+_LISTED = 200  # polygons; the download has all
+_COLUMNS = {"mean": "Mean", "sd": "sd", "q025": "2.5%", "q975": "97.5%", "covered": "Share covered"}
+
+
+class PolygonMeans(pn.viewable.Viewer):
+    """A `form` for the sidebar, and a drawer below the maps."""
+
+    def __init__(self, studio: Studio, sender: Downloader, on_marks: Callable[[], None]) -> None:
+        super().__init__()
+        self._studio, self._sender, self._on_marks = studio, sender, on_marks
+        self._means = pd.DataFrame()
+        self._labels: list[str] = []
+        self._borders: st.Places | None = None
+        self._averaging = Newest()
+        drop = DropZone(
+            studio.status,
+            self._average,
+            invitation="Drop polygons here for their means",
+            formats="GeoJSON, GeoPackage or shapefile",
+            label="Upload polygons to average over",
+        )
+        advice = "The intervals come from joint draws, so they allow for correlation between cells."
+        self.form = parts.fold("Means over polygons", drop, parts.hint(advice))
+        self._title, self._table = parts.markup(), parts.markup()
+        small = {"variant": "text", "sizing_mode": None, "size": "small"}
+        self._drawer = parts.column(
+            parts.row(
+                self._title,
+                parts.button("Download the means", self._save, icon="download", **small),
+                parts.button("Close", self.clear, **small),
+            ),
+            parts.column(self._table, kind="listing", max_height=170),
+            kind="drawer",
+            visible=False,
+        )
+        studio.view.param.watch(self._list, "variable")
+
+    def clear(self, *_: Any) -> None:
+        self._averaging.cancel()
+        self._borders, self._drawer.visible = None, False
+        self._on_marks()
+
+    def lines(self, frame: Frame) -> list[tuple[Floats, str, float]]:
+        borders = [] if self._borders is None else [frame.project_lines(self._borders)]
+        return [(own, *look) for own in borders for look in (("#ffffff", 3.5), ("#10181f", 1.5))]
+
+    def __panel__(self) -> pn.Column:
+        return self._drawer
+
+    async def _average(self, paths: list[Path]) -> None:
+        if (report := self._studio.results.report) is None:
+            return
+        with self._studio.status.working("Averaging"), confinement():
+            path, run = polygon_file(paths), report.run
+            means = await self._averaging.run(lambda report: run.areas(path, on_progress=report))
+            if means is not None:
+                self._labels = [str(key) for key in means.coords if key != "polygon"]
+                self._means = means.to_dataframe().reset_index()[["polygon", *self._labels, *means]]
+                self._borders = await asyncio.to_thread(_borders, run, path)
+                self._on_marks()
+                self._list()
+
+    def _list(self, *_: Any) -> None:
+        name, shown = self._studio.view.variable, self._means[:_LISTED]
+        if self._borders is None or f"{name}_mean" not in shown:
+            return
+        label = next((x for x in self._labels if shown[x].dtype.kind in "OU"), "polygon")
+        columns = [
+            shown[f"{name}_{part}"].map(partial(tables.number, digits=4)) for part in _COLUMNS
+        ]
+        lines = zip(shown[label].map(str), *columns, strict=True)
+        self._table.object = tables.table([label, *_COLUMNS.values()], lines)
+        some = f" (the first {_LISTED} of {len(self._means):,})" * (len(self._means) > _LISTED)
+        self._title.object = parts.tag("p", f"The mean of {name} over each polygon{some}")
+        self._drawer.visible = True
+
+    async def _save(self, _: Any) -> None:
+        await self._sender.send("means.csv", partial(write_table, self._means))
+
+
+def _borders(run: st.Run, path: Path) -> st.Places:
+    from spamtree_engine.frontend import read_areas
+
+    found = read_areas(path, None, run.outcomes, run.dataset)
+    rings = shapely.get_rings(shapely.get_parts(found.shapes))
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    points = np.insert(points, np.flatnonzero(np.diff(ring)) + 1, np.nan, axis=0)
+    return st.Places(points[:, 0], points[:, 1], found.crs)

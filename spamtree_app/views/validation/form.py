@@ -1,0 +1,95 @@
+"""The form that says what is held out, and which runs are put to the test."""
+
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from spamtree_app.state.status import Status
+from spamtree_app.state.validator import Validator
+from spamtree_app.views.shared import parts
+from spamtree_app.views.shared.forms import FIELD, form, number
+
+_TESTS = {
+    "random": "Tests the filling of small gaps, where the other variables are still known.",
+    "station": "Tests places with no station: each loses all its values at once.",
+    "blocks": "Tests the filling of wide gaps, such as clouds.",
+    "box": "Drag a box on the map, or type its sides. All inside it is held out.",
+}
+
+
+class HoldOutForm(pn.viewable.Viewer):
+    def __init__(self, validator: Validator, status: Status) -> None:
+        super().__init__()
+        self._validator, self._status = validator, status
+        self._fields: dict[str, Any] = {}
+        self._kind, self._numbers, self._tests = parts.column(), parts.column(), parts.markup()
+        self._variables = pmui.CheckBoxGroup(size="small", margin=(0, 4), inline=False)
+        self._against = pmui.CheckBoxGroup(size="small", margin=(0, 4), inline=False)
+        self._no_others = parts.hint("Fit these data again with other settings to compare the two.")
+        refit = pmui.Switch.from_param(validator.param.refit, size="small", margin=(0, 4))
+        self._layout = parts.column(
+            self._kind,
+            parts.heading("From these variables"),
+            self._variables,
+            parts.heading("Beside other runs"),
+            self._against,
+            self._no_others,
+            parts.fold("Expert settings", self._numbers, refit),
+        )
+        self._variables.param.watch(self._tick, "value")
+        self._against.param.watch(lambda e: setattr(validator, "against", e.new or []), "value")
+        validator.param.watch(self._list_others, ["others", "against"])
+
+    def offer(self, names: list[str]) -> None:
+        """For a run with these variables, and the validator's present hold-out.
+
+        Fields are filled before they are sent: one that is changed as it appears can stay empty.
+        """
+        hold_out = self._validator.hold_out
+        self._fields = form(hold_out, hold_out.names(), self._status)
+        self._fields["kind"].description = ""
+        self._box = pmui.TextInput(label="West, south, east, north", **FIELD)
+        self._follow()
+        self._box.param.watch(self._read_box, "value")
+        self._kind[:] = [self._fields["kind"], self._tests, self._box]
+        self._numbers[:] = [field for name, field in self._fields.items() if name != "kind"]
+        self._variables.param.update(options=names, value=hold_out.variables or names)
+        hold_out.param.watch(self._follow, ["kind", "box"])
+
+    @property
+    def has_variables(self) -> bool:
+        return bool(self._variables.value)
+
+    def __panel__(self) -> pn.Column:
+        return self._layout
+
+    def _follow(self, *_: Any) -> None:
+        hold_out = self._validator.hold_out
+        self._tests.object = parts.tag("p", _TESTS[hold_out.kind], "hint")
+        self._box.visible = boxed = hold_out.kind == "box"
+        self._box.value = self._box.value_input = ", ".join(f"{x:.10g}" for x in hold_out.box)
+        self._fields["block_size"].visible = hold_out.kind == "blocks"
+        for name in ("share", "rounds", "seed"):
+            self._fields[name].visible = not boxed
+
+    def _tick(self, event: Any) -> None:
+        every = len(event.new or ()) == len(self._variables.options)
+        self._validator.hold_out.variables = [] if every else list(event.new or ())
+
+    def _read_box(self, event: Any) -> None:
+        try:
+            sides = [number(side) for side in event.new.split(",")] if event.new.strip() else []
+        except ValueError:
+            sides = [None]
+        if None in sides or len(sides) not in (0, 4):
+            self._status.error = "Write the box as four numbers, as in -106, 38.5, -104.5, 40."
+        else:
+            self._validator.hold_out.box = sides
+
+    def _list_others(self, *_: Any) -> None:
+        labels = list(self._validator.others)
+        self._against.param.update(
+            options=labels, value=self._validator.against, visible=bool(labels)
+        )
+        self._no_others.visible = not labels
