@@ -19,5 +19,10 @@ export function render({model}) {
       for (const view of Bokeh.index.all_views()) view.request_repaint?.()
     })
   })
+  // The second click would repeat the action, or press whichever button has taken its place.
+  addEventListener("click", (event) => {
+    const within = (selector) => event.composedPath().some((node) => node.matches?.(selector))
+    if (event.detail > 1 && within("button") && !within(".repeats")) event.stopPropagation()
+  }, true)
   model.send_msg("rendered")
 }

@@ -1,37 +1,78 @@
-"""What holds for a whole page: its theme, what it is busy with, and what last went wrong."""
+"""What a page is busy with, and what went wrong with each of its controls."""
 
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from weakref import WeakSet
 
 import param
 
+from spamtree_app.state.wording import for_the_page
 from spamtree_engine.frontend import InputError
 
 _log = logging.getLogger(__name__)
 
 
 def explain(error: Exception) -> str:
-    """An error as a message for the page."""
+    """Return an error as a message for the page."""
     if isinstance(error, InputError):
-        return str(error)
+        return for_the_page(str(error))
     if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}. Check the disk and its permissions."
+        cause = f"{error.filename}: {error.strerror}. Check the disk and its permissions."
+        return for_the_page(cause)
     _log.error("Unexpected error", exc_info=error)
-    return (
+    return for_the_page(
         f"Unexpected error ({type(error).__name__}: {error}). Your work is kept, and the "
         "server's log has the details."
     )
 
 
 class Status(param.Parameterized):
+    """What holds for a whole page."""
+
     tasks = param.List(item_type=str, doc="What is under way, the latest last.")
-    error = param.String(doc="The message to show; empty if all is well.")
     dark = param.Boolean(doc="Whether the page is in the dark theme.")
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.messages: WeakSet[Message] = WeakSet()
+        self.page = Message(self)
+        self.reporting, self.working = self.page.reporting, self.page.working
+
+    def clear_messages(self, *_: object) -> None:
+        """Forget every error, since the user has turned to something else."""
+        for message in list(self.messages):
+            message.error = ""
+
+    @contextmanager
+    def busy(self, task: str) -> Iterator[None]:
+        """Show `task` while the block runs."""
+        self.tasks = [*self.tasks, task]
+        try:
+            yield
+        finally:
+            remaining = list(self.tasks)
+            remaining.remove(task)
+            self.tasks = remaining
+
+
+class Message(param.Parameterized):
+    """The error of one control.
+
+    It lasts until that control is used again, or the user turns to another step or run.
+    """
+
+    error = param.String(doc="Empty if all is well.")
+
+    def __init__(self, status: Status) -> None:
+        super().__init__()
+        self._status = status
+        status.messages.add(self)
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
-        """Turn a failure of the block into the page's message."""
+        """Forget the last error, and turn a failure of the block into the next."""
+        self.error = ""
         try:
             yield
         except Exception as error:
@@ -40,11 +81,5 @@ class Status(param.Parameterized):
     @contextmanager
     def working(self, task: str) -> Iterator[None]:
         """Show `task` while the block runs, and report its failure."""
-        self.tasks = [*self.tasks, task]
-        try:
-            with self.reporting():
-                yield
-        finally:
-            remaining = list(self.tasks)
-            remaining.remove(task)
-            self.tasks = remaining
+        with self._status.busy(task), self.reporting():
+            yield

@@ -49,9 +49,11 @@ class Studio(param.Parameterized):
 
     async def start(self, opening: Opening | None) -> None:
         if opening is None:
-            earlier = self.status.error  # such as why the earlier work could not be brought back
+            earlier = (
+                self.status.page.error
+            )  # such as why the earlier work could not be brought back
             await self.open_sample(SAMPLES[0])
-            self.status.error = self.status.error or earlier
+            self.status.page.error = self.status.page.error or earlier
             return
         self.admit(opening)
         self._adopt(opening)
@@ -63,14 +65,14 @@ class Studio(param.Parameterized):
         self._admitted = [folder for file in opening.files() for folder in file.folders]
 
     async def open_sample(self, sample: Sample) -> None:
-        self.status.error = ""
+        self.status.page.error = ""
         with self.status.working("Reading the sample"):
             opening = await asyncio.to_thread(Opening.of, sample.project())
             self.inputs.show_sample(sample, opening.files())
 
     async def open_files(self, paths: Sequence[Path]) -> None:
         """Open data files, or a project file, that a browser has named or sent."""
-        self.status.error = ""
+        self.status.page.error = ""
         with self.status.working("Reading"):
             for path in paths:
                 folders.permitted(path)
@@ -129,7 +131,7 @@ class Studio(param.Parameterized):
 
     async def fit(self) -> None:
         """Start a fit in a process of its own, and follow it."""
-        self.status.error = ""
+        self.status.page.error = ""
         with self.status.working("Preparing the fit"), folders.confinement(*self._admitted):
             await self.results.open(await asyncio.to_thread(_start, self.project(), self.cluster))
 

@@ -70,10 +70,10 @@ class Page(pn.viewable.Viewer):
             color="error",
             size="small",
             description="Dismiss",
-            on_click=lambda _: studio.status.param.update(error=""),
+            on_click=lambda _: studio.status.page.param.update(error=""),
         )
         self._banner = parts.row(self._error, dismiss, kind="line banner", visible=False)
-        self._downloader = Downloader(studio.status)
+        self._downloader = Downloader(studio.status.page)
         self._address = AddressBar(cookie=workspace.cookie)
         looks: dict[str, Any] = {"variant": "text", "sizing_mode": None, "margin": (0, 4)}
         self._theme = parts.button("Dark", self._switch_theme, icon="contrast", **looks)
@@ -96,7 +96,8 @@ class Page(pn.viewable.Viewer):
         self._page = parts.column(
             self._header, self._banner, self._body, *unseen, kind="page", **parts.FULL
         )
-        studio.status.param.watch(self._report, ["tasks", "error"])
+        studio.status.param.watch(self._report, "tasks")
+        studio.status.page.param.watch(self._report, "error")
         studio.results.param.watch(self._report, "report")
         studio.status.param.watch(self._dress, "dark")
         studio.param.watch(self._dress, "full_window")
@@ -153,8 +154,8 @@ class Page(pn.viewable.Viewer):
         )
         tasks = fitting + status.tasks
         self._task.object = parts.tag("div", tasks[-1], "task") if tasks else ""
-        self._error.object = parts.tag("p", status.error, "message")
-        self._banner.visible = bool(status.error)
+        self._error.object = parts.tag("p", status.page.error, "message")
+        self._banner.visible = bool(status.page.error)
 
     def _switch_theme(self, _: Any) -> None:
         self._studio.status.dark = not self._studio.status.dark

@@ -44,5 +44,5 @@ def raster(data):
 def studio(raster, stations):
     studio = Studio()
     asyncio.run(studio.open_files([raster, stations]))
-    assert studio.status.error == ""
+    assert studio.status.page.error == ""
     return studio

@@ -29,7 +29,7 @@ def test_only_the_data_folder_is_open(data, elsewhere, raster):
     for path in (elsewhere, data / "link.csv", data / ".." / "elsewhere.csv"):
         studio = Studio()
         asyncio.run(studio.open_files([path]))
-        assert "outside the data folder" in studio.status.error
+        assert "outside the data folder" in studio.status.page.error
         assert studio.inputs.files == []
 
 
@@ -37,7 +37,7 @@ def test_a_project_cannot_reach_outside_the_data_folder(data, elsewhere):
     st.Project(outcomes=[st.Source(path=str(elsewhere))]).save(data / "project.toml")
     studio = Studio()
     asyncio.run(studio.open_files([data / "project.toml"]))
-    assert "elsewhere.csv is outside the data folder" in studio.status.error
+    assert "elsewhere.csv is outside the data folder" in studio.status.page.error
 
 
 def test_an_upload_is_joined_from_chunks_in_a_folder_of_its_own():
@@ -122,7 +122,7 @@ def test_a_server_off_loopback_gets_a_login(monkeypatch, capsys, address, login)
     started = Mock()
     monkeypatch.setattr("panel.serve", started)
     monkeypatch.setattr("gc.freeze", Mock())
-    monkeypatch.setattr("spamtree_app.server._free_port", lambda *_: 5006)
+    monkeypatch.setattr("spamtree_app.server.serving._free_port", lambda *_: 5006)
     serve([], None, False, address=address)
     options = started.call_args.kwargs
     assert options["address"] == (address or "127.0.0.1")

@@ -87,4 +87,4 @@ def test_neither_a_file_nor_a_project_leads_outside(data, raster):
     assert "outside the data folder" in opened(data / "a.vrt").inputs.own[0].error
     masked = st.Source(path=str(raster), mask="> 0", mask_file=str(outside))
     st.Project(outcomes=[masked]).save(data / "project.toml")
-    assert "outside the data folder" in opened(data / "project.toml").status.error
+    assert "outside the data folder" in opened(data / "project.toml").status.page.error

@@ -55,7 +55,7 @@ def test_a_bad_file_is_explained_and_leaves_the_sample(data):
     studio = on_sample()
     asyncio.run(studio.open_files([data / "notes.csv"]))
     assert "notes.csv" in studio.inputs.files[0].error
-    assert studio.status.error == ""
+    assert studio.status.page.error == ""
     assert "precip_mm" in studio.inputs.names("outcome")
 
 
@@ -75,7 +75,7 @@ def test_the_project_drops_the_settings_of_unused_layers(studio):
 
     studio.inputs.assign(studio.inputs.files[0], "heat", "covariate")
     asyncio.run(studio.fit())
-    assert "No layer is an outcome" in studio.status.error
+    assert "No layer is an outcome" in studio.status.page.error
     assert run_list.entries() == []
 
 
@@ -161,5 +161,5 @@ def test_an_unexpected_error_is_reported_and_ends_its_task(caplog):
         assert status.tasks == ["Dividing"]
         raise ZeroDivisionError("by nothing")
     assert status.tasks == []
-    assert "by nothing" in status.error
+    assert "by nothing" in status.page.error
     assert "Traceback" in caplog.text

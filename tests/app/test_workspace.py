@@ -47,15 +47,15 @@ def test_damaged_work_is_named_and_kept(studio):
     file.write_text('{"format": 1, "dark": false}')
     again, workspace, _ = opened(first.address)
     workspace.save()
-    assert "is damaged" in again.status.error
+    assert "is damaged" in again.status.page.error
     assert again.inputs.sample is not None
     assert file.read_text() == '{"format": 1, "dark": false}'
 
 
 def test_a_bad_address_is_explained():
-    assert "cannot be read" in opened("step=Maps&view={")[0].status.error
-    assert "cannot be read" in opened('step=Maps&view={"zoom":[1]}')[0].status.error
-    assert "no run '../uploads'" in opened("run=../uploads&work=../../x")[0].status.error
+    assert "cannot be read" in opened("step=Maps&view={")[0].status.page.error
+    assert "cannot be read" in opened('step=Maps&view={"zoom":[1]}')[0].status.page.error
+    assert "no run '../uploads'" in opened("run=../uploads&work=../../x")[0].status.page.error
 
 
 def test_a_file_that_now_leads_outside_is_neither_brought_back_nor_fitted(
@@ -65,7 +65,7 @@ def test_a_file_that_now_leads_outside_is_neither_brought_back_nor_fitted(
     stations.symlink_to(stations.rename(tmp_path / "elsewhere.csv"))
     assert "outside the data folder" in opened(first.address)[0].inputs.files[0].error
     asyncio.run(studio.fit())
-    assert "outside the data folder" in studio.status.error
+    assert "outside the data folder" in studio.status.page.error
 
 
 def test_newer_work_cancels_the_older():

@@ -162,7 +162,7 @@ def test_views_are_saved_shown_in_turn_and_reopened_by_address(dashboard, run):
     assert unlabelled(page) == []
 
     assert Image.open(download(page, "PNG")).info["dpi"][0] == pytest.approx(300, abs=0.1)
-    report = shutil.copy(download(page, "RunReport (HTML)"), run.parent / "report.html")
+    report = shutil.copy(download(page, "Report (HTML)"), run.parent / "report.html")
 
     button(page, "Full window").click()
     expect(page.get_by_role("tab", name="Maps")).to_be_hidden()

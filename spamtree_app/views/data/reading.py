@@ -1,4 +1,4 @@
-"""ReadingPreview how a file is read: the questions, beside a preview of what the answers give."""
+"""Choosing how a file is read: the questions, beside a preview of what the answers give."""
 
 import asyncio
 from collections.abc import Callable
@@ -30,8 +30,8 @@ class ReadingSheet(pn.viewable.Viewer):
         self._studio, self._on_close = studio, on_close
         self._preview = ReadingPreview(studio.inputs, file)
         self._reading = asyncio.Lock()
-        self._preview = parts.Latest(self._show)
-        self._form = ReadingForm(self._preview, self._preview.request)
+        self._redraw = parts.Latest(self._show)
+        self._form = ReadingForm(self._preview, self._redraw.request)
         self._form.refresh()
         self._words, self._map = parts.markup(), LiveMap(studio.status)
         self._picture = parts.column(kind="plain", min_height=260, **parts.FULL)
@@ -47,7 +47,7 @@ class ReadingSheet(pn.viewable.Viewer):
         )
         preview = parts.column(self._words, self._picture, kind="stack sheet", **parts.FULL)
         self._layout = parts.row(questions, preview, kind="step", **parts.FULL)
-        self._preview.request()
+        self._redraw.request()
 
     @property
     def file(self) -> File:
@@ -85,7 +85,7 @@ class ReadingSheet(pn.viewable.Viewer):
             if (draft := await self._read()).layers:
                 self._studio.inputs.settle(self.file, draft)
             else:
-                self._preview.request()
+                self._redraw.request()
 
     def _close(self, _: Any) -> None:
         self._on_close()

@@ -34,7 +34,7 @@ class SimulationCard(pn.viewable.Viewer):
         if isinstance(sample, Simulated):
             self._sample = sample
             self._settings = settings = SIMULATORS[sample.simulator].from_dict(sample.settings)
-            self._fields[:] = list(form(settings, settings.names(), self._studio.status).values())
+            self._fields[:] = list(form(settings, settings.names()).values())
 
     async def _again(self, _: Any) -> None:
         settings, seed = self._settings.to_dict(), self._sample.seed + 1

@@ -47,7 +47,7 @@ class DataStep(Step):
             self._choice,
             self._about,
             SimulationCard(studio),
-            DropZone(studio.status, studio.open_files),
+            DropZone(studio.status.page, studio.open_files),
             parts.column(browse, browser, kind="plain"),
             parts.heading("Layers"),
             parts.hint("Outcomes are mapped. Covariates, such as elevation, help to explain them."),

@@ -47,7 +47,7 @@ class ModelForm(pn.viewable.Viewer):
         if subject != self._subject():
             return
         covariates, model = studio.inputs.names("covariate"), studio.model
-        fields = form(model, model.names(), studio.status)
+        fields = form(model, model.names())
         self._layout[:] = [
             parts.heading("Outcomes"),
             *(self._outcome(x, advice[x], covariates) for x in studio.inputs.names("outcome")),

@@ -87,8 +87,8 @@ class FitStep(Step):
         self._show()
 
     def _make_form(self, *_: Any) -> None:
-        inference, model, status = self.studio.inference, self.studio.model, self.studio.status
-        widgets = form(inference, inference.names(), status)
+        inference, model = self.studio.inference, self.studio.model
+        widgets = form(inference, inference.names())
         for settings in (inference, model):
             settings.param.watch(self._reckon.request, settings.names())
         self._reckon.request()
@@ -100,7 +100,7 @@ class FitStep(Step):
                 "Standard deviations are multiples of each variable's own, and ranges are multiples"
                 " of the width of the data, so the defaults hold in any unit."
             ),
-            *form(model.priors, model.priors.names(), status).values(),
+            *form(model.priors, model.priors.names()).values(),
         ]
         self._expert[:] = list(widgets.values())
 

@@ -37,7 +37,7 @@ class PolygonMeans(pn.viewable.Viewer):
         self._borders: st.Places | None = None
         self._averaging = Newest()
         drop = DropZone(
-            studio.status,
+            studio.status.page,
             self._average,
             invitation="Drop polygons here for their means",
             formats="GeoJSON, GeoPackage or shapefile",

@@ -41,7 +41,7 @@ class Probe(pn.viewable.Viewer):
         self._found: xr.Dataset | None = None
         self._predicting, self._refresh = Newest(), parts.Latest(self._predict)
         self._mode = parts.choice(list(_ADVICE))
-        self._field = PlacesField(studio.status, self._choose, max_width=330)
+        self._field = PlacesField(self._choose, max_width=330)
         self._clear = parts.button("Clear", self._reset, variant="text", sizing_mode=None)
         self._advice, self._words = parts.markup(), parts.markup()
         self._chart = LiveChart(height=170)

@@ -45,7 +45,7 @@ class RegionForm(pn.viewable.Viewer):
         )
         self._unmask = parts.button("Remove the mask", self._remove_mask)
         drop = DropZone(
-            studio.status,
+            studio.status.page,
             self._mask,
             invitation="Drop polygons here to mask the maps",
             formats="GeoJSON, GeoPackage or shapefile",
@@ -81,7 +81,7 @@ class RegionForm(pn.viewable.Viewer):
 
     async def _use(self, region: Region) -> None:
         if region != self._region:
-            self._studio.status.error = ""
+            self._studio.status.page.error = ""
             with self._studio.status.working("Predicting the maps"):
                 await self._studio.results.choose_region(region)
 
@@ -112,7 +112,9 @@ class RegionForm(pn.viewable.Viewer):
         except ValueError:
             box = [None]
         if None in box:
-            self._studio.status.error = "Give a number for each side of the box and its cell size."
+            self._studio.status.page.error = (
+                "Give a number for each side of the box and its cell size."
+            )
         else:
             await self._use(self._region.replace(box=box, layer=""))
 

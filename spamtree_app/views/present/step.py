@@ -38,7 +38,7 @@ class PresentStep(MapStep):
             "caption": pmui.TextAreaInput(rows=2, auto_grow=True, **FIELD),
             "credits": pmui.TextInput(**FIELD),
         }
-        words = [linked(field, self.view, name, studio.status) for name, field in fields.items()]
+        words = [linked(field, self.view, name) for name, field in fields.items()]
         self._fields = fields
         own = not studio.read_only
         self.controls[:] = [

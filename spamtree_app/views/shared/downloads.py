@@ -22,7 +22,7 @@ class Downloads:
 
     def __init__(self, step: MapStep) -> None:
         self._step = step
-        self.sender = Downloader(step.studio.status)
+        self.sender = Downloader(step.studio.status.page)
 
     def maps(self) -> pn.Row:
         files = {"GeoTIFF": "maps.tif", "NetCDF": "maps.nc", "CSV": "maps.csv"}
@@ -42,7 +42,7 @@ class Downloads:
 
             write_text(report(run_maps.run, run_maps), path)
 
-        return self._row({"RunReport (HTML)": "report.html"}, write)
+        return self._row({"Report (HTML)": "report.html"}, write)
 
     def draws(self) -> pn.Row:
         files = {"Draws for ArviZ": "draws.nc"}

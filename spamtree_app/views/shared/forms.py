@@ -1,98 +1,99 @@
-"""Widgets made from the engine's declarations of its settings."""
+"""Widgets made from the engine's declarations of its settings.
+
+Numbers are typed in text fields and read here. Material's number field cannot be emptied from the
+server, drops what it cannot read without a word, and loses keys that are typed after Enter.
+"""
 
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import panel_material_ui as pmui
 import param
-from bokeh.models import CustomJSTickFormatter
 
-from spamtree_app.state.status import Status
+from spamtree_app.state.status import explain
 from spamtree_app.views.shared.parts import WIDE
-from spamtree_engine.frontend import Floats, Settings, expected
+from spamtree_engine.frontend import Floats, InputError, Settings, expected
 
 FIELD = WIDE | {"size": "small", "margin": (5, 0, 0, 0)}
-
-
-# Panel does not send a value of None, so these can start empty only if that is their default.
-class IntField(pmui.IntInput):
-    value = param.Integer(None)
-
-
-class FloatField(pmui.FloatInput):
-    value = param.Number(None)
 
 
 def setting_names(settings: Settings, *, expert: bool) -> list[str]:
     return [n for n in settings.names() if ((settings.param[n].precedence or 0) >= 1) == expert]
 
 
-def form(settings: Settings, names: list[str], status: Status) -> dict[str, Any]:
-    """A widget for each named setting that is a number, a switch or a choice.
+def form(settings: Settings, names: list[str]) -> dict[str, Any]:
+    """Return a widget for each named setting that is a number, a switch or a choice.
 
     Groups, tables and lists need a view of their own.
     """
-    widgets: dict[str, Any] = {}
-    for name in names:
-        if (widget := _widget(settings.param[name], getattr(settings, name))) is not None:
-            _bind(widget, settings, name, status)
-            widgets[name] = widget
-    return widgets
+    widgets = {name: _widget(settings.param[name]) for name in names}
+    return {name: linked(w, settings, name) for name, w in widgets.items() if w is not None}
 
 
-def _widget(declared: param.Parameter, value: Any) -> Any:
-    shared = {"label": declared.label, "description": declared.doc or "", "value": value}
+def _widget(declared: param.Parameter) -> Any:
+    shared = {"description": declared.doc or ""}
     if isinstance(declared, param.Boolean):
         return pmui.Switch(**shared, size="small", margin=(0, 0, 0, 4))
     if isinstance(declared, param.Selector):
         return pmui.Select(**shared, **FIELD, options=dict(declared.get_range()))
     if isinstance(declared, param.Number):
-        kind = IntField if isinstance(declared, param.Integer) else FloatField
-        # The default format would show an empty field as 0.
-        plain = CustomJSTickFormatter(code='return String(tick ?? "")')
-        return kind(**shared, **FIELD, format=plain, placeholder="automatic" * declared.allow_None)
+        return pmui.TextInput(**shared, **FIELD, placeholder="automatic" * declared.allow_None)
     return None
 
 
-def _bind(widget: Any, settings: Settings, name: str, status: Status) -> None:
+def complain(field: Any, text: str) -> None:
+    """Say under a field what is wrong with it, or with no text, that nothing is any more."""
+    if "error_state" in field.param and (text or field.error_state):
+        field.param.update(error_state=bool(text), helper_text=text)
+
+
+@contextmanager
+def checking(field: Any) -> Iterator[None]:
+    """Show under a field why the block refused its value, until a value is taken."""
+    complain(field, "")
+    try:
+        yield
+    except InputError as error:
+        complain(field, explain(error))
+
+
+def write(field: pmui.TextInput | pmui.TextAreaInput, text: str) -> None:
+    """Put text in a field, in place of whatever was typed there."""
+    complain(field, "")
+    field.param.update(value=text, value_input=text)
+
+
+def linked(widget: Any, settings: Settings, name: str) -> Any:
+    """Make a widget change a setting and follow it. A text field serves for a number."""
     declared = settings.param[name]
-
-    def apply(event: param.parameterized.Event) -> None:
-        try:
-            setattr(settings, name, event.new)
-        except ValueError:
-            status.error = f"{declared.label} must be {expected(declared)}."
-            widget.value = getattr(settings, name)
-
-    widget.param.watch(apply, "value")
-
-
-def linked(widget: Any, settings: Settings, name: str, status: Status) -> Any:
-    """A widget that changes a setting and follows it.
-
-    A number that may be empty takes a text field, since Panel cannot empty a field of numbers.
-    """
-    declared = settings.param[name]
-    as_text = isinstance(declared, param.Number) and isinstance(widget, pmui.TextInput)
+    is_typed = isinstance(widget, pmui.TextInput | pmui.TextAreaInput)
+    as_text = is_typed and isinstance(declared, param.Number)
 
     def shown() -> Any:
         value = getattr(settings, name)
-        return ("" if value is None else f"{value:.10g}") if as_text else value
+        return ("" if value is None else f"{value:.15g}") if as_text else value
 
     def follow(*_: Any) -> None:
-        widget.value = shown()
-        if isinstance(widget, pmui.TextInput | pmui.TextAreaInput):
-            widget.value_input = widget.value
+        if is_typed:
+            write(widget, shown())
+        else:
+            widget.value = shown()
 
     def apply(event: param.parameterized.Event) -> None:
-        if event.new != shown():
+        with checking(widget):
+            if event.new == shown():
+                return
             try:
-                setattr(settings, name, number(event.new) if as_text else event.new)
+                setattr(settings, name, _value(declared, event.new) if as_text else event.new)
+            except InputError:
+                raise
             except ValueError:
-                status.error = f"{declared.label} must be {expected(declared)}."
-                follow()
+                meanwhile = f" Until then it stays {shown() or 'automatic'}." * as_text
+                raise InputError(f"Give {expected(declared)}.{meanwhile}") from None
 
     widget.label = widget.label or declared.label
     follow()
@@ -101,39 +102,55 @@ def linked(widget: Any, settings: Settings, name: str, status: Status) -> Any:
     return widget
 
 
+def _value(declared: param.Parameter, text: str) -> float | None:
+    value = number(text)
+    is_whole = isinstance(declared, param.Integer) and value is not None and value.is_integer()
+    return int(value or 0) if is_whole else value
+
+
 def number(text: str) -> float | None:
-    """What was typed in a field; None if nothing was. Raises ValueError."""
+    """Return what was typed in a field, or None if nothing was. Raises ValueError."""
     value = float(text.replace("−", "-")) if text.strip() else None
     if value is not None and not math.isfinite(value):
         raise ValueError(text)
     return value
 
 
-class PlacesField(pmui.TextInput):
-    """The keyboard's way to choose places on a map: "x, y; x, y". It also shows the clicks."""
+def numbers(text: str, count: int, advice: str) -> list[float]:
+    """Return exactly `count` numbers that were typed with commas or spaces between them."""
+    try:
+        values = [number(part) for part in re.split(r"\s*,\s*|\s+", text.strip())]
+    except ValueError:
+        raise InputError(advice) from None
+    if len(values) != count or None in values:
+        raise InputError(advice)
+    return [value or 0.0 for value in values]
 
-    def __init__(self, status: Status, on_places: Callable[[Floats], None], **params: Any) -> None:
+
+class PlacesField(pmui.TextInput):
+    """The keyboard's way to choose places on a map: "x, y; x, y". It also shows the clicks.
+
+    on_places may raise InputError, which is then shown under the field.
+    """
+
+    def __init__(self, on_places: Callable[[Floats], None], **params: Any) -> None:
         super().__init__(**{"size": "small", "margin": 0, "sizing_mode": "stretch_width"} | params)
-        self._status, self._on_places, self._written = status, on_places, ""
+        self._on_places, self._written, self._located = on_places, "", False
         self.param.watch(self._read, "value")
 
     def write(self, places: Floats, *, located: bool) -> None:
         digits = ".4f" if located else ".8g"
         self._written = "; ".join(f"{x:{digits}}, {y:{digits}}" for x, y in places)
-        self.label = "Longitude, latitude" if located else "x, y"
-        self.value = self.value_input = self._written
+        self._located, self.label = located, "Longitude, latitude" if located else "x, y"
+        write(self, self._written)
 
     def _read(self, event: Any) -> None:
-        if event.new == self._written:
-            return
-        try:
-            pairs = (part.split(",") for part in event.new.split(";") if part.strip())
-            places = np.array([(number(x), number(y)) for x, y in pairs], dtype=float)
-            if np.isnan(places).any():
-                raise ValueError(event.new)
-        except ValueError:
-            self._status.error = (
-                "Write each place as two numbers, as in -105.2, 39.7; -104.8, 38.8."
-            )
-        else:
-            self._on_places(places.reshape(-1, 2))
+        advice = "Write each place as two numbers, as in -105.2, 39.7; -104.8, 38.8."
+        with checking(self):
+            if event.new == self._written:
+                return
+            pairs = [numbers(part, 2, advice) for part in event.new.split(";") if part.strip()]
+            places = np.reshape(pairs, (-1, 2)).astype(float)
+            if self._located and (np.abs(places) > (360, 90)).any():
+                raise InputError("A latitude is at most 90 degrees. Put the longitude first.")
+            self._on_places(places)

@@ -23,7 +23,7 @@ class MapControls(pn.viewable.Viewer):
         self._run_maps: RunMaps | None = None
 
         def link(name: str, widget: Any) -> Any:
-            return linked(widget, view, name, status)
+            return linked(widget, view, name)
 
         def switch(name: str) -> Any:
             return link(name, pmui.Switch(size="small", margin=(0, 4)))

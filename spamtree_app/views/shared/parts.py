@@ -1,6 +1,7 @@
 """Small pieces of the page that several views use."""
 
 import asyncio
+import inspect
 import weakref
 from base64 import b64encode
 from collections.abc import Awaitable, Callable
@@ -52,8 +53,25 @@ def swatch(name: str, colour: str) -> str:
 
 
 def button(label: str, on_click: Callable[[Any], Any], **options: Any) -> pmui.Button:
-    """For any action but a step's main one."""
-    return pmui.Button(label=label, on_click=on_click, **WIDE | {"variant": "outlined"} | options)
+    """Make a button, by default for a lesser action. It ignores clicks while it is at work.
+
+    The page drops the second click of a double click, unless the button has the class "repeats".
+    """
+    looks = WIDE | {"variant": "outlined"} | options
+    return pmui.Button(label=label, on_click=_one_at_a_time(on_click), **looks)
+
+
+def _one_at_a_time(action: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    if not inspect.iscoroutinefunction(action):
+        return action
+    running = asyncio.Lock()
+
+    async def act(event: Any) -> None:
+        if not running.locked():
+            async with running:
+                await action(event)
+
+    return act
 
 
 def choice(options: list[str]) -> pmui.RadioButtonGroup:

@@ -16,7 +16,7 @@ import param
 from bokeh.embed.bundle import extension_dirs
 from panel.custom import JSComponent
 
-from spamtree_app.state.status import Status
+from spamtree_app.state.status import Message
 from spamtree_app.storage.folders import ASSETS
 from spamtree_app.storage.uploads import Upload, tidy
 from spamtree_app.views.shared.parts import STYLESHEETS, WIDE
@@ -32,15 +32,15 @@ class DropZone(JSComponent):
     _esm = (ASSETS / "drop_zone.js").read_text(encoding="utf-8")
 
     def __init__(
-        self, status: Status, on_files: Callable[[list[Path]], Awaitable[None]], **words: str
+        self, message: Message, on_files: Callable[[list[Path]], Awaitable[None]], **words: str
     ) -> None:
         super().__init__(stylesheets=STYLESHEETS, **WIDE, **words)
-        self._status, self._on_files, self._upload = status, on_files, Upload()
+        self._message, self._on_files, self._upload = message, on_files, Upload()
 
     def _handle_msg(self, message: dict[str, Any]) -> None:
         async def receive() -> None:
             accepted = False
-            with self._status.reporting():
+            with self._message.reporting():
                 await self._receive(message)
                 accepted = True
             self._send_msg({"accepted": accepted})
@@ -72,12 +72,12 @@ class Downloader(JSComponent):
     }
     """
 
-    def __init__(self, status: Status) -> None:
+    def __init__(self, message: Message) -> None:
         super().__init__(width=0, height=0, margin=0)
-        self._status = status
+        self._message = message
 
     async def send(self, name: str, write: Callable[[Path], object]) -> None:
-        with self._status.working(f"Writing {name}"):
+        with self._message.working(f"Writing {name}"):
             folder = _outbox() / token_urlsafe()
             folder.mkdir()
             pn.state.on_session_destroyed(lambda _: shutil.rmtree(folder, ignore_errors=True))

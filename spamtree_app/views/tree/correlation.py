@@ -44,7 +44,7 @@ class Correlation(Mode):
             pmui.Select(label=label, size="small", width=200, margin=0)
             for label in ("Variable at the dot", "Variable around it")
         )
-        self._field = PlacesField(self.studio.status, self._choose)
+        self._field = PlacesField(self._choose)
         self._map, self._words = LiveMap(self.studio.status), parts.markup()
         self.layout[:] = [
             parts.row(self._first, self._second, self._field, kind="line tools"),

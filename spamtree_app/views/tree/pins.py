@@ -29,7 +29,7 @@ class Pins(Mode):
         self._scene: Scene | None = None
         self._places = self._points = np.empty((0, 2))
         self._variable = pmui.Select(label="Variable", size="small", width=180, margin=0)
-        self._field = PlacesField(self.studio.status, self._pin)
+        self._field = PlacesField(self._pin)
         self._words = parts.markup()
         self._map = LiveMap(self.studio.status)
         boxing = pmui.Switch(label="Drag a box", size="small", margin=0)

@@ -60,9 +60,9 @@ class DesignForm(pn.viewable.Viewer):
         return self._layout
 
     def _make_form(self, *_: Any) -> None:
-        design, status = self._designer.studio.design, self._designer.studio.status
+        design = self._designer.studio.design
         plain, expert = (
-            form(design, setting_names(design, expert=expert), status) for expert in (False, True)
+            form(design, setting_names(design, expert=expert)) for expert in (False, True)
         )
         self._fields, self._pull_key = plain | expert, None
         pairs = (("levels", "knots"), ("roots", "splits"))
@@ -72,8 +72,8 @@ class DesignForm(pn.viewable.Viewer):
     def _annotate(self, event: Any) -> None:
         tree = event.new
         for name, field in self._fields.items():
-            if "helper_text" in field.param:
-                chosen = getattr(tree.design, name) if field.value is None else None
+            if isinstance(field, pmui.TextInput) and not field.error_state:
+                chosen = None if field.value.strip() else getattr(tree.design, name)
                 field.helper_text = "" if chosen is None else f"From the data: {chosen}"
         self._notes.object = parts.notes(list(tree.dataset.notes))
         if (key := (tree.dataset.names, tree.dataset.counts.tolist())) != self._pull_key:

@@ -47,7 +47,7 @@ class HoldOutForm(pn.viewable.Viewer):
         Fields are filled before they are sent: one that is changed as it appears can stay empty.
         """
         hold_out = self._validator.hold_out
-        self._fields = form(hold_out, hold_out.names(), self._status)
+        self._fields = form(hold_out, hold_out.names())
         self._fields["kind"].description = ""
         self._box = pmui.TextInput(label="West, south, east, north", **FIELD)
         self._follow()
@@ -83,7 +83,7 @@ class HoldOutForm(pn.viewable.Viewer):
         except ValueError:
             sides = [None]
         if None in sides or len(sides) not in (0, 4):
-            self._status.error = "Write the box as four numbers, as in -106, 38.5, -104.5, 40."
+            self._status.page.error = "Write the box as four numbers, as in -106, 38.5, -104.5, 40."
         else:
             self._validator.hold_out.box = sides
 

@@ -47,7 +47,7 @@ class ValidationStep(ResultStep):
         self._content = parts.column(kind="stage", **parts.FULL)
         self._form, self._downloader = (
             HoldOutForm(validator, studio.status),
-            Downloader(studio.status),
+            Downloader(studio.status.page),
         )
         self._download = parts.button("Held-out values (CSV)", self._save, icon="download")
         self._untested = parts.empty(
@@ -151,7 +151,7 @@ class ValidationStep(ResultStep):
 
     async def _validate(self, _: Any, *, compare: bool) -> None:
         status, validator = self.studio.status, self._validator
-        status.error, before = "", validator.found
+        status.page.error, before = "", validator.found
         with status.working("Validating"):
             if not self._form.has_variables:
                 raise st.InputError("No variable is chosen. Tick at least one to hold out.")
