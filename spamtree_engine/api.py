@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeGuard
 
 from spamtree_engine import parallel as cluster
+from spamtree_engine.data.joins import distinct_roles
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.source import Source
 from spamtree_engine.inference.settings import Inference
@@ -19,7 +20,7 @@ from spamtree_engine.io import objects
 from spamtree_engine.io.reading import check_axes, object_layers, read_layers
 from spamtree_engine.model.settings import Model
 from spamtree_engine.runs.run import Run
-from spamtree_engine.runs.store.project import Project, distinct_roles
+from spamtree_engine.runs.store.project import Project
 from spamtree_engine.tree.design import TreeDesign
 
 Readable: TypeAlias = "str | os.PathLike[str] | Source | objects.Data"
@@ -93,7 +94,7 @@ def _read(source: Readable, shared: Source) -> list[Layer]:
         return read_layers(source)
     if isinstance(source, str | os.PathLike):
         own = Source.parse(source, select=shared.select).to_dict()
-        return read_layers(shared.replace(**{key: value for key, value in own.items() if value}))
+        return read_layers(shared.replace(**{k: v for k, v in own.items() if v or v == 0}))
     if objects.is_data(source):
         return object_layers(source, shared)
     raise objects.unusable(source, "read", "a path, or a pandas, GeoPandas or xarray object")

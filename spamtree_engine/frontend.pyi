@@ -3,7 +3,10 @@ from .arrays import Bools as Bools
 from .arrays import Floats as Floats
 from .arrays import Ints as Ints
 from .data.grid import Grid as Grid
+from .data.joins import Join as Join
+from .data.joins import joins as joins
 from .data.layer import Layer as Layer
+from .data.notes import split_notes as split_notes
 from .data.places import LONLAT as LONLAT
 from .data.places import Places as Places
 from .data.source import Source as Source

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from html import escape
 from typing import TYPE_CHECKING
 
+from spamtree_engine.data.notes import split_notes
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -22,6 +24,8 @@ def card(
         if fact not in (None, "")
     )
     parts = [f"<p><strong>{escape(title)}</strong></p><table>{rows}</table>"]
+    warnings, notes = split_notes(notes)
+    parts += [f"<p><strong>Warning:</strong> {escape(text)}</p>" for text in warnings]
     if table is not None and not table.empty:
         parts.append(table.to_html(index=False, border=0, float_format="{:.4g}".format, na_rep=""))
     if items := [f"<li>{escape(note)}</li>" for note in notes]:

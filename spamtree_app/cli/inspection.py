@@ -1,26 +1,28 @@
-"""What `spamtree inspect` reports."""
+"""This module prints what `spamtree inspect` reports."""
 
 from typing import Any
 
 from pyproj import CRS
 
 from spamtree_app.cli import terminal
-from spamtree_engine.frontend import Layer
+from spamtree_engine.frontend import Layer, split_notes
 
 
 def show(layers: list[Layer], *, as_json: bool) -> None:
     """Print each layer's size, range and extent, and the notes on reading it."""
     described = [_describe(layer) for layer in layers]
     notes = list(dict.fromkeys(note for layer in layers for note in layer.notes))
+    warnings, others = split_notes(notes)
     if as_json:
-        terminal.print_json({"layers": described, "notes": notes})
+        terminal.print_json({"layers": described, "warnings": warnings, "notes": notes})
         return
+    terminal.say_notes(note for note in notes if note not in others)
     keys = ["name", "kind", "count", "min", "mean", "max", "units"]
     terminal.print_table(keys, [[entry[key] for key in keys] for entry in described])
     for crs in dict.fromkeys(layer.crs for layer in layers):
         boxes = [e["bounds_lonlat"] for e, x in zip(described, layers, strict=True) if x.crs == crs]
         terminal.print_line(f"\n{_extent(crs, boxes)}")
-    terminal.say_notes(notes)
+    terminal.say_notes(others)
 
 
 def _describe(layer: Layer) -> dict[str, Any]:

@@ -26,7 +26,12 @@ def say(message: str, *, style: str = "") -> None:
 
 
 def say_notes(notes: Iterable[str]) -> None:
-    for note in dict.fromkeys(notes):
+    from spamtree_engine.frontend import split_notes
+
+    warnings, notes = split_notes(notes)
+    for text in warnings:
+        say(f"Warning: {text}", style="yellow")
+    for note in notes:
         say(f"Note: {note}", style="dim")
 
 

@@ -1,4 +1,4 @@
-"""One variable from one file, where the file has it."""
+"""A layer is one variable from one file, at the places where the file has it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,13 +10,14 @@ from pyproj import CRS
 from spamtree_engine import markup
 from spamtree_engine.arrays import Floats
 from spamtree_engine.data.grid import Grid
+from spamtree_engine.data.notes import split_notes
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.source import Source
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Layer:
-    """A raster or a set of points. Nothing is resampled or reprojected.
+    """A layer is a raster or a set of points. Nothing is resampled or reprojected.
 
     values: (rows, columns) for a raster, (n,) for points. NaN marks a gap, and so does any value
         that has no valid location.
@@ -24,7 +25,7 @@ class Layer:
         cells are uneven or curvilinear).
     units: empty if unknown.
     source: how to read this one layer again, if it came from a file.
-    notes: what was assumed, converted or dropped in reading it.
+    notes: what was assumed, converted or dropped in reading it, warnings first.
     """
 
     name: str
@@ -42,13 +43,18 @@ class Layer:
     def crs(self) -> CRS | None:
         return self.geometry.crs
 
+    @property
+    def warnings(self) -> list[str]:
+        """Return those notes which say that the layer may have been misread."""
+        return split_notes(self.notes)[0]
+
     @cached_property
     def count(self) -> int:
-        """The number of valid values."""
+        """Return the number of valid values."""
         return int(np.isfinite(self.values).sum())
 
     def observations(self) -> tuple[Places, Floats]:
-        """The valid values and their places, row by row as stored."""
+        """Return the valid values and their places, row by row as stored."""
         valid = np.isfinite(self.values)
         if isinstance(self.geometry, Grid):
             row, column = np.nonzero(valid)

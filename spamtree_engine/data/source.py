@@ -1,6 +1,9 @@
-"""Where layers come from."""
+"""A source says where layers come from, and how to read them."""
 
+import difflib
+import math
 import os
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -15,14 +18,19 @@ _NUMBER = (int, float)
 
 
 class Source(Settings):
-    """A file, and what is needed to read layers from it."""
+    """A source names a file, and holds the settings that are needed to read layers from it."""
 
     path = param.String(doc="The file, or a pattern such as 'lst_*.tif' for tiles.")
     layers = param.List(item_type=str, doc="The layers to take; all of them if empty.")
     select = param.Dict(
         default={},
         doc="For each extra axis, such as time: a label, a position written '#0', or a span to "
-        "average, written 'FIRST..LAST'.",
+        "combine, written 'FIRST..LAST'.",
+    )
+    combine: "param.Selector[str]" = param.Selector(
+        **_UNSET,
+        objects=["mean", "sum", "min", "max"],
+        doc="How the steps of a span are joined; by their mean if unset.",
     )
     crs = param.String(**_UNSET, doc="The coordinate system, if the file states none.")
     coordinates = param.List(
@@ -32,6 +40,9 @@ class Source(Settings):
     keep = param.List(
         **_UNSET, item_type=_NUMBER, doc="Numbers that are data, though they pass for no data."
     )
+    scale = param.Number(**_UNSET, doc="Multiplies the stored numbers, in place of the file's own.")
+    offset = param.Number(**_UNSET, doc="Is added after scaling, in place of the file's own.")
+    units = param.String(**_UNSET, doc="The units of the values, in place of the file's own.")
     crop = param.List(
         **_UNSET,
         item_type=_NUMBER,
@@ -69,49 +80,103 @@ class Source(Settings):
         crs: str | None = None,
     ) -> Self:
         """Read `PATH[::NAME,NAME…][::SETTING=VALUE]…`. Its own settings outrank the arguments."""
-        path, names = os.fspath(text), ""
+        path, parts = _split(os.fspath(text))
+        names: list[str] = []
         steps: dict[str, str] = {}
         settings: dict[str, Any] = {}
-        while "::" in path and not os.path.exists(path):  # noqa: PTH110 (a long name is no error)
-            path, last = path.rsplit("::", 1)
-            key, equals, value = (part.strip() for part in last.partition("="))
-            if not equals or key not in cls.names() or key in ("path", "layers"):
-                names = last
-                break
-            if key == "select":
-                axis, _, step = (part.strip() for part in value.partition("="))
-                steps.setdefault(axis, step)
+        for part in parts:
+            key, equals, value = (word.strip() for word in part.partition("="))
+            if not equals or key not in cls.optional():
+                names.append(part)
+            elif key == "select":
+                axis, _, step = (word.strip() for word in value.partition("="))
+                steps[axis] = step
             else:
-                settings.setdefault(key, cls.value_of(key, value))
-        steps = {**(select or {}), **steps}
-        return cls(path=path, layers=_items(names), select=steps, **{"crs": crs} | settings)
+                settings[key] = cls.value_of(key, value)
+        # A column's name may hold '=', so only the file can tell a lone one from a misspelling.
+        if len(names) > 1 and (unknown := [name for name in names if "=" in name]):
+            raise InputError(f"{Path(path).name}: {cls.unknown_setting(unknown[-1])}")
+        layers, steps = _items(",".join(names)), {**(select or {}), **steps}
+        return cls(path=path, layers=layers, select=steps, **{"crs": crs} | settings)
 
     @classmethod
-    def value_of(cls, setting: str, text: str) -> Any:
-        """A setting's value from text as it is typed, with commas between the items of a list."""
+    def optional(cls) -> list[str]:
+        """Return the names of the settings that may follow a path."""
+        return [name for name in cls.names() if name not in ("path", "layers")]
+
+    @classmethod
+    def unknown_setting(cls, text: str) -> str:
+        """Word the refusal of 'KEY=VALUE', whose key is no setting."""
+        key = text.partition("=")[0].strip()
+        close = difflib.get_close_matches(key.lower(), cls.optional(), n=1)
+        guess = f" Did you mean {close[0]!r}?" if close else ""
+        return f"there is no setting {key!r}.{guess} The settings are {', '.join(cls.optional())}."
+
+    @classmethod
+    def value_of(cls, setting: str, text: str, *, decimal_comma: bool = False) -> Any:
+        """Return a setting's value from text as it is typed.
+
+        Commas part the items of a list. Numbers may also be parted by semicolons or spaces, and
+        then a comma between digits is a decimal mark: '-88,8; -99,9'.
+
+        decimal_comma: whether it is one too in a lone '-88,8', which is otherwise two numbers.
+        """
         declared = cls.param[setting]
         if not (text := text.strip()):
             return declared.default
         try:
             if isinstance(declared, param.Integer):
                 return int(text)
+            if isinstance(declared, param.Number):
+                (number,) = _numbers(text, decimal_comma=True)
+                return number
             if isinstance(declared, param.List) and declared.item_type is not str:
-                return [float(item) for item in _items(text.replace("−", "-"))]
+                return _numbers(text, decimal_comma=decimal_comma)
         except ValueError:
-            wanted = "numbers, between commas" if isinstance(declared, param.List) else "an integer"
+            kinds = {param.List: "numbers, between commas", param.Integer: "an integer"}
+            wanted = kinds.get(type(declared), "a number")
             raise InputError(
                 f"The setting '{setting}' cannot be {text!r}. Give {wanted}."
             ) from None
         return _items(text) if isinstance(declared, param.List) else text
 
+    @param.depends("scale", "offset", watch=True)
+    def _check_packing(self) -> None:
+        if self.scale == 0 or not math.isfinite((self.scale or 0) + (self.offset or 0)):
+            raise InputError(
+                "The settings 'scale' and 'offset' must be finite, and 'scale' cannot be 0. Give "
+                "numbers such as 0.1 and -273.15."
+            )
+
     def files(self) -> dict[str, str]:
-        """The paths that the source names, by setting."""
+        """Return the paths that the source names, by setting."""
         others = {"mask_file": self.mask_file, "stations": self.stations}
         return {"path": self.path} | {key: path for key, path in others.items() if path}
 
     def with_files(self, change: Callable[[Path], os.PathLike[str] | str]) -> Self:
-        """A copy with each of its paths changed."""
+        """Return a copy with each of its paths changed."""
         return self.replace(**{k: os.fspath(change(Path(v))) for k, v in self.files().items()})
+
+
+def _split(text: str) -> tuple[str, list[str]]:
+    """Return the path and the parts after it. The name of a file that exists may hold '::'."""
+    path, parts = text, list[str]()
+    while "::" in path and not os.path.exists(path):  # noqa: PTH110 (a long name is no error)
+        path, last = path.rsplit("::", 1)
+        parts.insert(0, last)
+    return path, parts
+
+
+def _numbers(text: str, *, decimal_comma: bool) -> list[float]:
+    groups = re.split(r"[;\s]+|,(?!\d)", text.replace("−", "-"))
+    is_decimal = decimal_comma or bool(re.search(r";|\d\s+[-−+\d]", text))
+    numbers = []
+    for group in groups:
+        # No one writes a number of a list with a leading zero, so '-99,00' is one number.
+        if group.count(",") == 1 and (is_decimal or re.search(r",0\d", group)):
+            group = group.replace(",", ".")
+        numbers += [float(item) for item in _items(group)]
+    return numbers
 
 
 def _items(text: str) -> list[str]:

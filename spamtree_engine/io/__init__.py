@@ -1,8 +1,8 @@
 """Files to layers, and results to files."""
 
-from spamtree_engine.io.confinement import confined
 from spamtree_engine.io.maps import gridded
 from spamtree_engine.io.reading import check_axes, read_layers, read_places
+from spamtree_engine.io.safety.confinement import confined
 from spamtree_engine.io.writing import check_destination, write_maps, write_table
 
 __all__ = [

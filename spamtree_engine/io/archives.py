@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import limits
+from spamtree_engine.io.safety import limits
 
 _STREAMS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,

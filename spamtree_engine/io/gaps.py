@@ -1,11 +1,13 @@
 """Missing values that a file does not declare."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.data.source import Source
+from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.wording import counted, number
 
 _USUAL_CODES = np.array(
@@ -24,6 +26,22 @@ def drop_gaps(name: str, values: Floats, source: Source) -> list[str]:
     kept = source.keep or ()
     notes = drop_given(name, values, source.missing or ()) + drop_undeclared(name, values, kept)
     return notes + fill_warnings(name, values, kept)
+
+
+def check_codes(name: str, values: Floats, source: Source) -> None:
+    """Refuse two codes, such as −88 and 8, that were meant as one with a decimal comma."""
+    for whole, fraction in pairwise(source.missing or ()):
+        if whole % 1 or fraction % 1 or fraction <= 0 or not np.isfinite(values).any():
+            continue
+        meant = float(f"{whole:.0f}.{fraction:.0f}")
+        ends = np.array([np.nanmin(values), np.nanmax(values)])
+        if equals(ends, meant).any() and not equals(values, whole).any():
+            raise UnsettledError(
+                f"the codes for no data are {whole:g} and {fraction:g}, but {name!r} holds "
+                f"{meant:g} and never {whole:g}, so the comma seems to be a decimal mark. Say "
+                f"FILE::missing={meant:g}, or give the two codes in the other order.",
+                "missing",
+            )
 
 
 def drop_given(name: str, values: Floats, codes: Sequence[float]) -> list[str]:

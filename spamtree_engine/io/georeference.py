@@ -10,8 +10,8 @@ from spamtree_engine.arrays import Floats
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.places import LONLAT, Places
 from spamtree_engine.errors import InputError
-from spamtree_engine.io.confinement import is_confined
 from spamtree_engine.io.problems import UnsettledError
+from spamtree_engine.io.safety.confinement import is_confined
 from spamtree_engine.io.wording import counted, number
 
 PLANAR_NOTE = (

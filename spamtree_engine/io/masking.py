@@ -8,7 +8,7 @@ import numpy as np
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.source import Source
 from spamtree_engine.io import quality
-from spamtree_engine.io.averaging import Mean
+from spamtree_engine.io.combining import Combination
 from spamtree_engine.io.content import array_axes, array_layers
 from spamtree_engine.io.opening import Opened, opened
 from spamtree_engine.io.problems import UnsettledError
@@ -71,20 +71,21 @@ def _masked_mean(file: Opened, axis: str, labels: Sequence[str]) -> list[Layer]:
     """Each step has its own mask, which must come before the mean."""
     source = file.source
     steps = find_steps(axis, labels, source.select[axis])
-    means: dict[str, Mean] = {}
+    means: dict[str, Combination] = {}
     for step in steps:
         at = labels[step] if labels.count(labels[step]) == 1 else f"#{step}"
         one_step = source.replace(select=source.select | {axis: at})
         layers = masked_arrays(replace(file, source=one_step))
         for layer in layers:
-            means.setdefault(layer.name, Mean(layer.values.shape)).add(layer.values[None])
+            new = Combination(layer.values.shape, source.combine)
+            means.setdefault(layer.name, new).add(layer.values[None])
     span = (
-        f"averaged {len(steps):,} steps of {axis}, {labels[steps[0]]} to {labels[steps[-1]]}, each "
+        f"combined {len(steps):,} steps of {axis}, {labels[steps[0]]} to {labels[steps[-1]]}, each "
         f"after the mask {source.mask!r}. The counts above are those of the last step."
     )
     averaged = []
     for layer in layers:
-        values, notes = means[layer.name].result(layer.name)
+        values, notes = means[layer.name].result(layer.name, len(steps))
         select = (layer.source.select if layer.source else {}) | {axis: source.select[axis]}
         own = [note for note in layer.notes if not note.startswith("took ")]
         layer = replace(layer, values=values, notes=(*own, span, *notes))

@@ -12,7 +12,8 @@ from typing import Any
 
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import archives, confinement
+from spamtree_engine.io import archives
+from spamtree_engine.io.safety import confinement
 from spamtree_engine.io.selection import Choices, choose_part
 
 # A file's first bytes decide, then its suffix; whatever is left goes to GDAL.

@@ -7,7 +7,7 @@ import numpy as np
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.data.source import Source
-from spamtree_engine.io.gaps import drop_given, drop_undeclared, fill_warnings
+from spamtree_engine.io.gaps import check_codes, drop_given, drop_undeclared, fill_warnings
 from spamtree_engine.io.wording import counted, number
 
 # Products outside the CF conventions have their own words.
@@ -88,7 +88,10 @@ def to_physical(
     name: str, values: Floats, scale: float, offset: float, source: Source
 ) -> list[str]:
     """Drop the codes for missing data from stored values, and scale the rest, in place."""
+    scale = scale if source.scale is None else source.scale
+    offset = offset if source.offset is None else source.offset
     kept = source.keep or ()
+    check_codes(name, values, source)
     notes: list[str] = []
     unseen: list[float] = []
     for code in source.missing or ():  # as it is stored, or else as it comes out

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.notes import prefixed, warnings_first
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
@@ -87,7 +88,11 @@ def _read(file: Opened, source: Source) -> list[Layer]:
         replace(
             layer,
             source=source.replace(layers=[layer.name], select=select),
-            notes=tuple(f"{name}: {note}" for note in (*file.choices.notes, *layer.notes, *last)),
+            units=source.units or layer.units,
+            notes=tuple(
+                prefixed(f"{name}: ", note)
+                for note in warnings_first([*file.choices.notes, *layer.notes, *last])
+            ),
         )
         for layer, select in zip(layers, selects, strict=True)
     ]

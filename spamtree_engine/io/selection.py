@@ -3,7 +3,7 @@
 import difflib
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from spamtree_engine.data.source import Source
@@ -38,16 +38,30 @@ def choose_layers(wanted: Sequence[str], available: Sequence[str]) -> list[str]:
     if len(wanted) > 1:  # perhaps one name, which was split at its commas
         whole = [name for name in available if re.split(r"\s*,\s*", name) == list(wanted)]
         wanted = whole[:1] or wanted
-    for name in wanted:
-        if name not in available:
-            folded = {other.casefold(): other for other in available}
-            close = difflib.get_close_matches(name.casefold(), folded, n=1)
-            advice = f" Did you mean {folded[close[0]]!r}?" if close else ""
-            advice += f" Choose from {listed(available)}."
-            if "=" in name:
-                advice += f" The settings are {', '.join(Source.names()[2:])}."
-            raise UnsettledError(f"there is no layer {name!r}.{advice}", "layers")
-    return list(dict.fromkeys(wanted or available))
+    return list(dict.fromkeys([find_name(name, available) for name in wanted] or available))
+
+
+def find_name(name: str, available: Sequence[str]) -> str:
+    """Return the layer of that name, or else the only one that adds units in brackets to it."""
+    if found := named(name, available):
+        return found
+    if "=" in name:
+        raise UnsettledError(Source.unknown_setting(name), "layers")
+    folded = {other.casefold(): other for other in available}
+    close = difflib.get_close_matches(name.casefold(), folded, n=1)
+    guess = f" Did you mean {folded[close[0]]!r}?" if close else ""
+    raise UnsettledError(
+        f"there is no layer {name!r}.{guess} Choose from {listed(available)}.", "layers"
+    )
+
+
+def named(name: str, available: Collection[str]) -> str | None:
+    """Return what `find_name` does, but None in place of a refusal."""
+    if name in available:
+        return name
+    with_units = re.compile(rf"{re.escape(name)}\s*[(\[].*[)\]]")
+    found = [other for other in available if with_units.fullmatch(other)]
+    return found[0] if len(found) == 1 else None
 
 
 def choose_part(axis: str, names: Sequence[str], source: Source) -> tuple[str, Choices]:

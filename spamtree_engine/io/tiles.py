@@ -12,9 +12,9 @@ from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import confinement, limits
 from spamtree_engine.io.georeference import is_lonlat
 from spamtree_engine.io.problems import NoValuesError
+from spamtree_engine.io.safety import confinement, limits
 from spamtree_engine.io.selection import choose_layers
 from spamtree_engine.io.wording import counted, listed
 

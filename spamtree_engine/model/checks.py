@@ -9,6 +9,7 @@ import numpy as np
 from spamtree_engine.arrays import Bools, Floats
 from spamtree_engine.data.frame import Frame
 from spamtree_engine.data.hints import swap_hint, tile_hints
+from spamtree_engine.data.joins import joins
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.errors import InputError
 from spamtree_engine.model.covariate import Covariate
@@ -58,14 +59,9 @@ def check_layers(outcomes: Groups, covariates: Groups, model: Model) -> list[str
             f"{describe([planar])} states no coordinate system, so it cannot be placed beside"
             f" {describe([placed])}. Say which it is with --crs (for example --crs EPSG:32633)."
         )
-    notes = tile_hints([layer for group in outcomes.values() for layer in group])
-    for name, group in chain(outcomes.items(), covariates.items()):
-        if len(units := sorted({layer.units for layer in group} - {""})) > 1:
-            notes.append(
-                f"The layers named '{name}' state different units ({', '.join(units)}) and are"
-                " used as one variable, unconverted. Rename one if they differ."
-            )
-    return notes
+    mapped, explaining = list(chain(*outcomes.values())), list(chain(*covariates.values()))
+    joined = [*joins(mapped), *joins(explaining, as_covariates=True)]
+    return tile_hints(mapped) + [join.note for join in joined]
 
 
 def check_names(

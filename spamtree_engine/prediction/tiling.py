@@ -9,7 +9,7 @@ from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import limits
+from spamtree_engine.io.safety import limits
 from spamtree_engine.io.tiled import Tiled, Window, windows
 from spamtree_engine.model.outcome import precision
 from spamtree_engine.prediction import notes, results, targets

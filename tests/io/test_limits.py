@@ -15,7 +15,7 @@ import rasterio
 import zarr
 
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import limits
+from spamtree_engine.io.safety import limits
 
 # Reads each source with a gigabyte to spare, and says what came of it.
 CAPPED = """

@@ -10,11 +10,11 @@ from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import limits
 from spamtree_engine.io.cf.geometry import build_geometry, lies_on, stated_crs
 from spamtree_engine.io.cf.variable import Variable
 from spamtree_engine.io.georeference import is_lonlat, parse_crs
 from spamtree_engine.io.problems import UnsettledError
+from spamtree_engine.io.safety import limits
 from spamtree_engine.io.selection import describe_axis, find_steps, selection_key, used
 from spamtree_engine.io.wording import listed
 
@@ -240,6 +240,6 @@ def is_data(variable: Variable) -> bool:
 def _steps_taken(dim: str, labels: Sequence[str], steps: Sequence[int]) -> str:
     first, last = labels[steps[0]], labels[steps[-1]]
     if len(steps) > 1:
-        return f"averaged {len(steps):,} steps of {dim}, {first} to {last}, with equal weights."
+        return f"combined {len(steps):,} steps of {dim}, {first} to {last}, with equal weights."
     which = f"position #{steps[0]} of {len(labels):,} steps" if len(labels) > 1 else "the only step"
     return f"took {dim} = {first}, {which}."

@@ -15,9 +15,9 @@ from pyproj.exceptions import CRSError
 
 from spamtree_engine.data.places import LONLAT
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import limits
 from spamtree_engine.io.cf.variable import Variable
 from spamtree_engine.io.packing import scaling
+from spamtree_engine.io.safety import limits
 from spamtree_engine.io.wording import number
 
 _SPHEROIDS: dict[int, dict[str, Any]] = {

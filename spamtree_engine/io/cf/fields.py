@@ -11,13 +11,13 @@ from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.source import Source
-from spamtree_engine.io import limits
 from spamtree_engine.io.assembly import array_layer
-from spamtree_engine.io.averaging import Mean
 from spamtree_engine.io.cf.contents import Contents, Field
+from spamtree_engine.io.combining import Combination
 from spamtree_engine.io.cropping import Window, window
 from spamtree_engine.io.packing import unpack
 from spamtree_engine.io.problems import UnsettledError
+from spamtree_engine.io.safety import limits
 from spamtree_engine.io.selection import choose_layers
 from spamtree_engine.io.wording import listed
 
@@ -94,11 +94,11 @@ def _values(
     shape = part.shape if part else field.shape
     limits.check(count, limits.AXIS, "steps to average")
     limits.check(count * math.prod(shape), limits.AVERAGED, "values to average")
-    mean, notes = Mean(shape), []
+    combination, notes = Combination(shape, source.combine), []
     while batch := list(islice(combinations, 1 + _BATCH // max(math.prod(shape), 1))):
         block = np.stack([stored(positions) for positions in batch])
         values, found = unpack(variable.name, block, variable.attributes, source)
-        mean.add(values)
+        combination.add(values)
         notes += found
-    values, found = mean.result(variable.name)
+    values, found = combination.result(variable.name, count)
     return values, [*dict.fromkeys(notes), *found]

@@ -11,7 +11,6 @@ from spamtree_engine.arrays import Floats
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.places import Places
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import limits
 from spamtree_engine.io.cf.variable import Variable
 from spamtree_engine.io.georeference import (
     axis_labels,
@@ -24,6 +23,7 @@ from spamtree_engine.io.georeference import (
 )
 from spamtree_engine.io.packing import numeric_attribute
 from spamtree_engine.io.problems import UnsettledError
+from spamtree_engine.io.safety import limits
 
 _CRS_TEXT = ("crs_wkt", "spatial_ref", "esri_pe_string", "epsg_code", "crs")
 _PROJ_TEXT = ("proj4", "proj4text", "proj4_params", "proj4string", "proj4_string")

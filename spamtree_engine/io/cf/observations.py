@@ -1,6 +1,7 @@
 """Station files in which each observation has its own time: ragged arrays, and lists of points."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,11 +9,11 @@ from spamtree_engine.arrays import Ints
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import limits
 from spamtree_engine.io.cf.contents import Contents, is_data
 from spamtree_engine.io.cf.geometry import build_geometry
 from spamtree_engine.io.cf.variable import Variable
 from spamtree_engine.io.packing import unpack
+from spamtree_engine.io.safety import limits
 from spamtree_engine.io.tables.table import Table
 
 _MANY_POINTS = 200_000
@@ -44,7 +45,8 @@ def observation_table(contents: Contents, source: Source) -> Table | None:
             values, found = unpack(variable.name, stored, variable.attributes, source)
             columns[variable.name] = values.ravel()[index].tolist()
             units[variable.name], notes = variable.text("units"), notes + found
-    return Table.from_columns(columns, notes, units).placed(places.take(owner))
+    table = Table.from_columns(columns, notes, units).placed(places.take(owner))
+    return replace(table, is_unpacked=True)
 
 
 def _station_coordinates(contents: Contents) -> tuple[Variable, Variable] | None:

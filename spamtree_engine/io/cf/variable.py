@@ -12,8 +12,8 @@ import cftime
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.io import limits
 from spamtree_engine.io.packing import scaling, unpack
+from spamtree_engine.io.safety import limits
 
 _STANDARD_NAMES = {
     "longitude": "lon",

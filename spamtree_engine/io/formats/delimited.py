@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import limits
 from spamtree_engine.io.problems import UnsettledError
+from spamtree_engine.io.safety import limits
 from spamtree_engine.io.tables.header import HEADER_SEARCH, Row, find_header
 from spamtree_engine.io.tables.table import Table
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import limits
 from spamtree_engine.io.formats.vector import Features, feature_table
 from spamtree_engine.io.georeference import known_crs
+from spamtree_engine.io.safety import limits
 from spamtree_engine.io.tables.table import Table
 from spamtree_engine.io.wording import listed
 

@@ -18,12 +18,12 @@ from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import limits
 from spamtree_engine.io.assembly import array_layer
 from spamtree_engine.io.cropping import window
 from spamtree_engine.io.formats.gdal_access import open_raster
 from spamtree_engine.io.georeference import crs_from, settle_crs
 from spamtree_engine.io.packing import scaling, to_physical
+from spamtree_engine.io.safety import limits
 from spamtree_engine.io.selection import Choices, choose_layers, choose_part
 
 

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 from rasterio.io import DatasetReader
 
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import confinement, limits
+from spamtree_engine.io.safety import confinement, limits
 
 # These keep their data in the file itself, or beside it under the same name.
 _SELF_CONTAINED = [

@@ -11,8 +11,9 @@ import numpy as np
 
 from spamtree_engine.errors import InputError
 from spamtree_engine.extras import require
-from spamtree_engine.io import cf, confinement
+from spamtree_engine.io import cf
 from spamtree_engine.io.cf import eos
+from spamtree_engine.io.safety import confinement
 
 _SUBTRACTS = "Slope_and_Offset_Usage"  # an attribute of the atmosphere products
 _LIBRARY = threading.RLock()  # the C library is not thread-safe

@@ -11,8 +11,9 @@ import h5py
 import numpy as np
 
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import cf, confinement, limits
+from spamtree_engine.io import cf
 from spamtree_engine.io.cf import eos
+from spamtree_engine.io.safety import confinement, limits
 
 _METADATA = "HDFEOS INFORMATION/StructMetadata."
 

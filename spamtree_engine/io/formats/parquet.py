@@ -10,9 +10,9 @@ from arro3.io import read_parquet
 
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import limits
 from spamtree_engine.io.georeference import known_crs
 from spamtree_engine.io.problems import damage
+from spamtree_engine.io.safety import limits
 from spamtree_engine.io.tables.table import Table
 from spamtree_engine.io.wording import listed
 

@@ -16,8 +16,8 @@ from pyproj import CRS
 from spamtree_engine.data.places import LONLAT, Places
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import confinement, limits
 from spamtree_engine.io.georeference import known_crs, settle_crs
+from spamtree_engine.io.safety import confinement, limits
 from spamtree_engine.io.selection import Choices, choose_part
 from spamtree_engine.io.tables.table import Table
 from spamtree_engine.io.wording import counted

@@ -10,8 +10,9 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import archives, limits
+from spamtree_engine.io import archives
 from spamtree_engine.io.problems import damage
+from spamtree_engine.io.safety import limits
 from spamtree_engine.io.selection import Choices, choose_part, selection_key
 from spamtree_engine.io.tables.cells import as_text
 from spamtree_engine.io.tables.header import Row, find_header

@@ -15,8 +15,9 @@ import zarr
 from zarr.storage import LocalStore
 
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import cf, limits
+from spamtree_engine.io import cf
 from spamtree_engine.io.cf import eos
+from spamtree_engine.io.safety import limits
 
 # Other codecs can be had, and one of them, pickle, runs what the store holds.
 _CODECS = {

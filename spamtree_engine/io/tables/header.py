@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import limits
+from spamtree_engine.io.safety import limits
 from spamtree_engine.io.tables import names
 from spamtree_engine.io.tables.numbers import MISSING, is_number, tidy
 from spamtree_engine.io.wording import counted

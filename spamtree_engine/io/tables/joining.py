@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from spamtree_engine.data.notes import prefixed
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
@@ -29,7 +30,9 @@ def joined(table: Table, stations: Table, title: str, source: Source) -> Table:
     except InputError as error:
         error.args = (f"in {title}, {error}",)
         raise
-    notes = [f"in {title}, {note}" for note in (*stations.choices.notes, *stations.notes, *notes)]
+    notes = [
+        prefixed(f"in {title}, ", n) for n in (*stations.choices.notes, *stations.notes, *notes)
+    ]
     located = coordinate_columns(stations, places)
     if key := _key_in_header(table, stations, located, source.join):
         table, pair = (

@@ -7,11 +7,13 @@ import numpy as np
 
 from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.notes import warning
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
-from spamtree_engine.io.averaging import mean_of
+from spamtree_engine.io.combining import Combination
 from spamtree_engine.io.gaps import drop_gaps
+from spamtree_engine.io.packing import to_physical
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.selection import choose_layers, describe_axis
 from spamtree_engine.io.tables import names
@@ -43,7 +45,7 @@ def table_layers(table: Table, source: Source) -> list[Layer]:
 
     Those too are layers when the source names them. A long table gives one for each variable.
     """
-    table, select, selected, averaged = choose_rows(table, source)
+    table, select, selected, spanned = choose_rows(table, source)
     table, flags = mask_rows(table, source)
     values = Values(table, source.decimal, source.censored)
     places, place_notes = locate(values, source)
@@ -59,14 +61,16 @@ def table_layers(table: Table, source: Source) -> list[Layer]:
         long = None
     others = coordinate_columns(table, places) | selected | flags
     found, left_out = _series(values, long, others, sites, source.layers)
-    notes += left_out + ([] if averaged or long else _repeats(table, sites))
+    notes += left_out + ([] if spanned or long else _repeats(table, sites))
     layers = []
     for name, (column, rows) in found.items():
         numbers = np.where(sites[rows] < 0, np.nan, column.values)
-        own = column.notes + drop_gaps(name, numbers, source)
-        if averaged:
-            numbers, rows, mean_notes = _means(name, numbers, rows, sites)
-            own += mean_notes
+        own = column.notes.copy()
+        if not table.is_unpacked:
+            own += to_physical(name, numbers, 1.0, 0.0, source)
+        if spanned:
+            numbers, rows, span_notes = _combined(name, numbers, rows, sites, source)
+            own += span_notes
         elif long:
             own += _check_one_date(name, table, rows, sites, source)
         layers.append(
@@ -144,13 +148,16 @@ def _is_of_the_station(numbers: Floats, sites: Ints) -> bool:
     return np.array_equal(numbers[sites >= 0], numbers[sites[sites >= 0]], equal_nan=True)
 
 
-def _means(name: str, numbers: Floats, rows: Ints, sites: Ints) -> tuple[Floats, Ints, list[str]]:
-    """The mean at each place, and the first row of the table that is there."""
+def _combined(
+    name: str, numbers: Floats, rows: Ints, sites: Ints, source: Source
+) -> tuple[Floats, Ints, list[str]]:
+    """Return one value for each place, and the first row of the table that is there."""
     valid = np.isfinite(numbers)
     firsts, which = np.unique(sites[rows][valid], return_inverse=True)
-    sums = np.bincount(which, numbers[valid]).astype(np.float64)
-    means, notes = mean_of(name, sums, np.bincount(which))
-    return means, firsts, notes
+    combination = Combination(firsts.shape, source.combine)
+    combination.add_at(which, numbers[valid])
+    values, notes = combination.result(name)
+    return values, firsts, notes
 
 
 def _check_one_date(name: str, table: Table, rows: Ints, sites: Ints, source: Source) -> list[str]:
@@ -194,7 +201,10 @@ def _repeats(table: Table, sites: Ints) -> list[str]:
     for name in (date_column(table), *filter(names.is_time, table.columns)):
         if name and (dates := len(set(table.columns[name]))) > 1:
             return [
-                f"{note} They mix {dates:,} values of {name!r}: take one with "
-                f"--select '{name}=VALUE', or their mean with --select '{name}=FIRST..LAST'."
+                warning(
+                    f"its rows mix {dates:,} values of {name!r}, and all are used as repeated "
+                    f"measurements of one map. Take one with --select '{name}=VALUE', or their "
+                    f"mean with --select '{name}=FIRST..LAST'."
+                )
             ]
     return [note]

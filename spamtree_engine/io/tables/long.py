@@ -7,7 +7,7 @@ import numpy as np
 
 from spamtree_engine.data.places import Places
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import limits
+from spamtree_engine.io.safety import limits
 from spamtree_engine.io.tables import names
 from spamtree_engine.io.tables.header import clean_name
 from spamtree_engine.io.tables.table import Table

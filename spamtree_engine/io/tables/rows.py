@@ -19,20 +19,20 @@ from spamtree_engine.io.wording import counted, listed
 class Chosen(NamedTuple):
     """select: the selections that were used. columns: those that they were made on.
 
-    averaged: whether one of them is a span.
+    steps: if one of them is a span, the columns that span.
     """
 
     table: Table
     select: dict[str, str]
     columns: set[str]
-    averaged: bool
+    spanned: list[str]
 
 
 def choose_rows(table: Table, source: Source) -> Chosen:
     """The rows that match every selection which names a column."""
     if selection_key(source.select, "date", "time") is not None:
         table = with_date(table)
-    select, columns, averaged = dict(table.choices.select), set(), False
+    select, columns, spanned = dict(table.choices.select), set(), []
     for name, key in _selected_columns(table, source).items():
         select |= used(source.select, key)
         cells = [cell.strip() for cell in table.columns[name]]
@@ -47,9 +47,10 @@ def choose_rows(table: Table, source: Source) -> Chosen:
         rows = [i for i, cell in enumerate(cells) if cell in kept]
         what = f"took the {counted(len(rows), 'row')} with {name} = "
         what += f"{wanted}, on {counted(len(taken), 'step')}." if spans else f"{taken[0]}."
-        table, averaged = table.take(rows, *notes, what), averaged or spans
+        table = table.take(rows, *notes, what)
+        spanned += [name] * spans
         columns.add(name)
-    return Chosen(table, select, columns, averaged)
+    return Chosen(table, select, columns, spanned)
 
 
 def mask_rows(table: Table, source: Source) -> tuple[Table, set[str]]:

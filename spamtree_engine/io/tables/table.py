@@ -9,8 +9,8 @@ from pyproj import CRS
 
 from spamtree_engine.data.places import Places
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import limits
 from spamtree_engine.io.georeference import axis_labels
+from spamtree_engine.io.safety import limits
 from spamtree_engine.io.selection import Choices
 from spamtree_engine.io.tables import names
 from spamtree_engine.io.tables.cells import as_text
@@ -24,6 +24,7 @@ class Table:
 
     choices: which sheet or layer of the file this is.
     position, crs: the columns of coordinates and their system, if the format has settled them.
+    is_unpacked: whether the format has applied scales and dropped the codes for no data.
     """
 
     columns: Mapping[str, Sequence[str]]
@@ -33,6 +34,7 @@ class Table:
     choices: Choices = field(default_factory=Choices)
     position: tuple[str, str] | None = None
     crs: CRS | None = None
+    is_unpacked: bool = False
 
     @classmethod
     def from_rows(

@@ -10,6 +10,7 @@ from typing import Self
 import param
 import tomli_w
 
+from spamtree_engine.data.joins import distinct_roles
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
@@ -98,15 +99,3 @@ def _check_integers(value: object) -> None:
             _check_integers(item)
     elif isinstance(value, int) and abs(value) > 2**63:
         raise ValueError("a whole number is too large")
-
-
-def distinct_roles(
-    outcomes: list[Layer], covariates: list[Layer]
-) -> tuple[list[Layer], list[Layer]]:
-    """Give each name one role, and drop a layer that is named twice: it would count double."""
-
-    def once(layers: list[Layer]) -> list[Layer]:
-        return list({repr(layer.source or id(layer)): layer for layer in layers}.values())
-
-    taken = {layer.name for layer in covariates}
-    return once([layer for layer in outcomes if layer.name not in taken]), once(covariates)
