@@ -1,7 +1,7 @@
 """What a map of a run shows, as plain values that can be saved or put in an address."""
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 import param
 
@@ -33,6 +33,8 @@ MOST_PANELS = 9
 
 
 class MapView(Settings):
+    """What is mapped, in which colours, over which area, and with which words."""
+
     variable = param.String(label="Variable")
     beside = param.List(item_type=str, label="Beside it")
     panels: Any = param.ListSelector(["mean", "sd"], objects=PANELS)
@@ -53,12 +55,32 @@ class MapView(Settings):
     title = param.String(label="Title")
     caption = param.String(label="Caption")
     credits = param.String(label="Credits")
+    area = param.String(doc="A key of `Presentation.areas`; empty for the run's area to predict.")
+    slide = param.String(doc="The identifier of the slide that this is, or was made from.")
 
     @property
     def variables(self) -> list[str]:
-        """As many as there is room for."""
+        """The variables that are mapped: as many of those chosen as there is room for."""
         names = list(dict.fromkeys([self.variable, *self.beside]))
         return names[: max(MOST_PANELS // max(len(self.panels), 1), 1)]
+
+    @property
+    def left_out(self) -> list[str]:
+        """The chosen variables for which there is no room."""
+        return [name for name in self.beside if name not in self.variables]
+
+    def forget(self, owner: Literal["variable", "run"]) -> dict[str, Any]:
+        """Reset what belongs to the view's variable or run, when that changes.
+
+        Words and values describe one variable of one run. Places, credits and slides belong to the
+        run. How the map is drawn belongs to the view, and stays. Returns the former values.
+        """
+        names = ["title", "caption", "low", "high", "threshold"]
+        if owner == "run":
+            names += ["credits", "zoom", "area", "slide"]
+        former, blank = {name: getattr(self, name) for name in names}, MapView()
+        self.param.update({name: getattr(blank, name) for name in names})
+        return former
 
     def become(self, other: "MapView") -> None:
         """Take on another view's values, so that whatever watches this one follows."""
@@ -66,7 +88,7 @@ class MapView(Settings):
         self.param.update({name: getattr(copy, name) for name in self.names()})
 
     def changes(self) -> dict[str, Any]:
-        """The values that are not the defaults."""
+        """Return the values that are not the defaults."""
         return {k: v for k, v in self.to_dict().items() if v != type(self).param[k].default}
 
     @param.depends("zoom", "low", "high", "threshold", watch=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 from spamtree_engine.frontend import InputError, check_format, write_json
 
-FORMAT = 1
+FORMAT = 2
 
 
 def save(path: Path, values: dict[str, Any]) -> None:

@@ -121,7 +121,7 @@ class CovarianceStep(ResultStep):
                 parts.hint, _READING[mode] + [_RINGS] * (data and mode != _TABLE)
             )
             self._verdict.object = ""
-            with self.studio.status.working("Drawing the curves"):
+            with self.studio.status.busy("Drawing the curves"):
                 if mode == _TABLE:
                     table = tables.dependence(await asyncio.to_thread(self._run.dependence))
                     self._matrix[:] = [parts.markup(table)]

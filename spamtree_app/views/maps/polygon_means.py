@@ -19,6 +19,7 @@ from spamtree_app.state.studio import Studio
 from spamtree_app.storage.folders import confinement
 from spamtree_app.storage.uploads import polygon_file
 from spamtree_app.views.shared import parts
+from spamtree_app.views.shared.feedback import Feedback
 from spamtree_app.views.shared.transfer import Downloader, DropZone
 from spamtree_engine.frontend import Floats, write_table
 
@@ -36,15 +37,16 @@ class PolygonMeans(pn.viewable.Viewer):
         self._labels: list[str] = []
         self._borders: st.Places | None = None
         self._averaging = Newest()
+        self._feedback = Feedback(studio.status)
         drop = DropZone(
-            studio.status.page,
+            self._feedback,
             self._average,
             invitation="Drop polygons here for their means",
             formats="GeoJSON, GeoPackage or shapefile",
             label="Upload polygons to average over",
         )
         advice = "The intervals come from joint draws, so they allow for correlation between cells."
-        self.form = parts.fold("Means over polygons", drop, parts.hint(advice))
+        self.form = parts.fold("Means over polygons", drop, self._feedback, parts.hint(advice))
         self._title, self._table = parts.markup(), parts.markup()
         small = {"variant": "text", "sizing_mode": None, "size": "small"}
         self._drawer = parts.column(
@@ -74,7 +76,7 @@ class PolygonMeans(pn.viewable.Viewer):
     async def _average(self, paths: list[Path]) -> None:
         if (report := self._studio.results.report) is None:
             return
-        with self._studio.status.working("Averaging"), confinement():
+        with self._studio.status.busy("Averaging"), confinement():
             path, run = polygon_file(paths), report.run
             means = await self._averaging.run(lambda report: run.areas(path, on_progress=report))
             if means is not None:

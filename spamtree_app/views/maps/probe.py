@@ -18,7 +18,7 @@ from spamtree_app.state.jobs import Newest, OnProgress
 from spamtree_app.state.status import explain
 from spamtree_app.state.studio import Studio
 from spamtree_app.views.shared import parts
-from spamtree_app.views.shared.forms import PlacesField
+from spamtree_app.views.shared.forms import PlacesField, checking
 from spamtree_app.views.shared.live_chart import LiveChart
 from spamtree_app.views.shared.live_map import LiveMap
 from spamtree_engine.frontend import LONLAT, Floats, distribution, route, transect
@@ -92,7 +92,7 @@ class Probe(pn.viewable.Viewer):
         self._clear.disabled = not len(corners)
         self._route = None
         if self._run is not None and len(self._corners) > 1:
-            with self._studio.status.reporting():
+            with checking(self._field):
                 self._route = route(self._run, self._places)[0]
         self._on_marks()
         self._predicting.cancel()
@@ -109,10 +109,10 @@ class Probe(pn.viewable.Viewer):
         def work(on_progress: OnProgress) -> xr.Dataset:
             return probe(on_progress=on_progress)
 
-        with self._studio.status.working("Predicting there"):
+        with self._studio.status.busy("Predicting there"):
             try:
                 self._found = await self._predicting.run(work)
-            except st.InputError as error:
+            except Exception as error:
                 self._found = None
                 self._say(explain(error), charted=False)
             self._draw()

@@ -12,6 +12,7 @@ from spamtree_app.state.studio import Studio
 from spamtree_app.storage.folders import confinement
 from spamtree_app.storage.uploads import polygon_file
 from spamtree_app.views.shared import parts
+from spamtree_app.views.shared.feedback import Feedback
 from spamtree_app.views.shared.forms import FIELD, number
 from spamtree_app.views.shared.live_map import LiveMap
 from spamtree_app.views.shared.transfer import DropZone
@@ -29,6 +30,7 @@ class RegionForm(pn.viewable.Viewer):
     def __init__(self, studio: Studio, live: LiveMap) -> None:
         super().__init__()
         self._studio, self._map = studio, live
+        self._feedback = Feedback(studio.status)
         self._grid = pmui.Select(label="Grid", **FIELD)
         self._sides = [pmui.TextInput(label=label, **FIELD) for label in _SIDES]
         west, south, east, north, size = self._sides
@@ -45,14 +47,20 @@ class RegionForm(pn.viewable.Viewer):
         )
         self._unmask = parts.button("Remove the mask", self._remove_mask)
         drop = DropZone(
-            studio.status.page,
+            self._feedback,
             self._mask,
             invitation="Drop polygons here to mask the maps",
             formats="GeoJSON, GeoPackage or shapefile",
             label="Upload a mask",
         )
         self._layout = parts.fold(
-            "Area to predict", self._grid, self._box, drop, self._unmask, self._about
+            "Area to predict",
+            self._grid,
+            self._box,
+            drop,
+            self._unmask,
+            self._feedback,
+            self._about,
         )
         self._grid.param.watch(self._choose, "value")
 
@@ -81,8 +89,7 @@ class RegionForm(pn.viewable.Viewer):
 
     async def _use(self, region: Region) -> None:
         if region != self._region:
-            self._studio.status.page.error = ""
-            with self._studio.status.working("Predicting the maps"):
+            with self._feedback.working("Predicting the maps"):
                 await self._studio.results.choose_region(region)
 
     async def _choose(self, event: Any) -> None:
@@ -112,9 +119,7 @@ class RegionForm(pn.viewable.Viewer):
         except ValueError:
             box = [None]
         if None in box:
-            self._studio.status.page.error = (
-                "Give a number for each side of the box and its cell size."
-            )
+            self._feedback.error = "Give a number for each side of the box and its cell size."
         else:
             await self._use(self._region.replace(box=box, layer=""))
 

@@ -36,6 +36,7 @@ class MapsStep(MapStep):
             parts.heading("Download every variable"),
             downloads.maps(),
             self.caption,
+            downloads.feedback,
             downloads.sender,
         ]
         self.actions[:] = [

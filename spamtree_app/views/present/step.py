@@ -11,6 +11,7 @@ from spamtree_app.state.studio import Studio
 from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.browser import Keys
 from spamtree_app.views.shared.downloads import Downloads
+from spamtree_app.views.shared.feedback import Feedback
 from spamtree_app.views.shared.forms import FIELD, linked
 from spamtree_app.views.shared.map_step import MapStep
 
@@ -26,6 +27,7 @@ class PresentStep(MapStep):
 
     def __init__(self, studio: Studio) -> None:
         super().__init__(studio, studio.slide, lettering=1.25)
+        self._feedback = Feedback(studio.status)
         self._position = -1
         self._keys = Keys(self._press)
         self._saved = pmui.MenuList(on_click=self._pick, dense=True, **parts.WIDE)
@@ -48,6 +50,7 @@ class PresentStep(MapStep):
             self._saved,
             self._saved_hint,
             *[self._keep] * own,
+            self._feedback,
             parts.heading("Figure for print"),
             downloads.figures(),
             parts.heading("Results"),
@@ -55,6 +58,7 @@ class PresentStep(MapStep):
             downloads.maps(),
             downloads.draws(),
             *[parts.fold("Repeat the analysis", downloads.project())] * own,
+            downloads.feedback,
             downloads.sender,
         ]
         self.actions[:] = [
@@ -175,7 +179,7 @@ class PresentStep(MapStep):
         self._list()
 
     def _save(self, _: Any) -> None:
-        with self.studio.status.reporting():
+        with self._feedback.reporting():
             if self.run_maps:
                 views = Presentation.of(
                     self.run_maps.run.folder
@@ -184,7 +188,7 @@ class PresentStep(MapStep):
                 self.studio.results.amend(views=[*views, self.view.replace()])
 
     def _remove(self, item: dict[str, Any]) -> None:
-        with self.studio.status.reporting():
+        with self._feedback.reporting():
             if self.run_maps:
                 views, gone = (
                     Presentation.of(self.run_maps.run.folder).views,

@@ -9,6 +9,7 @@ import panel as pn
 
 from spamtree_app.publishing import recipe
 from spamtree_app.views.shared import parts
+from spamtree_app.views.shared.feedback import Feedback
 from spamtree_app.views.shared.map_step import MapStep
 from spamtree_app.views.shared.transfer import Downloader
 from spamtree_engine.frontend import write_draws, write_maps, write_text
@@ -22,7 +23,8 @@ class Downloads:
 
     def __init__(self, step: MapStep) -> None:
         self._step = step
-        self.sender = Downloader(step.studio.status.page)
+        self.feedback = Feedback(step.studio.status)
+        self.sender = Downloader(self.feedback)
 
     def maps(self) -> pn.Row:
         files = {"GeoTIFF": "maps.tif", "NetCDF": "maps.nc", "CSV": "maps.csv"}

@@ -17,6 +17,7 @@ from spamtree_app.plots import style
 from spamtree_app.plots.frame import Bounds, Frame, Viewport
 from spamtree_app.plots.scene import Scene
 from spamtree_app.state.status import Status
+from spamtree_app.views.shared.feedback import Feedback
 from spamtree_app.views.shared.parts import FULL, Latest, column, row, weakly
 from spamtree_app.views.shared.swipe import swiped
 
@@ -58,7 +59,8 @@ class LiveMap(pn.viewable.Viewer):
     def __init__(self, status: Status, *, lettering: float = 1) -> None:
         super().__init__()
         self._status, self._lettering = status, lettering
-        self._layout = column(kind="panels", **FULL)
+        self.feedback = Feedback(status)
+        self._layout = column(self.feedback, kind="panels", **FULL)
         self._scenes: Sequence[Scene] = ()
         self.frame: Frame | None = None
         self._x, self._y = Range1d(), Range1d()
@@ -105,7 +107,7 @@ class LiveMap(pn.viewable.Viewer):
         theme = replace(style.DARK if self._status.dark else style.LIGHT, size=self._lettering)
         if (wanted := (scenes, view, theme, self.boxing)) == self._drawn:
             return
-        with self._status.working("Drawing the map"):
+        with self.feedback.working("Drawing the map"):
             pictures = await asyncio.to_thread(_pictures, scenes, view, theme)
             if frame != self.frame:
                 return
@@ -121,7 +123,7 @@ class LiveMap(pn.viewable.Viewer):
         self.frame, self._arrangement, self._drawn = frame, None, None
         with param.parameterized.discard_events(self):
             self.param.update(zoom=[], seen=None)
-        self._layout.clear()
+        self._layout[:] = [self.feedback]
 
     def _make_ranges(self, frame: Frame) -> None:
         """New ones for new panels, since the old were widened to the shape of the old panels."""
@@ -146,7 +148,7 @@ class LiveMap(pn.viewable.Viewer):
             swiped(next(panes), next(panes)) if scene.cover else next(panes) for scene in scenes
         ]
         rows = [panels[first : first + columns] for first in range(0, len(panels), columns)]
-        self._layout.objects = [
+        self._layout[1:] = [
             row(*own, kind="panels", styles=_centred(len(own), columns), **FULL) for own in rows
         ]
 

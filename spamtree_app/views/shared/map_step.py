@@ -75,7 +75,7 @@ class MapStep(ResultStep):
                 self._refining.cancel()
                 self._request, self._detail = request, None
                 self._refine.request()
-            with self.studio.status.working("Predicting"):
+            with self.studio.status.busy("Predicting"):
                 scenes = await self._predicting.run(
                     partial(_scenes, self.run_maps, view, self._detail)
                 )
@@ -113,7 +113,7 @@ class MapStep(ResultStep):
             return
         view, detail = self.view.replace(), None
         if run_maps.worth_refining(frame, seen):
-            with self.studio.status.working("Predicting finer cells"):
+            with self.map.feedback.working("Predicting finer cells"):
                 detail = await self._refining.run(partial(run_maps.detail, view, frame, seen))
             if detail is None or run_maps.prediction.request(view) != self._request:
                 return
