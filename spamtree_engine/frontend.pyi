@@ -53,7 +53,8 @@ from .runs.probes import route as route
 from .runs.probes import transect as transect
 from .runs.process.queueing import tickets as tickets
 from .runs.process.recorder import Progress as Progress
-from .runs.process.validating import Apart as Apart
+from .runs.process.validation_job import ValidationJob as ValidationJob
+from .runs.process.validation_job import ValidationState as ValidationState
 from .runs.search import search as search
 from .runs.simulated import SIMULATORS as SIMULATORS
 from .runs.simulated import read_truth as read_truth

@@ -65,6 +65,10 @@ class Settings(param.Parameterized):
         copy = self.from_dict(self.to_dict())
         return type(self)(**{name: getattr(copy, name) for name in self.names()} | changes)
 
+    def differences(self, other: Self) -> dict[str, Any]:
+        """Return the values that differ from another's, nested as in `to_dict`."""
+        return _differences(self.to_dict(), other.to_dict())
+
     def __reduce__(self) -> tuple[Any, ...]:
         """Only the values go to another process, and not whoever watches them."""
         return self.from_dict, (self.to_dict(),)
@@ -93,6 +97,14 @@ def expected(declared: param.Parameter) -> str:
         param.Dict: "a table of names and values",
     }
     return kinds.get(type(declared), "a group of settings")
+
+
+def _differences(values: Mapping[str, Any], others: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        key: _differences(value, others.get(key, {})) if isinstance(value, Mapping) else value
+        for key, value in values.items()
+        if value != others.get(key)
+    }
 
 
 def _is_group(kind: object) -> bool:

@@ -45,11 +45,10 @@ def predict(folder: Path, points: Source, out: Path, wanted: Wanted, scheduler: 
             found = run.predict(points, noise=wanted.noise, on_progress=follow, **wanted.statistics)
         else:
             found = _drawn(run, points, wanted.draws, wanted, follow)
-    table = _table(found)
-    write_table(table, out)
-    if empty := int(table.isna().any(axis="columns").sum()):
+    write_table(found, out)
+    if empty := int(found.to_dataarray().isnull().any("variable").sum()):
         terminal.say_notes([f"rows left empty, for lack of coordinates or a covariate: {empty:,}."])
-    _finish(_notes(found), f"Wrote {out} (rows: {len(table):,}).")
+    _finish(_notes(found), f"Wrote {out} (rows: {found.sizes['point']:,}).")
 
 
 def export(
@@ -80,7 +79,7 @@ def areas(folder: Path, polygons: str, crs: str | None, out: Path, wanted: Wante
     options: dict[str, Any] = wanted.statistics | {"draws": wanted.draws, "seed": wanted.seed}
     with _working(run, "Averaging") as follow:
         means = run.areas(polygons, crs=crs, on_progress=follow, **options)
-    write_table(_table(means), out)
+    write_table(means, out)
     _finish(_notes(means), f"Wrote {out} (polygons: {means.sizes['polygon']:,}).")
 
 
@@ -116,13 +115,6 @@ def _drawn(
             for number in draws["draw"].to_numpy()
         }
     )
-
-
-def _table(results: "xr.Dataset") -> Any:
-    import pandas as pd
-
-    names = [*results.coords, *results.data_vars]
-    return pd.DataFrame({name: results[name].to_numpy() for name in names})
 
 
 def _notes(results: "xr.Dataset") -> list[str]:

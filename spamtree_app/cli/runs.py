@@ -72,7 +72,7 @@ def _finish(run: "st.Run", folder: Path) -> None:
     except (KeyboardInterrupt, OSError, MemoryError):
         terminal.say(f"The work so far is kept in {folder}, and 'spamtree resume' goes on from it.")
         raise
-    for section, chosen in _changes(run.project.to_dict(), st.Project().to_dict()).items():
+    for section, chosen in run.project.differences(st.Project()).items():
         if isinstance(chosen, Mapping):
             terminal.say(f"{section.capitalize()}: {_settings(chosen)}", style="dim")
     _print_summary(run.summary())
@@ -92,15 +92,6 @@ def summarise(folder: Path, *, as_json: bool) -> None:
 def _say_notes(summary: Mapping[str, Any]) -> None:
     """But for the model and the tree, which are printed with the results."""
     terminal.say_notes(x for x in summary["notes"] if x not in (summary["model"], summary["tree"]))
-
-
-def _changes(values: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings that the user or the engine chose."""
-    return {
-        key: _changes(value, defaults.get(key, {})) if isinstance(value, Mapping) else value
-        for key, value in values.items()
-        if value != defaults.get(key)
-    }
 
 
 def _settings(values: Mapping[str, Any]) -> str:

@@ -1,6 +1,7 @@
 """A session's validation: what is asked for, how far it has come, and what it found."""
 
 import asyncio
+import time
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import param
 import spamtree_engine as st
 from spamtree_app.state import run_list
 from spamtree_app.state.jobs import Newest, OnProgress
-from spamtree_engine.frontend import Apart, Progress, Validation
+from spamtree_engine.frontend import Progress, Validation, ValidationJob
 
 
 class Validator(param.Parameterized):
@@ -30,7 +31,7 @@ class Validator(param.Parameterized):
     def __init__(self, **params: Any) -> None:
         super().__init__(**params)
         self._run: st.Run | None = None
-        self._apart: Apart | None = None
+        self._job: ValidationJob | None = None
         self._work, self._latest = Newest(self._advance), Progress("Starting", 0.0, 0.0, None)
 
     async def open(self, run: st.Run) -> None:
@@ -54,33 +55,31 @@ class Validator(param.Parameterized):
         """compare: also score each variable alone, and the covariates alone."""
         if (run := self._run) is None or self.progress is not None:
             return
-        folders = [run.folder, *(self.others[label] for label in self.against)]
-        self._apart = apart = Apart(
-            folders,
-            self.hold_out,
-            refit=self.refit,
-            compare=compare,
-            labels=self.against,
-            scheduler=scheduler,
+        self._job = job = ValidationJob(run.folder)
+        against = {label: self.others[label] for label in self.against}
+        job.start(
+            self.hold_out, refit=self.refit, compare=compare, against=against, scheduler=scheduler
         )
 
         def work(report: OnProgress) -> Validation | None:
-            def follow(now: Progress) -> None:
-                self._latest = now
-                report(now.fraction)
-
-            return run.validation if apart.execute(follow) else None
+            while (state := job.state()) and state.status == "running":
+                self._latest = state.progress
+                report(state.progress.fraction)
+                time.sleep(0.2)
+            if state and state.error:
+                raise st.InputError(state.error)
+            return run.validation if state and state.status == "done" else None
 
         self.progress = self._latest = Progress("Starting", 0.0, 0.0, None)
         try:
             self.found = await self._work.run(work) or self.found
         finally:
-            self.progress = self._apart = None
+            self.progress = self._job = None
 
     def stop(self) -> None:
         self._work.cancel()
-        if self._apart:
-            self._apart.stop()
+        if self._job:
+            self._job.stop()
 
     def _advance(self, _: float) -> None:
         if self.progress is not None:

@@ -55,10 +55,16 @@ def write_maps(maps: "xr.Dataset | Tiled", path: str | os.PathLike[str]) -> None
         writer.write(maps if isinstance(maps, Tiled) else Tiled.of(maps), draft)
 
 
-def write_table(table: "pd.DataFrame", path: str | os.PathLike[str]) -> None:
-    """Write a table's columns, without its index, as CSV."""
+def write_table(table: "pd.DataFrame | xr.Dataset", path: str | os.PathLike[str]) -> None:
+    """Write as CSV a table's columns, without its index, or a result by point or polygon."""
+    import pandas as pd
+
     from spamtree_engine.io.formats import delimited
 
+    if not isinstance(table, pd.DataFrame):
+        columns = {name: table[name].to_numpy() for name in [*table.coords, *table.data_vars]}
+        flag = {"with_noise": 0} if table.attrs.get("noise") == "excluded" else {}
+        table = pd.DataFrame({**columns, **flag})
     with _replacing(check_destination(path, [".csv"])) as draft:
         delimited.write_table(table, draft)
 

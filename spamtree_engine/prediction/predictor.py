@@ -51,6 +51,7 @@ class Prediction(NamedTuple):
 
     fields: list[Field]
     notes: list[str]
+    noise: bool = True
 
 
 class Tile(NamedTuple):
@@ -128,7 +129,7 @@ class Predictor:
             for whole, part in zip(fields, tile.fields, strict=True):
                 for statistic, values in part.statistics.items():
                     whole.statistics[statistic][span] = values
-        return Prediction(fields, notes.worded(trouble, len(places)))
+        return Prediction(fields, notes.worded(trouble, len(places)), noise)
 
     def tiles(
         self,

@@ -8,6 +8,7 @@ import numpy as np
 import param
 import shapely
 
+from spamtree_engine.data.box import Box
 from spamtree_engine.data.frame import Frame
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
@@ -51,7 +52,7 @@ class Region(Settings):
 
     def grid(self, layers: Sequence[Layer], frame: Frame) -> Grid:
         if self.box:
-            return _box(*self.box, located=frame.projection is not None)
+            return _box_grid(self.box[:-1], self.box[-1], located=frame.projection is not None)
         return default_grid([x for x in layers if x.name == self.layer] or layers, frame)
 
     def clip(self, maps: "xr.Dataset") -> "xr.Dataset":
@@ -66,18 +67,10 @@ class Region(Settings):
         return masked(maps, inside)
 
 
-def _box(
-    west: float, south: float, east: float, north: float, size: float, *, located: bool
-) -> Grid:
-    if located and east < west:  # across the date line
-        east += 360
-    if not (west < east and south < north and 0 < size < math.inf):
-        raise InputError(
-            "The box is empty. Give a west below the east, a south below the north, and a cell size"
-            " above zero."
-        )
-    if located and (south < -90 or north > 90 or east - west > 360):
-        raise InputError("The box is not on the Earth. Give its sides in degrees.")
+def _box_grid(sides: Sequence[float], size: float, *, located: bool) -> Grid:
+    west, south, east, north = Box.checked(sides, "The box", degrees=located)
+    if not 0 < size < math.inf:
+        raise InputError(f"The cell size is {size:g}. Give one above zero.")
     rows, columns = np.ceil(np.array([north - south, east - west]) / size - 1e-9).clip(1)
     if rows * columns > MOST_CELLS:
         raise InputError(

@@ -15,6 +15,7 @@ from spamtree_engine.io.georeference import is_lonlat
 from spamtree_engine.model.outcome import Outcome, precision
 from spamtree_engine.prediction.notes import Negatives
 from spamtree_engine.prediction.predictor import Prediction
+from spamtree_engine.prediction.statistics import WITHOUT_NOISE, variable_attributes
 
 _ORIGIN = {"Conventions": "CF-1.8", "source": f"SpamTree Studio {__version__}"}
 
@@ -39,7 +40,12 @@ def by_polygon(
 
 
 def draws(
-    outcomes: Sequence[Outcome], values: np.ndarray, places: Places, grid: Grid | None
+    outcomes: Sequence[Outcome],
+    values: np.ndarray,
+    places: Places,
+    grid: Grid | None,
+    *,
+    noise: bool,
 ) -> xr.Dataset:
     """values: (outcomes, draws, places), where the places are the cells of the grid, if any."""
     dims, shape = (("y", "x"), grid.shape) if grid else (("point",), (len(places),))
@@ -47,7 +53,7 @@ def draws(
         outcome.name: xr.Variable(
             ("draw", *dims),
             own.reshape(len(own), *shape),
-            {"long_name": f"{outcome.name}, joint draw", "units": outcome.units},
+            variable_attributes(f"{outcome.name}, joint draw", outcome.units, noise=noise),
         )
         for outcome, own in zip(outcomes, values, strict=True)
     }
@@ -56,12 +62,15 @@ def draws(
         for variable in variables.values():
             variable.encoding = dict(cells.encoding)
     drawn = xr.Dataset(variables, cells.coords) if grid else _located(variables, places)
-    return drawn.assign_coords(draw=1 + np.arange(values.shape[1])).assign_attrs(_ORIGIN)
+    drawn = drawn.assign_coords(draw=1 + np.arange(values.shape[1]))
+    return drawn.assign_attrs(attributes([], noise=noise))
 
 
-def attributes(notes: Sequence[str]) -> dict[str, str]:
-    """Of a whole result."""
-    return _ORIGIN | ({"notes": "\n".join(notes)} if notes else {})
+def attributes(notes: Sequence[str], *, noise: bool) -> dict[str, str]:
+    """Return the attributes of a whole result."""
+    return (
+        _ORIGIN | ({} if noise else WITHOUT_NOISE) | ({"notes": "\n".join(notes)} if notes else {})
+    )
 
 
 def _located(variables: Mapping[str, Any], places: Places) -> xr.Dataset:
@@ -76,7 +85,10 @@ def _located(variables: Mapping[str, Any], places: Places) -> xr.Dataset:
 
 def _statistics(prediction: Prediction) -> dict[str, tuple[Floats, dict[str, str]]]:
     return {
-        f"{field.name}_{statistic.suffix}": (values, statistic.describe(field.name, field.units))
+        f"{field.name}_{statistic.suffix}": (
+            values,
+            statistic.describe(field.name, field.units, noise=prediction.noise),
+        )
         for field in prediction.fields
         for statistic, values in field.statistics.items()
     }
@@ -85,4 +97,5 @@ def _statistics(prediction: Prediction) -> dict[str, tuple[Floats, dict[str, str
 def _about(outcomes: Sequence[Outcome], prediction: Prediction) -> dict[str, str]:
     pairs = zip(outcomes, prediction.fields, strict=False)  # varying coefficients come after
     warnings = (Negatives(outcome).add(field.statistics).warnings() for outcome, field in pairs)
-    return attributes([*prediction.notes, *(note for own in warnings for note in own)])
+    notes = [*prediction.notes, *(note for own in warnings for note in own)]
+    return attributes(notes, noise=prediction.noise)

@@ -10,6 +10,7 @@ from spamtree_engine.errors import InputError
 from spamtree_engine.model.checks import check_names
 
 _RAREST = 1e-6
+WITHOUT_NOISE = {"noise": "excluded"}
 
 
 class Statistic(NamedTuple):
@@ -24,8 +25,8 @@ class Statistic(NamedTuple):
             return "q" + f"{self.value:.9f}"[2:].rstrip("0").ljust(3, "0")
         return f"above_{self.value:.12g}" if self.kind == "above" else self.kind
 
-    def describe(self, name: str, units: str) -> dict[str, str]:
-        """The attributes of this statistic of a variable."""
+    def describe(self, name: str, units: str, *, noise: bool = True) -> dict[str, str]:
+        """Return the attributes of this statistic of a variable."""
         words = {
             "mean": "mean",
             "sd": "standard deviation",
@@ -34,7 +35,14 @@ class Statistic(NamedTuple):
             "covered": "share of the area at which the covariates are known",
         }
         units = "" if self.kind in ("above", "covered") else units
-        return {"long_name": f"{name}, {words[self.kind]}", "units": units}
+        return variable_attributes(f"{name}, {words[self.kind]}", units, noise=noise)
+
+
+def variable_attributes(long_name: str, units: str, *, noise: bool) -> dict[str, str]:
+    """Return the attributes of a result, which say so if it leaves out the noise."""
+    if noise:
+        return {"long_name": long_name, "units": units}
+    return {"long_name": f"{long_name}, without noise", "units": units, **WITHOUT_NOISE}
 
 
 MEAN = Statistic("mean")

@@ -48,10 +48,11 @@ def tiled(
 
     def about() -> dict[str, str]:
         warnings = [warning for tally in negatives for warning in tally.warnings()]
-        return results.attributes([*notes.worded(trouble, int(np.prod(grid.shape))), *warnings])
+        remarks = notes.worded(trouble, int(np.prod(grid.shape)))
+        return results.attributes([*remarks, *warnings], noise=noise)
 
     described = {
-        f"{name}_{statistic.suffix}": statistic.describe(name, units[name])
+        f"{name}_{statistic.suffix}": statistic.describe(name, units[name], noise=noise)
         for name, statistics in wanted.items()
         for statistic in statistics
     }

@@ -181,7 +181,9 @@ class Run(Job):
         drawn = draws.sample(
             predictor, places, count, noise=noise, seed=seed, on_progress=on_progress
         )
-        return _indexed_like(at, results.draws(self.dataset.outcomes, drawn, places, grid))
+        return _indexed_like(
+            at, results.draws(self.dataset.outcomes, drawn, places, grid, noise=noise)
+        )
 
     def areas(
         self,

@@ -9,9 +9,9 @@ import numpy as np
 import param
 
 from spamtree_engine.arrays import Bools, Floats, Ints
+from spamtree_engine.data.box import Box
 from spamtree_engine.data.frame import Frame
 from spamtree_engine.data.layer import Layer
-from spamtree_engine.data.places import Places
 from spamtree_engine.errors import InputError
 from spamtree_engine.model.checks import check_names
 from spamtree_engine.model.dataset import by_name
@@ -78,7 +78,7 @@ class HoldOut(Settings):
                     " box instead."
                 )
         if self.kind == "box":
-            _check_box(self.box, located=frame.projection is not None)
+            self.checked_box(degrees=frame.projection is not None)
         parts = 1 if self.kind == "box" else int(1 / self.share + 1e-9)
         size = self.block_size or float(f"{frame.diameter / 10:.2g}")
         return self.replace(
@@ -86,6 +86,10 @@ class HoldOut(Settings):
             rounds=min(self.rounds or (5 if observations <= _SMALL else 1), parts),
             block_size=size if self.kind == "blocks" else None,
         )
+
+    def checked_box(self, *, degrees: bool) -> Box:
+        """Return the box, or say what is wrong with its sides."""
+        return Box.checked(self.box, "The box to hold out", degrees=degrees)
 
     def describe(self, unit: str) -> str:
         """Of a resolved hold-out. unit: of distances."""
@@ -123,7 +127,8 @@ class Split:
             and (hold_out.kind != "station" or layer.kind == "points")
         }
         if hold_out.kind == "box":
-            return cls({x: np.where(_inside(at, hold_out.box), 0, -1) for x, at in places.items()})
+            box = hold_out.checked_box(degrees=frame.projection is not None)
+            return cls({x: np.where(box.contains(at), 0, -1) for x, at in places.items()})
         size = hold_out.block_size / frame.diameter if hold_out.block_size else _SAME_PLACE
         groups = by_name(list(places)) if hold_out.kind == "random" else {"": list(places)}
         rounds: dict[Layer, Ints] = {}
@@ -145,20 +150,3 @@ class Split:
 
 def _cells(coords: Floats, size: float) -> Ints:
     return np.round(np.nan_to_num(coords) / size).astype(np.int64) @ _STRIDES[: coords.shape[1]]
-
-
-def _check_box(box: list[float], *, located: bool) -> None:
-    numbers = len(box) == 4 and all(isinstance(x, int | float) and np.isfinite(x) for x in box)
-    if not (numbers and box[1] < box[3] and (located or box[0] < box[2])):
-        raise InputError(
-            f"The box to hold out is {box!r:.80}. Give its west, south, east and north sides, in"
-            f" that order, {'in degrees' if located else 'as x and y'}."
-        )
-
-
-def _inside(places: Places, box: list[float]) -> Bools:
-    west, south, east, north = box
-    x, y = places.lonlat() if places.crs else (places.x, places.y)
-    if places.crs:  # a box may cross the date line
-        x, east = west + (x - west) % 360, east + 360 * (east < west)
-    return (west <= x) & (x <= east) & (south <= y) & (y <= north)

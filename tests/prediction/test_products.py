@@ -2,15 +2,19 @@ import json
 import zipfile
 
 import numpy as np
+import pandas as pd
 import pyogrio.raw
 import pytest
+import rasterio
 import shapely
+import xarray as xr
 from pyproj import CRS, Geod
 from scipy import stats
 from scipy.spatial.distance import cdist
 
 import spamtree_engine as st
 from spamtree_engine.data.places import LONLAT
+from spamtree_engine.io import write_table
 from spamtree_engine.io.polygons import read_polygons
 from spamtree_engine.prediction import areas, draws
 from spamtree_engine.prediction.support import support
@@ -74,9 +78,30 @@ def test_the_smooth_field_lacks_just_the_noise(pair):
     assert 0.3 < noise[0] / (pair.draws["noise_sd[heat]"] ** 2).mean() < 3
 
 
+@pytest.mark.parametrize("suffix", ["tif", "nc", "zarr", "csv"])
+def test_results_without_noise_say_so_in_every_format(pair, suffix, tmp_path):
+    grid, path = st.Grid((0.5, 0, 0, 0, -0.5, 1), (2, 2), None), tmp_path / f"maps.{suffix}"
+    pair.export(path, grid, noise=False)
+    if suffix == "csv":
+        write_table(pair.sample(1, NEW, noise=False).isel(draw=0, drop=True), tmp_path / "a.csv")
+        assert all((pd.read_csv(x).with_noise == 0).all() for x in (path, tmp_path / "a.csv"))
+        assert "noise" not in pair.grid(grid).attrs
+    elif suffix == "tif":
+        with rasterio.open(path) as raster:
+            assert raster.tags()["noise"] == "excluded"
+            assert raster.tags(2)["long_name"] == "heat, standard deviation, without noise"
+    else:
+        with xr.open_dataset(path, engine={"nc": "netcdf4", "zarr": "zarr"}[suffix]) as maps:
+            assert maps.attrs["noise"] == maps.heat_sd.attrs["noise"] == "excluded"
+            assert maps.heat_sd.long_name == "heat, standard deviation, without noise"
+
+
 def test_an_estimated_power_is_stored_and_reported(pair):
     power = pair.project.model.transforms["rain"].removeprefix("boxcox:")
     assert f"with power {power}, as estimated" in pair.summary()["model"]
+    chosen = pair.project.differences(pair.requested)
+    assert chosen["model"] == {"transforms": {"rain": f"boxcox:{power}"}}
+    assert chosen["tree"].keys() == {"levels", "knots", "pull", "memory"}
     assert "nothing is approximated" in pair.summary()["tree"]
     np.testing.assert_array_equal(st.Run(pair.folder).dataset.y, pair.dataset.y)
 

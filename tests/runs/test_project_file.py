@@ -87,3 +87,19 @@ def test_any_value_of_any_setting(path, tmp_path_factory, place, value):
 )
 def test_what_trips_python_up(path, text):
     assert opened(path, text.encode()) is None
+
+
+def test_a_project_from_another_machine_is_matched_to_files_by_name(tmp_path):
+    text = r"""
+        outcomes = [{path = 'C:\data\rain.csv', stations = "/x/sites.csv"}, {path = "/x/lst_*.tif"}]
+        covariates = [{path = "2020/dem.tif", thin = 2}, {path = "2021/dem.tif"}, {path = "no.nc"}]
+    """
+    project = st.Project.parse(text.encode())
+    names = ["rain.csv", "sites.csv", "lst_1.tif", "2021/dem.tif", "2020/dem.tif"]
+    here, missing = project.matched(tmp_path / name for name in names)
+    paths = [path for x in here.outcomes + here.covariates[:2] for path in x.files().values()]
+    expected = ["rain.csv", "sites.csv", "lst_*.tif", "2020/dem.tif", "2021/dem.tif"]
+    assert paths == [str(tmp_path / name) for name in expected]
+    assert (missing, here.covariates[0].thin) == (["no.nc"], 2)
+    with pytest.raises(st.InputError, match="could be either"):
+        project.matched([tmp_path / "dem.tif"])

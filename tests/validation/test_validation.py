@@ -1,8 +1,10 @@
 import shutil
+import time
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from scipy import stats
 
@@ -11,6 +13,7 @@ from spamtree_engine.data.frame import Frame
 from spamtree_engine.data.places import LONLAT
 from spamtree_engine.model.transforms import IDENTITY, TRANSFORMS
 from spamtree_engine.runs.process import validating
+from spamtree_engine.runs.process.validation_job import ValidationJob
 from spamtree_engine.validation.candidates import Forecast
 from spamtree_engine.validation.holdout import Split
 from spamtree_engine.validation.scores import pointwise, summary
@@ -73,10 +76,27 @@ def test_blocks_are_whole_and_of_the_size_asked_for(layers):
     assert not b.any()
 
 
-def test_a_box_may_cross_the_date_line(layers):
-    *_, c = split(layers, kind="box", box=[179.75, 0, -179.75, 0.5])
+@pytest.mark.parametrize("east", [-179.75, 180.25])
+def test_a_box_may_cross_the_date_line(layers, east):
+    *_, c = split(layers, kind="box", box=[179.75, 0, east, 0.5])
     assert c.reshape(40, 40)[:20, 10:30].all()
     assert c.sum() == 400
+
+
+@pytest.mark.parametrize(
+    ("box", "message"),
+    [
+        ([-105, 38, -107, 40], "its west, -105, is not below its east, -107.*170 to 190"),
+        ([10, 38, -10, 40], "its west, 10, is not below its east"),
+        ([38, -106, 40, -105], "a latitude of -106 is beyond ±90"),
+        ([0, 40, 1, 38], "its south, 40, is not below its north"),
+        ([5e5, 0, 6e5, 1], "its longitudes are 500000 and 600000"),
+        ([0, 0, "1", 1], "Give west, south, east and north, in degrees"),
+    ],
+)
+def test_a_box_with_its_sides_mixed_up_is_refused(layers, box, message):
+    with pytest.raises(st.InputError, match=message):
+        split(layers, kind="box", box=box)
 
 
 def test_scores_against_closed_forms():
@@ -152,18 +172,39 @@ def test_the_latest_validation_is_kept_with_its_format(run, tmp_path, monkeypatc
         _ = copy.validation
 
 
-def test_a_separate_process_passes_on_its_refusal_and_can_be_stopped(run):
-    apart = validating.Apart([run.folder], WEST.replace(box=[5, 5, 6, 6]), refit=True, compare=True)
-    with pytest.raises(st.InputError, match="takes no observation"):
-        apart.execute(print)
-    apart = validating.Apart([run.folder], st.HoldOut(), refit=True, compare=True)
-    assert apart.execute(lambda _: apart.stop()) is False
+def test_a_background_validation_is_followed_and_stopped_through_its_folder(run, tmp_path):
+    folder = shutil.copytree(run.folder, tmp_path / "run")
+
+    def ended():
+        while (state := ValidationJob(folder).state()).status == "running":
+            time.sleep(0.1)
+        return state
+
+    assert ValidationJob(folder).state() is None
+    ValidationJob(folder).start(WEST, compare=True)
+    state = ValidationJob(folder).state()
+    assert (state.status, state.hold_out, state.compare) == ("running", WEST, True)
+    with pytest.raises(st.InputError, match="being validated already"):
+        ValidationJob(folder).start(WEST)
+    ValidationJob(folder).stop()
+    assert ValidationJob(folder).state().status == "stopped"
+
+    ValidationJob(folder).start(WEST)
+    psutil.Process(ValidationJob(folder).state().worker["pid"]).kill()
+    assert "was killed" in ended().error
+
+    ValidationJob(folder).start(WEST.replace(box=[5, 5, 6, 6]))
+    assert "takes no observation" in ended().error
+
+    ValidationJob(folder).start(WEST, refit=False, against={"original": run.folder})
+    assert (ended().status, ended().progress.fraction) == ("done", 1)
+    assert st.Run(folder).validation.scores()["model"].tolist() == ["this run", "original"]
 
 
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"kind": "box"}, "Give its west, south, east and north"),
+        ({"kind": "box"}, "Give west, south, east and north"),
         ({"kind": "box", "box": [-1, -1, 2, 2]}, "leaves 0 observation"),
         ({"kind": "blocks", "block_size": 100}, "leaves 0 observation"),
         ({"variables": ["snow"]}, "'snow', which is not an outcome"),

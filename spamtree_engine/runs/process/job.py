@@ -1,16 +1,12 @@
 """A fit as a job: its folder, its inputs, and the process that fills it."""
 
-import json
 import os
-import subprocess
-import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, Self, cast
+from typing import Literal, Self, cast
 
 import numpy as np
 import psutil
@@ -23,7 +19,7 @@ from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.runs import cost
 from spamtree_engine.runs.description import describe_model, describe_tree, suggestions
-from spamtree_engine.runs.process import liveness
+from spamtree_engine.runs.process import launching, liveness
 from spamtree_engine.runs.process.recorder import Progress, Recorder
 from spamtree_engine.runs.store.files import check_vacant, write_text
 from spamtree_engine.runs.store.folder import Folder, Record
@@ -37,17 +33,6 @@ _VANISHED = (
 )
 _RESERVE = 2**18  # bytes
 _PATIENCE = 1.0  # seconds to wait for a lock, which whoever asks for the status takes for a moment
-
-
-def launch(module: str, *arguments: Path, **options: Any) -> "subprocess.Popen[Any]":
-    """Run a module of this package in a new process, with a pipe to its standard input."""
-    paths = [str(Path(__file__).parents[3]), os.environ.get("PYTHONPATH", "")]
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", f"{__package__}.{module}", *arguments],
-        stdin=subprocess.PIPE,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths))},
-        **options,
-    )
 
 
 class Job:
@@ -104,7 +89,7 @@ class Job:
     def execute(self, on_progress: Callable[[Progress], None] | None = None) -> None:
         """Fit in this process. Ctrl-C, or `stop`, raises KeyboardInterrupt and keeps the work."""
         with self._claimed():
-            self._record_worker(None)
+            self._record_worker(launching.identify(self.folder))
             self._fill(on_progress)
 
     def resume(self, on_progress: Callable[[Progress], None] | None = None) -> None:
@@ -117,13 +102,9 @@ class Job:
 
     def start(self) -> None:
         """Fit, or resume, in a separate process, which outlives this one, and return at once."""
-        with self._claimed(), self._store.log.open("ab") as log:
-            worker = launch("worker", self.folder, stdout=log, stderr=log, **liveness.detached())
-            assert worker.stdin is not None
-            threading.Thread(target=worker.wait, daemon=True).start()
-            with worker.stdin:
-                self._record_worker(worker.pid)
-                worker.stdin.write(json.dumps({"scheduler": self.scheduler}).encode())
+        with self._claimed():
+            options = {"scheduler": self.scheduler}
+            launching.launch("fit", self.folder, self._store.log, options, self._record_worker)
 
     def stop(self) -> None:
         """Ask the fit to stop. Its draws are kept, and it can be resumed."""
@@ -132,7 +113,7 @@ class Job:
                 try:
                     self._store.stop_request.touch()
                 finally:
-                    if process := self._own_process(worker):
+                    if process := launching.launched_process(worker, self.folder):
                         process.terminate()
 
     def wait(self, timeout: float | None = None) -> Status:
@@ -171,6 +152,11 @@ class Job:
         return self._store.read_project()
 
     @property
+    def requested(self) -> Project:
+        """The settings as they were given, with the automatic choices left open."""
+        return self._store.read_requested()
+
+    @property
     def outcomes(self) -> list[Layer]:
         return list(self._layers[0])
 
@@ -203,7 +189,9 @@ class Job:
     def _state(self) -> Record:
         """The record, corrected if its worker has vanished."""
         record = self._store.read_record()
-        if record.status != "running" or self._is_at_work(record.worker):
+        if record.status != "running":
+            return record
+        if launching.is_at_work(record.worker, self.folder, self._store.lock):
             return record
         if self._store.read_record() != record:  # it has just finished, or been resumed
             return self._state()
@@ -211,17 +199,6 @@ class Job:
         record.error = None if self._store.stop_request.exists() else _VANISHED
         record.worker = record.seconds_left = None
         return record
-
-    def _is_at_work(self, worker: dict[str, Any] | None) -> bool:
-        """A new process takes a second to reach the lock, and stands for it until then."""
-        if not worker or (liveness.is_here(worker) and not liveness.find(worker)):
-            return False
-        return bool(self._own_process(worker)) or liveness.is_locked(self._store.lock)
-
-    def _own_process(self, worker: dict[str, Any]) -> psutil.Process | None:
-        """The process that exists only to fill this folder, and not one that it is a copy of."""
-        ours = worker["own_process"] and worker.get("folder") == str(self.folder.resolve())
-        return liveness.find(worker) if ours else None
 
     @contextmanager
     def _locked(self, patience: float) -> Iterator[None]:
@@ -241,7 +218,7 @@ class Job:
                 raise InputError(
                     f"{self.folder} has been started before, and is done. Fit into a new folder."
                 )
-            if record.worker and self._own_process(record.worker):
+            if launching.launched_process(record.worker, self.folder):
                 raise self._busy()
             store.stop_request.unlink(missing_ok=True)
             for path in (store.record, store.trace, store.draws):
@@ -255,12 +232,11 @@ class Job:
             f"{self.folder} is being fitted already, by {who}. Wait for it, or stop it first."
         )
 
-    def _record_worker(self, pid: int | None) -> None:
+    def _record_worker(self, worker: launching.Worker) -> None:
         record = self._store.read_record()
         record.status, record.stage = "running", "Starting"
         record.error = record.seconds_left = None
-        record.worker = liveness.identify(pid, own_process=pid is not None)
-        record.worker["folder"] = str(self.folder.resolve())
+        record.worker = worker
         self._store.write_record(record)
 
     def _take_over(self) -> None:
@@ -278,20 +254,9 @@ class Job:
             fitting.fill(self.dataset, self.project, recorder, self.scheduler)
             status = "done"
         except Exception as error:
-            status, reason = "failed", explain(error)
+            status, reason = "failed", launching.explain(error)
             raise
         finally:
             store.reserve.unlink(missing_ok=True)
             recorder.finish(status, reason)
         journal.discard(store.journal)
-
-
-def explain(error: Exception) -> str:
-    """Why a fit failed, in a sentence or two."""
-    if isinstance(error, InputError):
-        return str(error)
-    if isinstance(error, OSError):
-        return f"Its folder could not be written ({error.strerror or error}). Check the free space."
-    if isinstance(error, MemoryError):
-        return "The machine ran out of memory. Close other programs, or use fewer threads."
-    return f"{type(error).__name__}: {error}"

@@ -1,13 +1,5 @@
-"""Validating runs, in this process or in a separate one, and keeping what was found.
+"""Validating runs, and keeping what was found."""
 
-`python -m spamtree_engine.runs.process.validating FOLDER` is that process. It reads its
-settings as one line of JSON, and writes such a line for each step of progress.
-"""
-
-import json
-import subprocess
-import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -18,7 +10,7 @@ import pandas as pd
 
 from spamtree_engine.errors import InputError
 from spamtree_engine.parallel import site_at
-from spamtree_engine.runs.process.job import Job, launch
+from spamtree_engine.runs.process.job import Job
 from spamtree_engine.runs.process.recorder import Progress
 from spamtree_engine.runs.store.files import check_format, read_arrays, write_arrays
 from spamtree_engine.validation import trial
@@ -117,77 +109,3 @@ def read(path: Path) -> Validation:
     texts = {name: pd.Index(found)[arrays[name]] for name, found in header.pop("labels").items()}
     hold_out = HoldOut.from_dict(header.pop("hold_out"))
     return Validation(hold_out=hold_out, points=pd.DataFrame(arrays | texts), **header)
-
-
-class Apart:
-    """A validation in a process of its own, which stores its result with the run."""
-
-    def __init__(
-        self,
-        runs: Sequence[Path],
-        hold_out: HoldOut,
-        *,
-        refit: bool,
-        compare: bool,
-        labels: Sequence[str] = (),
-        scheduler: str | None = None,
-    ) -> None:
-        self._runs, self._stopped = runs, False
-        self._request = {
-            "hold_out": hold_out.to_dict(),
-            "refit": refit,
-            "compare": compare,
-            "labels": list(labels),
-            "scheduler": scheduler,
-        }
-        self._process: subprocess.Popen[bytes] | None = None
-
-    def execute(self, on_progress: OnProgress) -> bool:
-        """Start it and wait for it. False if it was stopped."""
-        with (
-            tempfile.TemporaryFile() as log,
-            launch("validating", *self._runs, stdout=subprocess.PIPE, stderr=log) as process,
-        ):
-            self._process = process
-            assert process.stdin is not None
-            assert process.stdout is not None
-            try:
-                if not self._stopped:
-                    process.stdin.write(json.dumps(self._request).encode())
-                process.stdin.close()
-                for message in map(json.loads, process.stdout):
-                    if "error" in message:
-                        raise InputError(message["error"])
-                    on_progress(Progress(**message))
-            except BaseException:
-                process.kill()
-                raise
-            if process.wait() and not self._stopped:
-                log.seek(0)
-                last = log.read().decode(errors="replace").strip().rpartition("\n")[2]
-                raise RuntimeError(last or "the validation's process was ended from outside")
-        return not process.returncode
-
-    def stop(self) -> None:
-        self._stopped = True
-        if self._process:
-            self._process.kill()
-
-
-def _main() -> None:
-    request = json.load(sys.stdin)
-    hold_out, scheduler = HoldOut.from_dict(request.pop("hold_out")), request.pop("scheduler")
-    runs = [Job(folder, scheduler=scheduler) for folder in sys.argv[1:]]
-
-    def send(message: object) -> None:
-        print(json.dumps(message), flush=True)
-
-    try:
-        found = validate(runs, hold_out, lambda now: send(now._asdict()), **request)
-        write(found, runs[0]._store.validation)
-    except InputError as error:
-        send({"error": str(error)})
-
-
-if __name__ == "__main__":
-    _main()

@@ -1,15 +1,29 @@
-"""`python -m spamtree_engine.runs.process.worker FOLDER`: the process behind `Run.start`."""
+"""The process behind `Run.start` and a validation in the background.
+
+It is run as `python -m spamtree_engine.runs.process.worker fit|validate FOLDER`, with its options
+as JSON on the standard input.
+"""
 
 import json
 import signal
 import sys
 from contextlib import suppress
+from pathlib import Path
 
-from spamtree_engine.runs.run import Run
+
+def _work(task: str, folder: Path, scheduler: str | None) -> None:
+    if task == "fit":
+        from spamtree_engine.runs.run import Run
+
+        Run(folder, scheduler=scheduler)._take_over()
+    else:
+        from spamtree_engine.runs.process.validation_job import ValidationJob
+
+        ValidationJob(folder).take_over(scheduler)
+
 
 if __name__ == "__main__":
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # The parent speaks once it has recorded this process in the folder.
     if options := sys.stdin.read():
         with suppress(KeyboardInterrupt):
-            Run(sys.argv[1], **json.loads(options))._take_over()
+            _work(sys.argv[1], Path(sys.argv[2]), **json.loads(options))

@@ -3,8 +3,11 @@
 import os
 import re
 import tomllib
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterable
+from fnmatch import fnmatchcase
+from itertools import takewhile
+from operator import eq
+from pathlib import Path, PureWindowsPath
 from typing import Self
 
 import param
@@ -38,24 +41,48 @@ class Project(Settings):
         """Read a project file. Relative paths in it start from the file's own folder."""
         path = Path(path)
         try:
-            raw = path.read_bytes()
+            return cls.parse(path.read_bytes()).anchored(path.parent)
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}. Check the path.") from error
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
+
+    @classmethod
+    def parse(cls, raw: bytes) -> Self:
+        """Read the contents of a project file. Its paths stay as written, and need not exist."""
+        try:
             encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
             values = tomllib.loads(re.sub("\r\n?", "\n", raw.decode(encoding)))
             _check_integers(values)
             check_format(values.pop("format", FORMAT), FORMAT)
-            project = cls.from_dict(values)
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}. Check the path.") from error
+            return cls.from_dict(values)
         except UnicodeDecodeError as error:
-            raise InputError(f"{path}: this is not UTF-8 text. Save it as UTF-8.") from error
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from error
+            raise InputError("this is not UTF-8 text. Save it as UTF-8.") from error
+        except InputError:
+            raise
         except (ValueError, RecursionError) as error:
             advice = "Correct it."
             if "\xa0".encode() in raw:
                 advice = "It has no-break spaces, as text from a web page may: type them anew."
-            raise InputError(f"{path}: this is not valid TOML: {error}. {advice}") from error
-        return project.anchored(path.parent)
+            raise InputError(f"this is not valid TOML: {error}. {advice}") from error
+
+    def matched(self, files: Iterable[Path]) -> tuple[Self, list[str]]:
+        """Return a copy that reads these files in place of those with the same names.
+
+        The second result lists the paths, as written, that no file matches; they stay as they are.
+        A pattern matches the files that fit it. Folders count only to tell namesakes apart.
+        """
+        files, sources = list(files), [*self.outcomes, *self.covariates]
+        written = dict.fromkeys(Path(path) for each in sources for path in each.files().values())
+        found = {path: match for path in written if (match := _namesake(path, files))}
+        for path, match in found.items():
+            if rivals := [str(x) for x in found if x != path and found[x] == match]:
+                raise InputError(
+                    f"The project names both {path} and {rivals[0]}, and '{match.name}' could be"
+                    " either. Give the files different names, in the project too."
+                )
+        copy = self._with_files(lambda path: found.get(path, path))
+        return copy, [str(path) for path in written if path not in found]
 
     def anchored(self, folder: Path) -> Self:
         """A copy whose relative paths are made absolute, starting from `folder`."""
@@ -90,6 +117,17 @@ class Project(Settings):
             for sources in (self.outcomes, self.covariates)
         )
         return distinct_roles(outcomes, covariates)
+
+
+def _namesake(path: Path, files: list[Path]) -> Path | None:
+    """Return the file, or the pattern among files, that ends most like a path of any system."""
+    *folders, name = PureWindowsPath(path).parts or [""]
+    fitting = [file for file in files if file.name == name or fnmatchcase(file.name, name)]
+
+    def shared_folders(file: Path) -> int:
+        return len(list(takewhile(bool, map(eq, folders[::-1], file.parent.parts[::-1]))))
+
+    return max(fitting, key=shared_folders).with_name(name) if fitting else None
 
 
 def _check_integers(value: object) -> None:
