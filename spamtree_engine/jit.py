@@ -1,4 +1,4 @@
-"""How the engine's kernels are compiled."""
+"""These decorators compile the engine's kernels with Numba, and cache them on disk."""
 
 import atexit
 import hashlib
@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+_PACKAGE = Path(__file__).parent
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -29,24 +31,27 @@ def kernel(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """A kernel that only other kernels may call. It compiles faster, having no Python entry."""
+    """Compile a kernel that only kernels call, which is faster as it needs no Python entry."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True)
 
 
 def inline(function: Function) -> Function:
-    """An inner kernel that is copied into its callers. It is for those called for every row:
-    Numba passes a tuple of arrays word by word, which can take longer than the row itself."""
+    """Compile an inner kernel that is copied into its callers.
+
+    Use it for those called for every row: Numba passes a tuple of arrays word by word, which can
+    take longer than the row itself.
+    """
     return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
 def allocating(function: Function) -> Function:
-    """A kernel that may allocate. It must not take arrays back from those that may not."""
+    """Compile a kernel that may allocate. It must not take arrays back from those that may not."""
     return _compile(function, _nrt=True)
 
 
 @cache
 def ensure_cache() -> None:
-    """See to it that Numba has somewhere to keep code, without which it refuses to compile.
+    """Make sure that Numba has somewhere to keep code, without which it refuses to compile.
 
     By itself it tries NUMBA_CACHE_DIR, the package's own folder, and the user's cache folder.
     """
@@ -76,5 +81,10 @@ def _compile(function: Function, **options: bool) -> Function:
 
 @cache
 def _fingerprint() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return hashlib.sha256(b"".join(s for s in sources if b"engine.jit" in s)).hexdigest()[:8]
+    """Hash every file that defines kernels, and the layout, whose constants are compiled in."""
+    digest = hashlib.sha256()
+    for path in sorted(_PACKAGE.rglob("*.py")):
+        source = path.read_bytes()
+        if b"engine.jit" in source or path.match("solver/layout.py"):
+            digest.update(source)
+    return digest.hexdigest()[:8]

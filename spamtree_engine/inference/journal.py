@@ -49,8 +49,7 @@ class Journal:
     def _recall(
         self, kind: str, solver: Solver, table: Table, compute: Callable[[], Floats]
     ) -> Floats:
-        # The solvers of one fit differ in their observations or in their trees.
-        asked = repr((kind, int(solver.layout.observations), float(solver.layout.flops))).encode()
+        asked = f"{kind} {table.smoothness}".encode() + solver.layout.digest
         asked += b"".join(array.tobytes() for array in table.arrays)
         key = hashlib.blake2b(asked, digest_size=16).digest()
         if (value := self.read(key)) is None:

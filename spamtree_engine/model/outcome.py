@@ -34,6 +34,7 @@ class Outcome:
 
     least: the least value observed, in the variable's units.
     coefficient_sd: the prior sd of a coefficient, on the model's scale.
+    likelihood: a key of `model.likelihood.LIKELIHOODS`.
     """
 
     name: str
@@ -47,6 +48,7 @@ class Outcome:
     regressor_scale: Floats
     coefficient_sd: float
     classes: Mapping[str, Classes]
+    likelihood: str = "gaussian"
 
     @property
     def model_units(self) -> str:

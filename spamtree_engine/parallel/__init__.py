@@ -1,4 +1,4 @@
-"""Where work is done: on this machine, or on a Dask cluster, with the same results."""
+"""Work is done on this machine or on a Dask cluster, with the same results."""
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -13,7 +13,7 @@ __all__ = ["HERE", "Site", "check", "site_at"]
 def site_at(
     scheduler: str | None, on_wait: Callable[[str], None] = lambda _: None
 ) -> Iterator[Site]:
-    """The cluster whose scheduler has this address; without one, this machine.
+    """Connect to the cluster whose scheduler has this address; without one, use this machine.
 
     on_wait: is told, again and again, when there is no worker. It may raise to stop the work.
     """

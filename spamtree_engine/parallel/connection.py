@@ -1,4 +1,4 @@
-"""A Dask client that knows its workers, and notices when one is lost."""
+"""A connection is a Dask client that knows its workers, and notices when one is lost."""
 
 import asyncio
 import threading
@@ -30,7 +30,7 @@ class WorkerLostError(Exception):
 
 
 class Connection:
-    """Any thread may use it.
+    """A connection sends data and work to a scheduler's workers. Any thread may use it.
 
     Dask cannot recompute data that were sent to a worker. So work is tied to named workers, and
     `persist` starts it again if one of them goes.
@@ -49,12 +49,12 @@ class Connection:
             raise
 
     def close(self) -> None:
-        """The workers forget all that was sent."""
+        """Disconnect, so that the workers forget all that was sent."""
         with suppress(OSError):
             self._client.close(timeout=_ANSWER)
 
     def workers(self, patience: float = _NEXT_WORKER) -> dict[str, int]:
-        """The threads of each. There is at least one, and all run this very software."""
+        """Return each worker's number of threads, once there is one and all run this software."""
         deadline = time.monotonic() + patience
         while not (found := self._present()):
             if time.monotonic() > deadline:
@@ -90,7 +90,7 @@ class Connection:
         workers: Collection[str],
         on_wait: Callable[[], None] = lambda: None,
     ) -> list[Any]:
-        """The results, unless one of these workers goes first. `on_wait` may raise."""
+        """Wait for the results, unless one of these workers goes first. `on_wait` may raise."""
         while True:
             with self._watching(workers):
                 with suppress(TimeoutError):
@@ -102,7 +102,7 @@ class Connection:
             on_wait()
 
     def persist(self, attempt: Callable[[], Result]) -> Result:
-        """The result of the first attempt that loses no worker."""
+        """Return the result of the first attempt that loses no worker."""
         for _ in range(_ATTEMPTS):
             with suppress(WorkerLostError):
                 return attempt()
@@ -140,7 +140,7 @@ class Connection:
 
 
 class _Alone:
-    """Work that keeps to its own thread, as Dask expects. Dask does not look inside it."""
+    """This wrapper keeps work to its own thread, as Dask expects, and hides it from Dask."""
 
     __name__ = "spamtree"
 

@@ -1,4 +1,4 @@
-"""What must be the same on every machine of a cluster."""
+"""Every machine of a cluster must run the software that `identity` describes."""
 
 import hashlib
 import sys
@@ -20,6 +20,6 @@ def identity() -> dict[str, str]:
 
 @cache
 def _fingerprint() -> str:
-    """Two checkouts can differ under one version number."""
+    """Hash the source, since two checkouts can differ under one version number."""
     texts = (path.read_text("utf-8") for path in Path(_version.__file__).parent.rglob("*.py"))
     return hashlib.sha256("".join(sorted(texts)).encode()).hexdigest()[:8]

@@ -1,4 +1,4 @@
-"""A Dask cluster as a site."""
+"""A `Cluster` hands work to the workers of a Dask scheduler."""
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
@@ -33,7 +33,7 @@ class Cluster(Site):
         follow: Follow,
     ) -> Generator[Result, None, None]:
         """Every worker gets `shared` once. An item's progress is known only when it is done."""
-        line, rest, number = _Line(self._connection, work, shared), iter(items), 0
+        line, rest, number = _JobQueue(self._connection, work, shared), iter(items), 0
         while True:
             room = _AHEAD * sum(self._connection.workers().values()) - len(line.waiting)
             line.waiting.extend(map(_Job, islice(rest, max(room, 0))))
@@ -52,8 +52,8 @@ class _Job:
     future: Future | None = None
 
 
-class _Line:
-    """Jobs in their order. Dask drops a job once nothing refers to its future."""
+class _JobQueue:
+    """A queue keeps jobs in their order. Dask drops a job once nothing refers to its future."""
 
     def __init__(self, connection: Connection, work: Work[Any, Any, Any], shared: object) -> None:
         self.waiting = deque[_Job]()

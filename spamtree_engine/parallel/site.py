@@ -1,4 +1,4 @@
-"""The two ways in which work can be handed out."""
+"""A site is where work is done: passes of a solver, or a function on each of many items."""
 
 from collections.abc import Callable, Generator, Iterable
 from functools import partial
@@ -19,10 +19,10 @@ Follow = Callable[[int, float], None]
 
 
 class Site:
-    """This machine. A cluster overrides both methods."""
+    """This site is the local machine. A cluster overrides both methods."""
 
     def solver(self, tree: "Tree", threads: int | None, only: Ints | None = None) -> "Solver":
-        """For many likelihoods and gradients on one tree."""
+        """Return a solver for many likelihoods and gradients on one tree."""
         from spamtree_engine.solver.solver import Solver
 
         return Solver(tree, threads=threads, only=only)
@@ -34,7 +34,7 @@ class Site:
         items: Iterable[Item],
         follow: Follow,
     ) -> Generator[Result, None, None]:
-        """`work(shared, item, on_progress)` for each item, in order. Close it to drop the rest.
+        """Yield `work(shared, item, on_progress)` for each item in turn. Close it to drop the rest.
 
         follow: is told an item's number and how much of it is done. It may raise to stop the work.
         """

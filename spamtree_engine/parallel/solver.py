@@ -1,17 +1,18 @@
-"""A solver whose subtrees live on the workers of a cluster."""
+"""A `ClusterSolver` keeps a tree's subtrees on the workers of a cluster."""
 
 import heapq
 import threading
 from collections.abc import Callable, Sequence
 from functools import partial
 from operator import itemgetter, methodcaller
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from distributed import Future
 
 from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.model.covariance.table import Table
+from spamtree_engine.model.likelihood import Sites
 from spamtree_engine.parallel.connection import Connection, WorkerLostError
 from spamtree_engine.solver.share import Share
 from spamtree_engine.solver.solver import Marginal, Solver
@@ -20,11 +21,11 @@ from spamtree_engine.tree.tree import Tree
 
 Result = TypeVar("Result")
 
-_WORTH_DEALING_AGAIN = 1.25  # times as many threads as at the last deal
+_WORTH_REDISTRIBUTING = 1.25  # times as many threads as the partitions were made for
 
 
-class _Hand(NamedTuple):
-    """What one thread of a worker holds. inherited: as `Share.of` gives it."""
+class _Partition(NamedTuple):
+    """A partition is the tasks that one thread of a worker holds. See `Share.of` for the rest."""
 
     worker: str
     tasks: list[int]
@@ -42,79 +43,85 @@ class ClusterSolver(Solver):
     def __init__(self, connection: Connection, tree: Tree, **options: Any) -> None:
         super().__init__(tree, **options)
         self._connection, self._lock = connection, threading.Lock()
-        self._hands: list[_Hand] = []
-        self._dealt_to = 0
+        self._partitions: list[_Partition] = []
+        self._thread_count = 0
+
+    def with_sites(self, sites: Sites) -> Self:
+        """Return a solver for other sites, whose first pass sends the workers new shares."""
+        other = super().with_sites(sites)
+        other._partitions = []
+        return other
 
     def sibling(self, tree: Tree, only: Ints | None = None) -> "ClusterSolver":
         return ClusterSolver(self._connection, tree, threads=self.threads, only=only)
 
     def integrate(self, table: Table) -> Marginal:
-        def step(hands: list[_Hand]) -> Marginal:
+        def step(parts: list[_Partition]) -> Marginal:
             work = methodcaller("integrate", table)
-            messages = self._collect(hands, [self._ask(hand, work, hand.share) for hand in hands])
+            messages = self._collect(parts, [self._ask(part, work, part.share) for part in parts])
             kept = np.empty(self.layout.nodes.columns**2)
             return Marginal(self, table, self.join(table, messages, kept), kept)
 
         return self._persist(step)
 
     def differentiate(self, table: Table) -> tuple[float, Table | None]:
-        def step(hands: list[_Hand]) -> tuple[float, Table | None]:
-            ups = [self._ask(hand, methodcaller("condition", table), hand.share) for hand in hands]
-            pairs = list(zip(hands, ups, strict=True))
-            messages = self._collect(hands, [self._ask(h, itemgetter(0), up) for h, up in pairs])
+        def step(parts: list[_Partition]) -> tuple[float, Table | None]:
+            ups = [self._ask(part, methodcaller("condition", table), part.share) for part in parts]
+            pairs = list(zip(parts, ups, strict=True))
+            messages = self._collect(parts, [self._ask(h, itemgetter(0), up) for h, up in pairs])
             kept = np.empty(self.layout.kept_size)  # only the top's part is ever touched
             if (log_likelihood := self.join(table, messages, kept)) == -np.inf:
                 return log_likelihood, None
             downs = [
-                self._ask(hand, partial(_down, table, kept[hand.inherited]), hand.share, up)
-                for hand, up in pairs
+                self._ask(part, partial(_down, table, kept[part.inherited]), part.share, up)
+                for part, up in pairs
             ]
-            return log_likelihood, total(self._collect(hands, downs))
+            return log_likelihood, total(self._collect(parts, downs))
 
         return self._persist(step)
 
-    def _ask(self, hand: _Hand, work: Callable[..., Any], *held: Future) -> Future:
-        return self._connection.submit(work, [hand.worker], *held)
+    def _ask(self, part: _Partition, work: Callable[..., Any], *held: Future) -> Future:
+        return self._connection.submit(work, [part.worker], *held)
 
-    def _collect(self, hands: Sequence[_Hand], futures: Sequence[Future]) -> list[Any]:
-        """A result for each task, in the layout's order."""
-        results = self._connection.gather(futures, {hand.worker for hand in hands})
+    def _collect(self, parts: Sequence[_Partition], futures: Sequence[Future]) -> list[Any]:
+        """Return a result for each task, in the layout's order."""
+        results = self._connection.gather(futures, {part.worker for part in parts})
         by_task = {
             task: result
-            for hand, own in zip(hands, results, strict=True)
-            for task, result in zip(hand.tasks, own, strict=True)
+            for part, own in zip(parts, results, strict=True)
+            for task, result in zip(part.tasks, own, strict=True)
         }
         return [by_task[task] for task in range(len(by_task))]
 
-    def _persist(self, step: Callable[[list[_Hand]], Result]) -> Result:
+    def _persist(self, step: Callable[[list[_Partition]], Result]) -> Result:
         def attempt() -> Result:
-            hands = self._deal()
+            parts = self._distribute()
             try:
-                return step(hands)
+                return step(parts)
             except WorkerLostError:
                 with self._lock:
-                    if self._hands is hands:
-                        self._hands = []
+                    if self._partitions is parts:
+                        self._partitions = []
                 raise
 
         return self._connection.persist(attempt)
 
-    def _deal(self) -> list[_Hand]:
-        """The hands; new ones after a loss, or if enough workers have joined."""
+    def _distribute(self) -> list[_Partition]:
+        """Return the partitions, which are made anew after a loss or if enough workers joined."""
         with self._lock:
             tasks, workers = self.layout.tasks, self._connection.workers()
             # Every worker's first thread comes before any second one.
             threads = sorted((i, worker) for worker, n in workers.items() for i in range(n))
             threads = threads[: len(tasks)]
-            if not self._hands or len(threads) >= _WORTH_DEALING_AGAIN * self._dealt_to:
-                self._hands, hands = [], []
+            if not self._partitions or len(threads) >= _WORTH_REDISTRIBUTING * self._thread_count:
+                self._partitions, parts = [], []
                 groups = _balance([task.flops for task in tasks], len(threads))
                 for (_, worker), own in zip(threads, groups, strict=True):
                     share, inherited = Share.of(self.layout, [tasks[i] for i in own])
                     sent = self._connection.send(share, [worker])
-                    hands.append(_Hand(worker, own, sent, inherited))
-                self._hands, self._dealt_to = hands, len(threads)
-            return self._hands
+                    parts.append(_Partition(worker, own, sent, inherited))
+                self._partitions, self._thread_count = parts, len(threads)
+            return self._partitions
 
 
 def _down(table: Table, inherited: Floats, share: Share, up: tuple[Any, Floats]) -> list[Table]:
@@ -122,7 +129,7 @@ def _down(table: Table, inherited: Floats, share: Share, up: tuple[Any, Floats])
 
 
 def _balance(costs: Sequence[float], count: int) -> list[list[int]]:
-    """Groups of about equal cost: the dearest item that is left joins the cheapest group."""
+    """Form groups of about equal cost: the costliest item left joins the cheapest group."""
     groups: list[list[int]] = [[] for _ in range(count)]
     loads = [(0.0, 0, number) for number in range(count)]
     for item in sorted(range(len(costs)), key=costs.__getitem__, reverse=True):

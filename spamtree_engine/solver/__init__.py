@@ -1,1 +1,1 @@
-"""Exact Gaussian algebra on a tree: arrays in, arrays out."""
+"""The solver does the exact Gaussian algebra of a tree: likelihood, gradient and prediction."""

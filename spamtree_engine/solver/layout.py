@@ -1,7 +1,9 @@
-"""A tree as the flat arrays and the lists of steps that the kernels walk."""
+"""A layout holds a tree as the flat arrays and the lists of steps that the kernels walk."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple, Self
 
@@ -10,6 +12,7 @@ import numpy as np
 from spamtree_engine.arrays import Bools, Floats, Ints
 from spamtree_engine.errors import InputError
 from spamtree_engine.model.dataset import Dataset, Rows
+from spamtree_engine.model.likelihood import Sites
 from spamtree_engine.tree.memory import Retained
 from spamtree_engine.tree.tree import Tree
 
@@ -26,7 +29,7 @@ _SMALLEST_TASK_FLOPS, _LARGEST_TASK_FLOPS = 4e7, 8e9
 
 
 class Skeleton(NamedTuple):
-    """The shape of a tree, as in `Tree`."""
+    """A skeleton is the shape of a tree without its data. The fields are those of `Tree`."""
 
     parent: Ints
     restarts: Mapping[int, Retained]
@@ -51,15 +54,15 @@ class Skeleton(NamedTuple):
         )
 
 
-class Nodes(NamedTuple):
-    """What the kernels know of a tree. Each of the first six arrays is (nodes,).
+class NodeArrays(NamedTuple):
+    """These arrays describe a tree to the kernels. Each of the first six arrays is (nodes,).
 
     frame: how many restarts lie above the node.
     above: J, the number of latent points that it depends on directly.
     start, stop: its span of `rows` (a leaf) or of the knots (a branch).
     observed: where the observations among a leaf's rows stop.
     kept: where a branch's conditional distribution starts in the array that keeps them.
-    rows, y: the observations, leaf by leaf.
+    rows, sites: the observations, leaf by leaf.
     knot_coords, knot_process: (knots, d) and (knots,), the latent points of the branches.
     knot_origin: (knots,), for those of a restart, their positions in the outer frame.
     columns: k, the number of data columns [y, X] that precede the latent points in a message.
@@ -73,7 +76,7 @@ class Nodes(NamedTuple):
     observed: Ints
     kept: Ints
     rows: Rows
-    y: Floats
+    sites: Sites
     knot_coords: Floats
     knot_process: Ints
     knot_origin: Ints
@@ -82,7 +85,7 @@ class Nodes(NamedTuple):
 
 
 class Task(NamedTuple):
-    """Sibling subtrees that one thread takes.
+    """A task is a group of sibling subtrees that one thread works through.
 
     steps: (m, 2), down the path to them, through them, and back; the path has `path` steps.
     lead: the steps that the top of the tree takes between the previous task and this one.
@@ -102,8 +105,8 @@ class Task(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
-    """Nodes in depth-first order, and the tasks that cover them.
+class TreeLayout:
+    """The layout lists the nodes in depth-first order, and the tasks that cover them.
 
     order: (rows,), the position in the data set of each of `nodes.rows`.
     whole_stop: (nodes,), like `nodes.stop`, but after the rows of a leaf that are unknown.
@@ -114,7 +117,7 @@ class Layout:
     flops: of one pass up the tree.
     """
 
-    nodes: Nodes
+    nodes: NodeArrays
     order: Ints
     whole_stop: Ints
     observations: int
@@ -129,8 +132,19 @@ class Layout:
     tallest: int
     flops: float
 
+    @cached_property
+    def digest(self) -> bytes:
+        """Hash the nodes, rows and sites: all that a pass depends on, apart from the table."""
+        digest = hashlib.sha256()
+        for field in self.nodes:
+            for array in field if isinstance(field, tuple) else [field]:
+                digest.update(np.ascontiguousarray(array).data)
+        return digest.digest()
+
     @classmethod
-    def of(cls, tree: Skeleton, dataset: Dataset, unknown: Bools | None = None) -> Self:
+    def of(
+        cls, tree: Skeleton, dataset: Dataset, sites: Sites, unknown: Bools | None = None
+    ) -> Self:
         rows, per_site = dataset.rows, dataset.rows.loadings.shape[1]
         columns = 1 + len(dataset.outcomes) * rows.design.shape[1]
         walk = _Walk(tree, per_site)
@@ -160,7 +174,7 @@ class Layout:
                 " Use more levels or fewer knots, or average the values that share a place."
             )
         kept = np.cumsum(np.r_[columns**2, (kind == ENTER) * size * (columns + above + size)])
-        nodes = Nodes(
+        nodes = NodeArrays(
             frame=frame.copy(),
             above=above.copy(),
             start=start,
@@ -168,7 +182,7 @@ class Layout:
             observed=observed,
             kept=kept[:-1],
             rows=rows.take(order),
-            y=dataset.y[order],
+            sites=sites.take(order),
             knot_coords=tree.knot_coords[knots].repeat(per_site, axis=0),
             knot_process=latent_points(tree.knot_variable[knots], per_site),
             knot_origin=latent_points(origins, per_site),
@@ -197,18 +211,18 @@ class Layout:
         )
 
 
-def latent_points(sites: Ints, per_site: int) -> Ints:
-    """The numbers of the latent points, or processes, of these sites or variables."""
-    return (per_site * sites[:, None] + np.arange(per_site)).ravel()
+def latent_points(places: Ints, per_site: int) -> Ints:
+    """Return the numbers of the latent points at these places, or of these variables' processes."""
+    return (per_site * places[:, None] + np.arange(per_site)).ravel()
 
 
 def sort_into_nodes(node: Ints, count: int) -> tuple[Ints, Ints]:
-    """The order that groups items by node, and the (count + 1,) edges of the groups."""
+    """Return the order that groups items by node, and the (count + 1,) edges of the groups."""
     return np.argsort(node, kind="stable"), np.r_[0, np.bincount(node, minlength=count).cumsum()]
 
 
 class _Walk:
-    """Lists a tree's nodes as (kind, frame, above, branch or leaf, end), and its steps."""
+    """A walk lists a tree's nodes as (kind, frame, above, branch or leaf, end), and its steps."""
 
     def __init__(self, tree: Skeleton, per_site: int) -> None:
         self.nodes: list[list[int]] = []
@@ -254,7 +268,7 @@ class _Walk:
 
 
 def _children(parent: Ints, branches: int) -> list[list[int]]:
-    """By branch; the last list, at index −1, has those with no parent."""
+    """List the children of each branch. The last list, at index −1, has those with no parent."""
     children: list[list[int]] = [[] for _ in range(branches + 1)]
     for child, branch in enumerate(parent.tolist()):
         children[branch].append(child)
@@ -262,7 +276,7 @@ def _children(parent: Ints, branches: int) -> list[list[int]]:
 
 
 def _divide(
-    steps: Ints, nodes: Nodes, kind: Ints, end: Ints, flops: Floats
+    steps: Ints, nodes: NodeArrays, kind: Ints, end: Ints, flops: Floats
 ) -> tuple[list[Task], Ints]:
     """Cut the walk into tasks of about equal cost, and the top of the tree that joins them."""
     done = np.r_[0, flops.cumsum()]

@@ -1,4 +1,4 @@
-"""Some tasks of a tree, cut out with their data, for a machine that sees nothing else."""
+"""A share is some tasks of a tree, cut out with their data for one worker of a cluster."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +8,7 @@ import numpy as np
 
 from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.model.covariance.table import Table
-from spamtree_engine.solver.layout import ENTER, LEAF, Layout, Nodes, Task
+from spamtree_engine.solver.layout import ENTER, LEAF, NodeArrays, Task, TreeLayout
 from spamtree_engine.solver.tasks import Message, differentiate, send_up
 from spamtree_engine.solver.threads import serial_blas
 from spamtree_engine.solver.workspace import Workspaces
@@ -16,12 +16,12 @@ from spamtree_engine.solver.workspace import Workspaces
 
 @dataclass(frozen=True, eq=False)
 class Share:
-    """The fields are those of a `Layout`, with the nodes numbered afresh.
+    """A share has the fields of a `TreeLayout`, with the nodes numbered afresh.
 
     What it keeps begins with what the top of the tree keeps for β and for the paths to its tasks.
     """
 
-    nodes: Nodes
+    nodes: NodeArrays
     tasks: list[Task]
     kept_size: int
     deepest: int
@@ -29,8 +29,8 @@ class Share:
     tallest: int
 
     @classmethod
-    def of(cls, layout: Layout, tasks: list[Task]) -> tuple[Self, Ints]:
-        """The share, and where the whole layout keeps what the share's `differentiate` needs."""
+    def of(cls, layout: TreeLayout, tasks: list[Task]) -> tuple[Self, Ints]:
+        """Return the share, and where the whole layout keeps what its `differentiate` needs."""
         whole, steps = layout.nodes, np.vstack([task.steps for task in tasks])
         # A node's first step tells its kind.
         chosen, first = np.unique(steps[:, 1], return_index=True)
@@ -55,7 +55,7 @@ class Share:
             observed=start + size,
             kept=kept,
             rows=whole.rows.take(rows),
-            y=whole.y[rows],
+            sites=whole.sites.take(rows),
             knot_coords=whole.knot_coords[knots],
             knot_process=whole.knot_process[knots],
             knot_origin=whole.knot_origin[knots],
@@ -74,7 +74,7 @@ class Share:
         return self._up(table, np.empty(0))
 
     def condition(self, table: Table) -> tuple[list[Message], Floats]:
-        """The same, and what it has kept."""
+        """Return each task's message, and what the way back down needs."""
         kept = np.empty(self.kept_size)
         return self._up(table, kept), kept
 
@@ -97,5 +97,5 @@ def _offsets(sizes: Ints) -> Ints:
 
 
 def _spans(starts: Ints, sizes: Ints) -> Ints:
-    """The ranges with these starts and sizes, end to end."""
+    """Return the ranges with these starts and sizes, end to end."""
     return np.repeat(starts - _offsets(sizes), sizes) + np.arange(sizes.sum())

@@ -1,8 +1,10 @@
-"""The likelihood, its gradient and the posterior of one tree, parallel over subtrees."""
+"""The solver gives the likelihood, its gradient and the posterior on a tree, in parallel."""
 
+import copy
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -10,10 +12,11 @@ from scipy.linalg import solve_triangular
 from spamtree_engine.arrays import Bools, Floats, Ints
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Rows
+from spamtree_engine.model.likelihood import Sites, sites_of
 from spamtree_engine.solver.kernels.down import walk_down
 from spamtree_engine.solver.kernels.draw import walk_draw
 from spamtree_engine.solver.kernels.up import absorb, walk_up
-from spamtree_engine.solver.layout import Layout, Skeleton, Task, sort_into_nodes
+from spamtree_engine.solver.layout import Skeleton, Task, TreeLayout, sort_into_nodes
 from spamtree_engine.solver.tasks import (
     Message,
     data_moments,
@@ -31,9 +34,11 @@ _FEWEST_TARGETS, _MOST_PIECES = 4000, 32
 
 
 class Solver:
-    """Exact algebra for y = Xβ + Zw + ε, with w on a tree and both w and β integrated out.
+    """A solver integrates w and β out of y = Xβ + Zw + ε exactly, with w on a tree.
 
-    Its methods may be called from several threads at once.
+    Each row has its own value y and variance of ε. They are the `Sites` that the data set's
+    likelihoods supply, or those given to `with_sites`. The methods may be called from several
+    threads at once.
 
     only: the observations to use, if not all. The knots stay as they are.
     unknown: rows of the data set that are not observations but are to be drawn. Their y is zero.
@@ -52,27 +57,34 @@ class Solver:
         if only is not None:
             self.dataset = tree.dataset.take(only)
             skeleton = skeleton._replace(leaf_of=tree.leaf_of[only])
-        self.layout = Layout.of(skeleton, self.dataset, unknown)
+        self.layout = TreeLayout.of(skeleton, self.dataset, sites_of(self.dataset), unknown)
         self.unknown = unknown
         self.threads = threads
         self.workspaces = Workspaces(self.layout)
 
+    def with_sites(self, sites: Sites) -> Self:
+        """Return a solver for the same tree and other sites, which are in the data set's order."""
+        other, layout = copy.copy(self), self.layout
+        ordered = Sites(*(np.asarray(array, dtype=float) for array in sites)).take(layout.order)
+        other.layout = replace(layout, nodes=layout.nodes._replace(sites=ordered))
+        return other
+
     def sibling(self, tree: Tree, only: Ints | None = None) -> "Solver":
-        """A solver for another tree, which works where this one does."""
+        """Return a solver for another tree, which works where this one does."""
         return Solver(tree, threads=self.threads, only=only)
 
     def integrate(self, table: Table) -> "Marginal":
-        """The likelihood and the posterior of β, in one pass that stores next to nothing."""
+        """Find the likelihood and the posterior of β, in one pass that stores next to nothing."""
         kept = np.empty(self.layout.nodes.columns**2)
         return Marginal(self, table, self._up(table, kept), kept)
 
     def condition(self, table: Table) -> "Conditional":
-        """The same pass, keeping what it takes to go back down the tree."""
+        """Make the pass of `integrate`, and keep what it takes to go back down the tree."""
         kept = np.empty(self.layout.kept_size)
         return Conditional(self, table, self._up(table, kept), kept)
 
     def differentiate(self, table: Table) -> tuple[float, Table | None]:
-        """The log-likelihood and, unless that is −inf, its gradient."""
+        """Return the log-likelihood and, unless that is −inf, its gradient."""
         conditional = self.condition(table)
         height = conditional.log_likelihood
         return height, None if height == -np.inf else conditional.gradient()
@@ -104,7 +116,7 @@ class Solver:
 
 @dataclass(frozen=True, eq=False)
 class Marginal:
-    """What follows from one table and the data, with w integrated out.
+    """A marginal holds the likelihood and the posterior of β for one table, with w integrated out.
 
     log_likelihood: log p(y); −inf where the table is numerically singular, and then the rest is
         meaningless.
@@ -116,13 +128,13 @@ class Marginal:
     kept: Floats
 
     def coefficients(self) -> tuple[Floats, Floats]:
-        """The mean and covariance of β, outcome by outcome: (q·p,) and (q·p, q·p)."""
+        """Return the mean and covariance of β, outcome by outcome: (q·p,) and (q·p, q·p)."""
         moments = data_moments(self.solver.layout.nodes.columns, self.kept)
         mean = -moments[1:, 0]
         return mean, moments[1:, 1:] - np.outer(mean, mean)
 
     def draw_coefficients(self, rng: np.random.Generator) -> Floats:
-        """One exact draw of β."""
+        """Draw β from its exact posterior."""
         k = self.solver.layout.nodes.columns
         kept = self.kept[: (k - 1) * k].reshape(k - 1, k)
         shifted = kept[:, 0] + rng.standard_normal(k - 1)
@@ -130,10 +142,10 @@ class Marginal:
 
 
 class Conditional(Marginal):
-    """The distribution of w and β given the data."""
+    """A conditional is the distribution of w and β given the data."""
 
     def gradient(self) -> Table:
-        """Of the log-likelihood, with the two halves of the table counted as separate entries."""
+        """Return the log-likelihood's gradient. Entries (i, j) and (j, i) count as separate."""
         solver = self.solver
 
         def share(task: Task) -> Table:
@@ -143,7 +155,7 @@ class Conditional(Marginal):
         return total(in_parallel(share, solver.layout.tasks, solver.threads))
 
     def predict(self, targets: Rows) -> tuple[Floats, Floats]:
-        """The mean and variance of xβ + zw for each row, without noise."""
+        """Return the mean and variance of xβ + zw for each row, without noise."""
         solver, layout = self.solver, self.solver.layout
         leaves = solver.tree.locate(targets.coords, targets.variable)
         order, edges = sort_into_nodes(layout.node_of_leaf[leaves], len(layout.end))
@@ -165,13 +177,13 @@ class Conditional(Marginal):
         return mean, np.maximum(self._prior_variance(targets) + change, 0.0)
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        """Joint draws of xβ + zw at the solver's unknown rows, in order: (rows, count)."""
+        """Draw xβ + zw jointly at the solver's unknown rows, in order: (rows, count)."""
         solver, layout = self.solver, self.solver.layout
         assert solver.unknown is not None
         nodes, k = layout.nodes._replace(stop=layout.whole_stop), layout.nodes.columns
         top = np.array([np.r_[1.0, -self.draw_coefficients(rng)] for _ in range(count)]).T
         at_knots = rng.standard_normal((len(nodes.knot_process), count))
-        out, where = np.zeros((len(nodes.y), count)), np.argsort(layout.order)[solver.unknown]
+        out, where = np.zeros((len(layout.order), count)), np.argsort(layout.order)[solver.unknown]
         out[where] = rng.standard_normal((len(where), count))
 
         def visit(task: Task) -> None:
@@ -192,7 +204,7 @@ class Conditional(Marginal):
 
 
 def _spans(task: Task, edges: Ints) -> Iterable[tuple[int, int]]:
-    """A task's targets in pieces, so that even a tree of one leaf keeps every thread busy."""
+    """Cut a task's targets into pieces, so that even a tree of one leaf keeps every thread busy."""
     first, last = edges[task.own_nodes.min()], edges[task.own_nodes.max() + 1]
     size = max(_FEWEST_TARGETS, edges[-1] // _MOST_PIECES)
     return pairwise([*range(first, last, size), last])

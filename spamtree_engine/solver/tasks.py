@@ -1,4 +1,4 @@
-"""What one task adds to a pass, whether a thread takes it or another machine."""
+"""These functions do one task's part of a pass, on a thread or on another machine."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -10,12 +10,12 @@ from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.solver.kernels.down import extend_moments
 from spamtree_engine.solver.kernels.gradient import walk_gradient
 from spamtree_engine.solver.kernels.up import walk_up
-from spamtree_engine.solver.layout import Nodes, Task
+from spamtree_engine.solver.layout import NodeArrays, Task
 from spamtree_engine.solver.workspace import Workspace
 
 
 class Message(NamedTuple):
-    """All that the top of the tree needs of some subtrees. Its size does not grow with their data.
+    """A message is all that the top of the tree needs of some subtrees, however large they are.
 
     triangle: the lower one of their M, row by row.
     """
@@ -24,7 +24,9 @@ class Message(NamedTuple):
     triangle: Floats
 
 
-def send_up(task: Task, nodes: Nodes, table: Table, workspace: Workspace, kept: Floats) -> Message:
+def send_up(
+    task: Task, nodes: NodeArrays, table: Table, workspace: Workspace, kept: Floats
+) -> Message:
     """Integrate out a task's subtrees."""
     messages, k = workspace.frames.message, nodes.columns
     messages[0, :k, :k] = 0.0
@@ -37,9 +39,9 @@ def receive(task: Task, message: Message, top: Workspace) -> None:
 
 
 def differentiate(
-    task: Task, nodes: Nodes, table: Table, workspace: Workspace, kept: Floats
+    task: Task, nodes: NodeArrays, table: Table, workspace: Workspace, kept: Floats
 ) -> Table:
-    """A task's share of the gradient, from what a whole pass up has kept."""
+    """Return a task's share of the gradient, from what a whole pass up has kept."""
     share = Table(*map(np.zeros_like, table.arrays))  # type: ignore[arg-type]
     start_down(workspace, nodes.columns, kept)
     walk_gradient(task.steps, nodes, table, workspace, kept, share)
@@ -57,7 +59,7 @@ def start_down(workspace: Workspace, columns: int, kept: Floats) -> None:
 
 
 def data_moments(columns: int, kept: Floats) -> Floats:
-    """S for u = (1, −β), the top of every path."""
+    """Return the second moments S of u = (1, −β), the top of every path."""
     moments = np.ones((columns, columns))
     extend_moments(moments, 1, columns - 1, kept)
     return moments

@@ -1,4 +1,4 @@
-"""Running kernels side by side."""
+"""These functions run kernels on several threads."""
 
 import os
 import threading
@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 
 
 def available_threads() -> int:
-    """The cores that this process may use."""
+    """Count the cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -25,7 +25,7 @@ def available_threads() -> int:
 def in_parallel(
     function: Callable[[Item], Result], items: Sequence[Item], threads: int | None
 ) -> Iterator[Result]:
-    """Results in the order of the items. `threads` of None uses every core.
+    """Yield the function's results in the order of the items. `threads` of None uses every core.
 
     A call from inside another runs in its caller's thread: the outer one has the cores already.
     """
@@ -70,8 +70,11 @@ def serial_blas() -> Iterator[None]:
 
 
 def _give_up_control() -> None:
-    """threadpoolctl ignores every thread but the first to set OpenBLAS's limit, until that one
-    leaves a `with` block. This block changes no limit."""
+    """Let other threads set OpenBLAS's limit.
+
+    threadpoolctl ignores every thread but the first to set it, until that one leaves a `with`
+    block. This block changes no limit.
+    """
     with _controller().limit():
         pass
 

@@ -1,4 +1,4 @@
-"""The memory that one thread works in."""
+"""A workspace is the memory that one thread works in."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +10,7 @@ from spamtree_engine.arrays import Floats
 from spamtree_engine.jit import inner
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.solver.kernels.fill import LANES, Stack
-from spamtree_engine.solver.layout import Layout
+from spamtree_engine.solver.layout import TreeLayout
 
 if TYPE_CHECKING:
     from spamtree_engine.solver.share import Share
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 TARGET_BATCH = 96
 
 
-class Frame(NamedTuple):
-    """The state along the path to a node, kept as stacks.
+class StackFrame(NamedTuple):
+    """A frame holds the state along the path to a node, as stacks.
 
     Entering a branch adds rows for its knots below those of its ancestors A, and leaving it drops
     them, so no pass allocates or copies from parent to child. With w_A = L z_A, the vector
@@ -41,21 +41,21 @@ class Frame(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """Every frame, along a first axis, and scratch rows as wide as a message and a node together.
+    """A workspace has every frame along a first axis, and scratch rows for one node.
 
     own: a leaf's [y, X, B, G]. targets: the same for a batch of new points. work: anything.
     """
 
-    frames: Frame
+    frames: StackFrame
     own: Floats
     targets: Floats
     work: Floats
 
 
 class Workspaces:
-    """A pool with as many workspaces as have been in use at once."""
+    """This pool keeps as many workspaces as have been in use at once."""
 
-    def __init__(self, layout: "Layout | Share") -> None:
+    def __init__(self, layout: "TreeLayout | Share") -> None:
         self._layout = layout
         self._idle: dict[tuple[int, ...], list[Workspace]] = {}
 
@@ -72,8 +72,8 @@ class Workspaces:
             idle.append(workspace)
 
 
-def _allocate(layout: "Layout | Share", terms: int, processes: int) -> Workspace:
-    """A workspace large enough for any node of the layout."""
+def _allocate(layout: "TreeLayout | Share", terms: int, processes: int) -> Workspace:
+    """Return a workspace large enough for any node of the layout."""
     nodes = layout.nodes
     frames = int(nodes.frame.max()) + 1
     side = nodes.columns + layout.deepest
@@ -84,7 +84,7 @@ def _allocate(layout: "Layout | Share", terms: int, processes: int) -> Workspace
     squares = np.zeros((5, frames, side, _odd_lines(side + LANES)))
     width, height = _odd_lines(nodes.columns + points), layout.tallest + nodes.columns
     return Workspace(
-        frames=Frame(stack, *squares),
+        frames=StackFrame(stack, *squares),
         own=np.zeros((height, width)),
         targets=np.zeros((TARGET_BATCH, width)),
         work=np.zeros((max(height, TARGET_BATCH), width)),
@@ -92,11 +92,11 @@ def _allocate(layout: "Layout | Share", terms: int, processes: int) -> Workspace
 
 
 @inner
-def frame_at(workspace: Workspace, i: int) -> Frame:
-    """Views of one frame."""
+def frame_at(workspace: Workspace, i: int) -> StackFrame:
+    """Return views of one frame."""
     f, s = workspace.frames, workspace.frames.stack
     stack = Stack(s.coords[i], s.process[i], s.spread[i], s.slopes[i], s.scratch[i])
-    return Frame(stack, f.factor[i], f.inverse[i], f.message[i], f.moments[i], f.lift[i])
+    return StackFrame(stack, f.factor[i], f.inverse[i], f.message[i], f.moments[i], f.lift[i])
 
 
 def _odd_lines(width: int) -> int:

@@ -22,7 +22,7 @@ from spamtree_engine.runs.search import search
 from spamtree_engine.solver import layout
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree
-from tests.support.cases import random_table, smooth_pair, smooth_pair_layers
+from tests.support.cases import random_sites, random_table, smooth_pair, smooth_pair_layers
 from tests.support.cluster import running, until
 
 DESIGN = st.TreeDesign(levels=4, knots=6)
@@ -120,6 +120,19 @@ def test_a_step_sends_as_little_for_ten_times_the_data(cluster, monkeypatch):
     few, many = bytes_of_a_gradient(5_000), bytes_of_a_gradient(50_000)
     assert 0 < many < 2 * few
     assert many < 8 * 50_000  # less than the values alone
+
+
+def test_workers_get_each_rows_value_and_variance(cluster):
+    dataset, rng = smooth_pair(150), np.random.default_rng(0)
+    tree, table = build_tree(dataset, DESIGN), random_table(rng, dataset)
+    sites = random_sites(rng, dataset)
+    with site_at(cluster.address) as site:
+        solver = site.solver(tree, None)
+        before = solver.differentiate(table)
+        found = solver.with_sites(sites).differentiate(table)
+        np.testing.assert_equal(solver.differentiate(table), before)
+    np.testing.assert_equal(found, Solver(tree).with_sites(sites).differentiate(table))
+    assert found[0] != before[0]
 
 
 def test_a_singular_table_has_no_gradient(cluster):

@@ -11,7 +11,7 @@ from spamtree_engine.solver import layout
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree
 from spamtree_engine.tree.design import TreeDesign
-from tests.support.cases import misaligned, problems, random_table, random_targets
+from tests.support.cases import misaligned, problems, random_sites, random_table, random_targets
 from tests.support.dense import Dense, assert_close
 
 
@@ -78,15 +78,17 @@ class UnitVectors:
 @given(problems(smooth=True))
 def test_gradient(problem):
     dataset, design, table, rng = problem
-    tree = build_tree(dataset, design)
-    gradient = Solver(tree).condition(table).gradient()
+    tree, sites = build_tree(dataset, design), random_sites(rng, dataset)
+    gradient = Solver(tree).with_sites(sites).condition(table).gradient()
     tolerance = 1e-5 if table.smoothness == 0.5 else 1e-3
     for field, entries in zip(table._fields, table.arrays, strict=False):
         direction = rng.normal(size=entries.shape) * (entries if field == "metric" else 1)
         if entries.ndim > 1:
             direction += direction.swapaxes(1, 2)
         ahead, behind = (
-            Dense(tree, table._replace(**{field: entries + step * direction})).log_likelihood()
+            Dense(
+                tree, table._replace(**{field: entries + step * direction}), sites=sites
+            ).log_likelihood()
             for step in (1e-6, -1e-6)
         )
         slopes = getattr(gradient, field) * direction
@@ -96,13 +98,22 @@ def test_gradient(problem):
 
 
 @given(problems())
-def test_posterior_of_coefficients(problem):
-    dataset, design, table, _ = problem
-    tree = build_tree(dataset, design)
-    mean, covariance = Solver(tree).integrate(table).coefficients()
-    expected_mean, expected_covariance = Dense(tree, table).coefficients()
-    assert_close(mean, expected_mean)
-    assert_close(covariance, expected_covariance)
+def test_a_value_and_a_variance_for_each_row(problem):
+    dataset, design, table, rng = problem
+    tree, sites = build_tree(dataset, design), random_sites(rng, dataset)
+    targets, gaussian = random_targets(rng, dataset), Solver(tree)
+    before = gaussian.integrate(table).log_likelihood
+    solver, dense = gaussian.with_sites(sites), Dense(tree, table, targets, sites)
+    marginal = solver.integrate(table)
+    found = (
+        marginal.log_likelihood,
+        *marginal.coefficients(),
+        *solver.condition(table).predict(targets),
+    )
+    expected = dense.log_likelihood(), *dense.coefficients(), *dense.predict()
+    for one, other in zip(found, expected, strict=True):
+        assert_close(one, other)
+    assert gaussian.integrate(table).log_likelihood == before
 
 
 @given(problems())

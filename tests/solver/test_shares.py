@@ -12,22 +12,22 @@ from spamtree_engine.solver.share import Share
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.solver.tasks import total
 from spamtree_engine.tree.build import build_tree
-from tests.support.cases import problems
+from tests.support.cases import problems, random_sites
 from tests.support.dense import Dense, assert_close
 
 
 @given(problems(), st.integers(1, 5))
 def test_shares_add_up_to_the_whole(problem, count):
     dataset, design, table, rng = problem
-    tree = build_tree(dataset, design)
+    tree, sites = build_tree(dataset, design), random_sites(rng, dataset)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(layout, "_SMALLEST_TASK_FLOPS", 3e4)
-        solver = Solver(tree)
+        solver = Solver(tree).with_sites(sites)
     tasks = solver.layout.tasks
     groups = [g for g in np.array_split(rng.permutation(len(tasks)), count) if len(g)]
     cut = [Share.of(solver.layout, [tasks[i] for i in group]) for group in groups]
     shares = [pickle.loads(pickle.dumps(share)) for share, _ in cut]
-    assert sum(len(share.nodes.y) for share in shares) == len(dataset.y)
+    assert sum(len(share.nodes.sites.value) for share in shares) == len(dataset.y)
 
     def in_order(results):
         flat = [result for own in results for result in own]
@@ -35,7 +35,7 @@ def test_shares_add_up_to_the_whole(problem, count):
 
     ups, top = [share.condition(table) for share in shares], np.zeros(solver.layout.kept_size)
     found = solver.join(table, in_order(messages for messages, _ in ups), top)
-    assert_close(found, Dense(tree, table).log_likelihood())
+    assert_close(found, Dense(tree, table, sites=sites).log_likelihood())
     assert found == solver.join(table, in_order(share.integrate(table) for share in shares), top)
 
     parts = (

@@ -7,6 +7,7 @@ from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import LONLAT, Places
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.likelihood import Sites
 from spamtree_engine.model.settings import Model, Priors
 from spamtree_engine.tree.design import TreeDesign
 
@@ -43,6 +44,13 @@ def random_table(rng, dataset, smooth=False):
     smoothness = rng.choice([0.5, 0.5, 1.5, 2.5]) if smooth else 0.5
     rate *= 1 if smoothness == 0.5 else 4
     return Table.of(amplitude, rate, rng.uniform(0.02, 0.5, outcomes), stretch, float(smoothness))
+
+
+def random_sites(rng, dataset):
+    """Other values than the data's, with variances that span four orders of magnitude."""
+    count = len(dataset.y)
+    weight = rng.choice([0.0, 0.3, 1.0, 4.0], count)
+    return Sites(rng.normal(size=count), 10 ** rng.uniform(-2, 2, count), weight)
 
 
 def random_targets(rng, dataset, count=30):

@@ -27,7 +27,7 @@ def matern(r, nu):
 class Dense:
     """Joint Gaussian of w at the sites of the observations and of `targets`."""
 
-    def __init__(self, tree, table, targets=None):
+    def __init__(self, tree, table, targets=None, sites=None):
         self.tree, self.table, self.n = tree, table, len(tree.dataset.y)
         parts = [tree.dataset.rows] + ([] if targets is None else [targets])
         coords, outcome, design, loadings = map(np.concatenate, zip(*parts, strict=True))
@@ -35,25 +35,27 @@ class Dense:
         if targets is not None:
             leaves = np.r_[leaves, tree.locate(targets.coords, targets.variable)]
 
-        sites, first, site = np.unique(
+        places, first, site = np.unique(
             np.c_[coords, outcome], axis=0, return_index=True, return_inverse=True
         )
         r, p = loadings.shape[1], design.shape[1]
-        self.coords = sites[:, :-1].repeat(r, axis=0)
-        self.process = (sites[:, -1:].astype(int) * r + np.arange(r)).ravel()
+        self.coords = places[:, :-1].repeat(r, axis=0)
+        self.process = (places[:, -1:].astype(int) * r + np.arange(r)).ravel()
         self.points_of = site[:, None] * r + np.arange(r)
         self.z = np.zeros((len(site), len(self.process)))
         np.put_along_axis(self.z, self.points_of, loadings, axis=1)
         self.x = np.zeros((len(site), len(table.noise) * p))
         np.put_along_axis(self.x, outcome[:, None] * p + np.arange(p), design, axis=1)
-        self.noise = table.noise[outcome[: self.n]]
+        self.y, self.noise = tree.dataset.y, table.noise[outcome[: self.n]]
+        if sites is not None:
+            self.y, self.noise = sites.value, sites.variance + sites.nugget_weight * self.noise
 
         branches = len(tree.parent)
         node_of_site = branches + leaves[first]
         self.parents = [self._parents(up) for up in np.r_[tree.parent, tree.leaf_parent]]
         if tree.design.independent_leaves:  # every site is a node of its own
             own = [self.parents[node] for node in node_of_site]
-            node_of_site = len(self.parents) + np.arange(len(sites))
+            node_of_site = len(self.parents) + np.arange(len(places))
             self.parents += own
         for branch in range(branches):
             knots = tree.knot_index[tree.knot_start[branch] : tree.knot_start[branch + 1]]
@@ -121,14 +123,14 @@ class Dense:
         return self.signal[: self.n, : self.n] + np.diag(self.noise)
 
     def log_likelihood(self):
-        y = self.tree.dataset.y
+        y = self.y
         log_determinant = np.linalg.slogdet(2 * np.pi * self.observed)[1]
         return -(log_determinant + y @ np.linalg.solve(self.observed, y)) / 2
 
     def given_y(self, prior, cross):
         """Mean and covariance of anything with this prior and this covariance with y."""
         weights = np.linalg.solve(self.observed, cross.T).T
-        return weights @ self.tree.dataset.y, prior - weights @ cross.T
+        return weights @ self.y, prior - weights @ cross.T
 
     def coefficients(self):
         return self.given_y(np.eye(self.x.shape[1]), self.x[: self.n].T)

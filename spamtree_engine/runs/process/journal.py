@@ -1,4 +1,4 @@
-"""A fit's journal, kept in an SQLite file in its folder until it is done."""
+"""A fit's journal is kept in an SQLite file in its folder until it is done."""
 
 import errno
 import hashlib
@@ -19,7 +19,10 @@ _SETUP = """
 
 
 class StoredJournal(Journal):
-    """subject: what the entries hold for. Those written under another are never found."""
+    """This journal lives in an SQLite file.
+
+    subject: what the entries hold for. Those written under another are never found.
+    """
 
     def __init__(self, path: Path, subject: str) -> None:
         self._path, self._lock = path, threading.Lock()
@@ -38,14 +41,14 @@ class StoredJournal(Journal):
         self._ask("REPLACE INTO entries VALUES (?, ?)", self._prefix + key, value)
 
     def close(self) -> None:
-        """Threads that are still at work then find nothing, and store nothing."""
+        """Close the file. Threads that are still at work then find nothing, and store nothing."""
         with self._lock, suppress(sqlite3.OperationalError):
             database, self._database = self._database, None
             if database:
                 database.close()
 
     def _open(self) -> bool:
-        """False if the file is damaged."""
+        """Open the file, and return False if it is damaged."""
         database = sqlite3.connect(self._path, isolation_level=None, check_same_thread=False)
         try:
             database.executescript(_SETUP)

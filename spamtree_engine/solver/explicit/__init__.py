@@ -1,1 +1,1 @@
-"""The paper's block algorithms, in which the latent field is explicit."""
+"""These are the paper's block algorithms, which store w and its sparse precision."""

@@ -1,4 +1,4 @@
-"""The paper's algorithms on block rows (see `graph`), at any depth.
+"""These are the paper's algorithms on block rows (see `graph`), at any depth.
 
 A node's work reads its children's blocks and writes only its own, so the nodes of a level or of a
 colour can be taken in parallel. Vectors are (points, 1) matrices.
@@ -14,20 +14,20 @@ from spamtree_engine.solver.kernels import blas
 
 
 def log_density(graph: Graph, whitener: Floats, w: Floats) -> float:
-    """Algorithm 1: log p(w | θ) = Σ log N(w_j | H_j w_[j], R_j)."""
+    """Return log p(w | θ) = Σ log N(w_j | H_j w_[j], R_j), by Algorithm 1."""
     squares = graph.each(lambda nodes: _squares(graph.links, nodes, whitener, w), "any")
     return np.log(whitener[graph.diagonal]).sum() - (squares + graph.size * np.log(2 * np.pi)) / 2
 
 
 def precision(graph: Graph, whitener: Floats) -> Floats:
-    """The block rows of WᵀW. Block (i, j) sums over the descendants that i and j have in common."""
+    """Return the block rows of WᵀW. Block (i, j) sums over the common descendants of i and j."""
     blocks = np.empty_like(whitener)
     graph.each(lambda nodes: _precision(graph.links, nodes, whitener, blocks), "any")
     return blocks
 
 
 def sweep(graph: Graph, blocks: Floats, shift: Floats, normal: Floats, w: Floats) -> None:
-    """Algorithms 2 and 3: draw each node of w from its full conditional, a colour at a time.
+    """Draw each node of w from its full conditional, a colour at a time (Algorithms 2 and 3).
 
     The target has precision Λ, given as block rows, and mean Λ⁻¹·shift.
     normal: standard normal numbers, one for each point.
@@ -36,7 +36,7 @@ def sweep(graph: Graph, blocks: Floats, shift: Floats, normal: Floats, w: Floats
 
 
 def decompose(graph: Graph, blocks: Floats, right: Floats) -> float:
-    """Algorithm 4: factor Λ = FᵀF in place, from the leaves up, with no fill-in. Returns log|Λ|.
+    """Factor Λ = FᵀF in place, from the leaves up, with no fill-in (Algorithm 4). Returns log|Λ|.
 
     A node's block row becomes [A, Q] for F's [A, Qᵀ], with Q lower triangular; in the paper's
     terms D = Q Qᵀ and L = −Q⁻ᵀ A. `right`, (points, any), becomes F⁻ᵀ·right.
@@ -45,12 +45,12 @@ def decompose(graph: Graph, blocks: Floats, right: Floats) -> float:
 
 
 def substitute(graph: Graph, factor: Floats, right: Floats) -> None:
-    """right ← F⁻¹·right, for the F that `decompose` left: Algorithm 5 applied to a vector."""
+    """Set right to F⁻¹·right, for the F that `decompose` left (Algorithm 5, on a vector)."""
     graph.each(lambda nodes: _substitute(graph.links, nodes, factor, right), "down")
 
 
 def invert(graph: Graph, blocks: Floats) -> sparse.csr_array:
-    """Algorithm 5: the inverse of a matrix of block rows. A node's rows span all its ancestors."""
+    """Invert a matrix of block rows (Algorithm 5). A node's rows then span all its ancestors."""
     links = graph.links
     rows: list[np.ndarray] = []
     columns: list[Ints] = []
@@ -150,7 +150,7 @@ def _add_children(links: Links, node: int, sign: float, blocks: Floats, into: Fl
 
 @allocating
 def _subtract_children(links: Links, node: int, blocks: Floats, x: Floats) -> None:
-    """x_i −= Σ B_jiᵀ x_j over the children j."""
+    """Subtract Σ B_jiᵀ x_j, over the children j, from x_i."""
     own = _rows(links, x, node)
     for edge in range(links.child_start[node], links.child_start[node + 1]):
         child, first = links.child[edge], links.child_column[edge]
@@ -172,7 +172,7 @@ def _rows(links: Links, x: Floats, node: int) -> Floats:
 
 @allocating
 def _gather(links: Links, x: Floats, node: int) -> Floats:
-    """A vector's entries at a block row's columns."""
+    """Return a vector's entries at a block row's columns."""
     points = links.columns[links.column_start[node] : links.column_start[node + 1]]
     gathered = np.empty((len(points), 1))
     for i in range(len(points)):

@@ -1,4 +1,4 @@
-"""The paper's own view of a tree: a directed graph whose every node holds latent points.
+"""The paper sees a tree as a directed graph whose every node holds latent points.
 
 The fast passes never form w. Gibbs sampling, the precision matrix and the induced covariance do,
 and work on *block rows*: for each node, an (n, J + n) matrix over its parents' points and its own.
@@ -16,14 +16,15 @@ from scipy import sparse
 from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.jit import kernel
 from spamtree_engine.model.covariance.table import Table
+from spamtree_engine.model.likelihood import sites_of
 from spamtree_engine.solver.kernels.factor import factor_branch
 from spamtree_engine.solver.layout import (
     ENTER,
     RESTART,
-    Layout,
-    Nodes,
+    NodeArrays,
     Skeleton,
     Task,
+    TreeLayout,
     latent_points,
     sort_into_nodes,
 )
@@ -35,7 +36,7 @@ _SMALLEST_BATCH = 200_000  # entries of block rows, below which a thread costs m
 
 
 class Links(NamedTuple):
-    """Who depends on whom, for kernels. Each `*_start` array has one more entry than nodes.
+    """The links tell kernels which nodes depend on which. Each `*_start` is (nodes + 1,).
 
     point_start, block_start: each node's span of the points, and of a flat array of block rows.
     columns: for each node in turn, the points of its block row's columns.
@@ -54,7 +55,7 @@ class Links(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """The knots of a tree and some further sites. Parents are numbered before their children.
+    """A graph holds the knots of a tree and some further sites. Parents come before children.
 
     spots: for each node, which columns of its block row are not zero, as it has not forgotten them.
     points: (sites asked for, r), the latent points of each.
@@ -68,16 +69,16 @@ class Graph:
     points: Ints
     level: Ints
     colour: Ints
-    layout: Layout
+    layout: TreeLayout
     workspaces: Workspaces
     threads: int | None
 
     @classmethod
     def of(cls, tree: Tree, coords: Floats, variable: Ints, *, threads: int | None = None) -> Self:
-        """The graph over every knot and these sites, of which any may be knots or repeats."""
+        """Build the graph over every knot and these sites, which may be knots or repeats."""
         skeleton, site = _with_leaves_as_branches(tree, coords, variable)
         nothing, per_site = tree.dataset.take(np.arange(0)), tree.dataset.rows.loadings.shape[1]
-        layout = Layout.of(skeleton, nothing)
+        layout = TreeLayout.of(skeleton, nothing, sites_of(nothing))
         parents = [tree.parents_below(up) for up in skeleton.parent.tolist()]
         level, colour = np.zeros((2, len(parents)), dtype=np.int64)
         for node, above in enumerate(parents):
@@ -92,17 +93,17 @@ class Graph:
 
     @property
     def size(self) -> int:
-        """The number of latent points."""
+        """Count the latent points."""
         return int(self.links.point_start[-1])
 
     @property
     def nonzeros(self) -> int:
-        """Of the precision matrix: the paper's Σ (2 n J + n²)."""
+        """Count the non-zeros of the precision matrix: the paper's Σ (2 n J + n²)."""
         sizes = np.diff(self.links.point_start)
         return int(sizes @ (2 * np.diff(self.spots[0]) - sizes))
 
     def whitener(self, table: Table) -> Floats | None:
-        """The block rows W = R^(−1/2) [−H, I], so that W w is standard normal; None if singular.
+        """Return the block rows W = R^(−1/2) [−H, I] that whiten w, or None if R is singular.
 
         Each node extends the inverse factor of its parents' covariance, as in Algorithm 1.
         """
@@ -116,7 +117,7 @@ class Graph:
         return blocks if np.isfinite(sum(in_parallel(run, layout.tasks, self.threads))) else None
 
     def position(self, row: Ints, column: Ints) -> Ints:
-        """Where in a flat array of block rows to find entries whose points share a node."""
+        """Find, in a flat array of block rows, entries whose points share a node."""
         links = self.links
         node = np.searchsorted(links.point_start, row, side="right") - 1
         width = np.diff(links.column_start)[node]
@@ -133,7 +134,7 @@ class Graph:
         return self.position(np.arange(self.size), np.arange(self.size))
 
     def matrix(self, blocks: Floats) -> sparse.csr_array:
-        """Block rows as a sparse matrix, which is block lower triangular."""
+        """Return block rows as a sparse matrix, which is block lower triangular."""
         links, sizes = self.links, np.diff(self.links.point_start)
         rows = np.r_[0, np.diff(links.column_start).repeat(sizes).cumsum()]
         own = np.split(links.columns, links.column_start[1:-1])
@@ -173,7 +174,7 @@ class Graph:
 
 
 def _with_leaves_as_branches(tree: Tree, coords: Floats, variable: Ints) -> tuple[Skeleton, Ints]:
-    """A skeleton whose knots include the sites, and the position of each site among its knots."""
+    """Return a skeleton whose knots include the sites, and each site's position among them."""
     base = Skeleton.of(tree)
     site = tree.knot_at(coords, variable)
     rest = np.flatnonzero(site < 0)
@@ -199,7 +200,7 @@ def _with_leaves_as_branches(tree: Tree, coords: Floats, variable: Ints) -> tupl
 
 
 def _spots(tree: Tree, skeleton: Skeleton, links: Links, per_site: int) -> tuple[Ints, Ints]:
-    """Each node's span of a flat array, and the array."""
+    """Return the columns of each block row that are not zero: their spans, and a flat array."""
     spots = []
     for node, parent in enumerate(skeleton.parent.tolist()):
         sites = np.r_[tree.knots_below(parent), np.arange(*skeleton.knot_start[node : node + 2])]
@@ -236,7 +237,7 @@ def _link(parents: Sequence[list[int]], point_start: Ints) -> Links:
 @kernel
 def _whiten(
     steps: Ints,
-    nodes: Nodes,
+    nodes: NodeArrays,
     table: Table,
     workspace: Workspace,
     where: tuple[Ints, ...],

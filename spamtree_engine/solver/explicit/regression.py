@@ -1,4 +1,4 @@
-"""The regression y = Xβ + Zw + ε on a graph, with w explicit."""
+"""This module solves the regression y = Xβ + Zw + ε on a graph, with w explicit."""
 
 from dataclasses import dataclass
 
@@ -6,15 +6,22 @@ import numpy as np
 from scipy import linalg, sparse
 
 from spamtree_engine.arrays import Floats
+from spamtree_engine.errors import InputError
 from spamtree_engine.solver.explicit import blocks
 from spamtree_engine.solver.explicit.graph import Graph
 from spamtree_engine.tree.tree import Tree
 
 
 class Regression:
-    """The conditional distributions of w and of β. `noise` is always τ², one for each outcome."""
+    """A regression gives the full conditionals of w and β. `noise` is τ², one for each outcome."""
 
     def __init__(self, tree: Tree, *, threads: int | None = None) -> None:
+        for outcome in tree.dataset.outcomes:
+            if outcome.likelihood != "gaussian":
+                raise InputError(
+                    f"gibbs can only fit Gaussian noise of one size, which '{outcome.name}' does"
+                    " not have. Use the method collapsed."
+                )
         rows, self.y = tree.dataset.rows, tree.dataset.y
         self.graph = graph = Graph.of(tree, rows.coords, rows.variable, threads=threads)
         self.outcome, self.counts = rows.variable, tree.dataset.counts
@@ -37,17 +44,17 @@ class Regression:
     def latent_given_rest(
         self, prior: Floats, coefficients: Floats, noise: Floats
     ) -> tuple[Floats, Floats]:
-        """Λ = prior precision + ZᵀD⁻¹Z as block rows, and ZᵀD⁻¹(y − Xβ)."""
+        """Return Λ = prior precision + ZᵀD⁻¹Z as block rows, and ZᵀD⁻¹(y − Xβ)."""
         return self._precision(prior, noise), self._right(noise) @ np.r_[1, -coefficients][:, None]
 
     def coefficients_given_rest(self, w: Floats, noise: Floats) -> tuple[Floats, Floats]:
-        """The precision I + XᵀD⁻¹X of β, and XᵀD⁻¹(y − Zw)."""
+        """Return the precision I + XᵀD⁻¹X of β, and XᵀD⁻¹(y − Zw)."""
         moments = np.tensordot(1 / noise, self._data_data, axes=1)
         shift = moments[1:, 0] - w[:, 0] @ self._right(noise)[:, 1:]
         return moments[1:, 1:] + np.eye(len(shift)), shift
 
     def squared_errors(self, w: Floats, coefficients: Floats) -> Floats:
-        """Summed for each outcome."""
+        """Return the sum of squared residuals of each outcome."""
         errors = self.y - self.x @ coefficients - self.z @ w[:, 0]
         return np.asarray(np.bincount(self.outcome, errors**2), dtype=np.float64)
 
@@ -75,13 +82,13 @@ class Regression:
         return posterior
 
     def _right(self, noise: Floats) -> Floats:
-        """ZᵀD⁻¹ [y, X]."""
+        """Return ZᵀD⁻¹ [y, X]."""
         return self._z_data / noise[self._point_outcome, None]
 
 
 @dataclass(frozen=True, eq=False)
 class Integrated:
-    """log p(y | θ, τ²), and what it takes to draw β and w together."""
+    """This holds log p(y | θ, τ²), and what it takes to draw β and w together."""
 
     log_likelihood: float
     graph: Graph
@@ -98,7 +105,7 @@ class Integrated:
 
 
 def draw_gaussian(precision: Floats, shift: Floats, rng: np.random.Generator) -> Floats:
-    """From N(precision⁻¹·shift, precision⁻¹)."""
+    """Draw from N(precision⁻¹·shift, precision⁻¹)."""
     factor = np.linalg.cholesky(precision)
     noisy = shift + factor @ rng.standard_normal(len(shift))
     return linalg.cho_solve((factor, True), noisy, check_finite=False)

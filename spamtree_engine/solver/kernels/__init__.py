@@ -1,1 +1,1 @@
-"""The fast passes over a tree, compiled by Numba."""
+"""These compiled passes up and down a tree never store w or its precision."""

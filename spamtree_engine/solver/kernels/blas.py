@@ -1,4 +1,4 @@
-"""BLAS and LAPACK for kernels, on row-major views.
+"""These wrappers let kernels call BLAS and LAPACK on row-major views.
 
 SciPy's routines are registered as symbols and called by name, which, unlike a ctypes pointer,
 lets Numba cache the compiled code. Fortran sees each matrix as its transpose, so sides, triangles
@@ -61,105 +61,105 @@ _call: Any = intrinsic(prefer_literal=True)(_type_call)
 
 @inner
 def add_product(c: Floats, keep: float, alpha: float, a: Floats, b: Floats) -> None:
-    """C ← keep·C + α·A B."""
+    """Set C to keep·C + α·A B."""
     if c.size:
         _call("dgemm", (_N, _N, c.shape[1], c.shape[0], a.shape[1], alpha, b, a, keep, c))
 
 
 @inner
 def add_product_nt(c: Floats, keep: float, alpha: float, a: Floats, b: Floats) -> None:
-    """C ← keep·C + α·A Bᵀ."""
+    """Set C to keep·C + α·A Bᵀ."""
     if c.size:
         _call("dgemm", (_T, _N, c.shape[1], c.shape[0], a.shape[1], alpha, b, a, keep, c))
 
 
 @inner
 def add_product_tn(c: Floats, keep: float, alpha: float, a: Floats, b: Floats) -> None:
-    """C ← keep·C + α·Aᵀ B."""
+    """Set C to keep·C + α·Aᵀ B."""
     if c.size:
         _call("dgemm", (_N, _T, c.shape[1], c.shape[0], a.shape[0], alpha, b, a, keep, c))
 
 
 @inner
 def times_symmetric(c: Floats, alpha: float, a: Floats, s: Floats) -> None:
-    """C ← α·A S."""
+    """Set C to α·A S."""
     if c.size:
         _call("dsymm", (_L, _U, c.shape[1], c.shape[0], alpha, s, a, 0.0, c))
 
 
 @inner
 def add_gram(s: Floats, alpha: float, a: Floats) -> None:
-    """S ← S + α·Aᵀ A."""
+    """Set S to S + α·Aᵀ A."""
     if a.size:
         _call("dsyrk", (_U, _N, a.shape[1], a.shape[0], alpha, a, 1.0, s))
 
 
 @inner
 def add_outer(s: Floats, alpha: float, a: Floats) -> None:
-    """S ← S + α·A Aᵀ."""
+    """Set S to S + α·A Aᵀ."""
     if a.size:
         _call("dsyrk", (_U, _T, a.shape[0], a.shape[1], alpha, a, 1.0, s))
 
 
 @inner
 def add_both_products(s: Floats, alpha: float, a: Floats, b: Floats) -> None:
-    """S ← S + α·(Aᵀ B + Bᵀ A)."""
+    """Set S to S + α·(Aᵀ B + Bᵀ A)."""
     if a.size:
         _call("dsyr2k", (_U, _N, a.shape[1], a.shape[0], alpha, a, b, 1.0, s))
 
 
 @inner
 def times_lower(a: Floats, lower: Floats) -> None:
-    """A ← A L."""
+    """Set A to A L."""
     if a.size:
         _call("dtrmm", (_L, _U, _N, _N, a.shape[1], a.shape[0], 1.0, lower, a))
 
 
 @inner
 def times_lower_t(a: Floats, lower: Floats) -> None:
-    """A ← A Lᵀ."""
+    """Set A to A Lᵀ."""
     if a.size:
         _call("dtrmm", (_L, _U, _T, _N, a.shape[1], a.shape[0], 1.0, lower, a))
 
 
 @inner
 def lower_times(lower: Floats, a: Floats) -> None:
-    """A ← L A."""
+    """Set A to L A."""
     if a.size:
         _call("dtrmm", (_R, _U, _N, _N, a.shape[1], a.shape[0], 1.0, lower, a))
 
 
 @inner
 def solve(lower: Floats, a: Floats) -> None:
-    """A ← L⁻¹ A."""
+    """Set A to L⁻¹ A."""
     if a.size:
         _call("dtrsm", (_R, _U, _N, _N, a.shape[1], a.shape[0], 1.0, lower, a))
 
 
 @inner
 def solve_t(lower: Floats, a: Floats) -> None:
-    """A ← L⁻ᵀ A."""
+    """Set A to L⁻ᵀ A."""
     if a.size:
         _call("dtrsm", (_R, _U, _T, _N, a.shape[1], a.shape[0], 1.0, lower, a))
 
 
 @inner
 def over_lower(a: Floats, lower: Floats) -> None:
-    """A ← A L⁻¹."""
+    """Set A to A L⁻¹."""
     if a.size:
         _call("dtrsm", (_L, _U, _N, _N, a.shape[1], a.shape[0], 1.0, lower, a))
 
 
 @inner
 def over_lower_t(a: Floats, lower: Floats) -> None:
-    """A ← A L⁻ᵀ."""
+    """Set A to A L⁻ᵀ."""
     if a.size:
         _call("dtrsm", (_L, _U, _T, _N, a.shape[1], a.shape[0], 1.0, lower, a))
 
 
 @inner
 def cholesky(s: Floats) -> float:
-    """S ← L with L Lᵀ = S. Returns log|S|, which is NaN if S is not positive definite."""
+    """Set S to L with L Lᵀ = S. Returns log|S|, which is NaN if S is not positive definite."""
     if s.size and _call("dpotrf", (_U, s.shape[0], s, np.int32(0))):
         return np.nan
     total = 0.0
@@ -170,7 +170,7 @@ def cholesky(s: Floats) -> float:
 
 @inner
 def copy(destination: Floats, alpha: float, source: Floats) -> None:
-    """destination ← α·source."""
+    """Set destination to α·source."""
     for i in range(source.shape[0]):
         for j in range(source.shape[1]):
             destination[i, j] = alpha * source[i, j]
@@ -178,14 +178,14 @@ def copy(destination: Floats, alpha: float, source: Floats) -> None:
 
 @inner
 def clear(a: Floats) -> None:
-    """A ← 0."""
+    """Set A to 0."""
     if a.size:
         _call("dlaset", (_N, a.shape[1], a.shape[0], 0.0, 0.0, a))
 
 
 @inner
 def add_identity(s: Floats, alpha: float) -> None:
-    """S ← S + α·I."""
+    """Set S to S + α·I."""
     for i in range(s.shape[0]):
         s[i, i] += alpha
 
@@ -200,7 +200,7 @@ def mirror(s: Floats) -> None:
 
 @inner
 def dot(a: Floats, b: Floats) -> float:
-    """The inner product of two vectors."""
+    """Return the inner product of two vectors."""
     total = 0.0
     for i in range(len(a)):
         total += a[i] * b[i]

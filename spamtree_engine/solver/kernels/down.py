@@ -1,4 +1,4 @@
-"""The pass from the roots to the leaves, which gives exact posterior moments and predictions."""
+"""The pass from the roots to the leaves gives exact posterior moments and predictions."""
 
 from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.jit import inner, kernel
@@ -12,14 +12,14 @@ from spamtree_engine.solver.kernels.factor import (
     separate,
 )
 from spamtree_engine.solver.kernels.restart import lift_moments, restart
-from spamtree_engine.solver.layout import ENTER, LEAF, RESTART, Nodes
-from spamtree_engine.solver.workspace import Frame, Workspace, frame_at
+from spamtree_engine.solver.layout import ENTER, LEAF, RESTART, NodeArrays
+from spamtree_engine.solver.workspace import StackFrame, Workspace, frame_at
 
 
 @kernel
 def walk_down(
     steps: Ints,
-    nodes: Nodes,
+    nodes: NodeArrays,
     table: Table,
     workspace: Workspace,
     kept: Floats,
@@ -46,7 +46,7 @@ def walk_down(
 @inner
 def descend(
     action: int,
-    nodes: Nodes,
+    nodes: NodeArrays,
     node: int,
     table: Table,
     workspace: Workspace,
@@ -82,10 +82,10 @@ def extend_moments(moments: Floats, m: int, n: int, kept: Floats) -> None:
 
 @inner
 def _predict(
-    nodes: Nodes,
+    nodes: NodeArrays,
     node: int,
     table: Table,
-    frame: Frame,
+    frame: StackFrame,
     workspace: Workspace,
     targets: Rows,
     first: int,

@@ -1,4 +1,4 @@
-"""A pass from the roots to the leaves that draws, jointly, the rows that were not observed."""
+"""This pass from the roots to the leaves draws, jointly, the rows that were not observed."""
 
 from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.jit import kernel
@@ -6,14 +6,14 @@ from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.solver.kernels import blas
 from spamtree_engine.solver.kernels.factor import factor_branch, factor_leaf
 from spamtree_engine.solver.kernels.restart import lift_shape, restart
-from spamtree_engine.solver.layout import ENTER, LEAF, RESTART, Nodes
+from spamtree_engine.solver.layout import ENTER, LEAF, RESTART, NodeArrays
 from spamtree_engine.solver.workspace import Workspace, frame_at
 
 
 @kernel
 def walk_draw(
     steps: Ints,
-    nodes: Nodes,
+    nodes: NodeArrays,
     table: Table,
     workspace: Workspace,
     kept: Floats,

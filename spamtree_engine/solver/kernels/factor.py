@@ -1,4 +1,4 @@
-"""Conditioning a node on the knots above it, as every pass must.
+"""These kernels condition a node on the knots above it, as every pass must.
 
 For a node's own points o and the J knots A that it depends on, with L Lᵀ = C(A, A):
 
@@ -14,13 +14,13 @@ from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Rows
 from spamtree_engine.solver.kernels import blas
 from spamtree_engine.solver.kernels.fill import Stack, add_covariances, jitter, push
-from spamtree_engine.solver.layout import Nodes
-from spamtree_engine.solver.workspace import Frame
+from spamtree_engine.solver.layout import NodeArrays
+from spamtree_engine.solver.workspace import StackFrame
 from spamtree_engine.tree.knots import SAME_SITE
 
 
 @inner
-def factor_branch(nodes: Nodes, node: int, table: Table, frame: Frame) -> float:
+def factor_branch(nodes: NodeArrays, node: int, table: Table, frame: StackFrame) -> float:
     """Append a branch's knots to the frame, with a blank message. Returns log|R|.
 
     With G Gᵀ = R + jitter·I, L gains the rows [B, G] and L⁻¹ gains G⁻¹ [−B L⁻¹, I].
@@ -51,10 +51,13 @@ def factor_branch(nodes: Nodes, node: int, table: Table, frame: Frame) -> float:
 
 
 @inner
-def factor_leaf(nodes: Nodes, node: int, table: Table, frame: Frame, own: Floats) -> float:
-    """Fill `own` with [U, G], where G Gᵀ = R + diag τ² and U = G⁻¹ [y, X, B]. Returns log|G Gᵀ|.
+def factor_leaf(
+    nodes: NodeArrays, node: int, table: Table, frame: StackFrame, own: Floats
+) -> float:
+    """Fill `own` with [U, G], where G Gᵀ = R + D and U = G⁻¹ [y, X, B]. Returns log|G Gᵀ|.
 
-    Given u, the leaf's whitened residuals U u are standard normal.
+    y holds the sites' values, and the diagonal D their variances. Given u, the leaf's whitened
+    residuals U u are standard normal.
     """
     k, above, start, rows = nodes.columns, nodes.above[node], nodes.start[node], nodes.rows
     n, m, per_site = nodes.stop[node] - start, k + above, rows.loadings.shape[1]
@@ -69,8 +72,9 @@ def factor_leaf(nodes: Nodes, node: int, table: Table, frame: Frame, own: Floats
                 outcome * per_site + t,
             )
         fill_row(own[i], rows, row, nodes, node, i + 1, frame.stack, table)
-        own[i, 0] = nodes.y[row]
-        own[i, m + i] += table.noise[outcome] if row < nodes.observed[node] else 10 * jitter(table)
+        own[i, 0] = nodes.sites.value[row]
+        variance = nodes.sites.variance[row] + nodes.sites.nugget_weight[row] * table.noise[outcome]
+        own[i, m + i] += variance if row < nodes.observed[node] else 10 * jitter(table)
 
     b, g = own[:n, k:m], own[:n, m : m + n]
     blas.times_lower_t(b, frame.inverse[:above, :above])
@@ -82,7 +86,7 @@ def factor_leaf(nodes: Nodes, node: int, table: Table, frame: Frame, own: Floats
 
 
 @inner
-def separate(block: Floats, rows: Rows, first: int, nodes: Nodes, node: int) -> None:
+def separate(block: Floats, rows: Rows, first: int, nodes: NodeArrays, node: int) -> None:
     """If leaves are independent, clear the entries between different sites.
 
     block: between the rows from `first` on and the observations of a leaf.
@@ -103,7 +107,7 @@ def fill_row(
     out: Floats,
     rows: Rows,
     row: int,
-    nodes: Nodes,
+    nodes: NodeArrays,
     node: int,
     count: int,
     stack: Stack,

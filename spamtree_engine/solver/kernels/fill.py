@@ -1,4 +1,4 @@
-"""Covariances between one point and a stack of points, and their gradient.
+"""These kernels give the covariances of one point with a stack of points, and their gradient.
 
 These loops are the only code that is not BLAS and costs as much, so they are written for the
 compiler to vectorise: the table is spread out along the stack beforehand, and exp is inline.
@@ -22,7 +22,7 @@ JITTER, SMOOTH_JITTER = 1e-10, 1e-8
 
 
 class Stack(NamedTuple):
-    """The latent points on the path to a node.
+    """The stack holds the latent points on the path to a node.
 
     coords: (3, capacity). process: (capacity,).
     spread: (processes, terms, 4, capacity), the amplitude and the metric between any process and
@@ -74,7 +74,7 @@ def collect(stack: Stack, gradient: Table, start: int, stop: int) -> None:
 def add_covariances(
     row: Floats, stack: Stack, table: Table, count: int, place: Floats, process: int, weight: float
 ) -> None:
-    """row[j] += weight · C(point, stack[j]) for j < count. Up to LANES more entries are spoilt."""
+    """Add weight · C(point, stack[j]) to row[j] for j < count, spoiling up to LANES more."""
     count, r = _measure(stack, count, place), stack.scratch[3]
     linear, square = _polynomial(table)
     for term in range(stack.spread.shape[1]):
@@ -91,7 +91,7 @@ def add_covariances(
 def add_gradient(
     row: Floats, stack: Stack, table: Table, count: int, place: Floats, process: int, weight: float
 ) -> None:
-    """The adjoint of `add_covariances`. It reads up to LANES more entries, and ignores them."""
+    """Apply the adjoint of `add_covariances`. It reads and ignores up to LANES more entries."""
     wanted, count, r = count, _measure(stack, count, place), stack.scratch[3]
     linear, square = _polynomial(table)
     for term in range(stack.spread.shape[1]):
@@ -113,13 +113,13 @@ def add_gradient(
 
 @inline
 def _is_absent(table: Table, term: int, process: int) -> bool:
-    """A term in which a process has no variance costs it nothing, and gets no gradient from it."""
+    """Say whether a process has no variance in a term, which it then skips, gradient and all."""
     return table.amplitude[term, process, process] == 0
 
 
 @inline
 def _polynomial(table: Table) -> tuple[float, float]:
-    """As in `POLYNOMIALS`."""
+    """Return the coefficients of the Matérn polynomial, as in `POLYNOMIALS`."""
     return (table.smoothness > 1) * 1.0, (table.smoothness > 2) / 3
 
 
@@ -158,7 +158,7 @@ _COEFFICIENTS = (1.0, *_ECONOMISED.coef.tolist())
 
 @inner
 def _decay(x: float) -> float:
-    """exp(−x) for x ≥ 0, to rounding error. It stops falling at e⁻⁶⁰, short of slow subnormals."""
+    """Return exp(−x) for x ≥ 0, to rounding error. It stops at e⁻⁶⁰, short of slow subnormals."""
     x = x if x < 60.0 else 60.0
     rounded = _ROUNDER - x * _LOG2_E
     r = (_ROUNDER - rounded) * _LN2 - x
@@ -171,7 +171,7 @@ def _decay(x: float) -> float:
 
 
 def _type_scaling(context: Any, value: Any, rounded: Any) -> Any:
-    """value · 2^k, with k in the low bits of `rounded`, by adding to the exponent."""
+    """Return value · 2^k, with k in the low bits of `rounded`, by adding to the exponent."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         int64 = context.get_value_type(types.int64)

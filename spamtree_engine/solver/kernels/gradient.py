@@ -1,4 +1,4 @@
-"""The gradient of the log-likelihood with respect to the whole table, in one pass.
+"""This pass gives the gradient of the log-likelihood with respect to the whole table.
 
 By Fisher's identity it is the posterior mean of the gradient of log p(y, w), which is a sum over
 nodes of log p(o, A) − log p(A). For a Gaussian vector with Cholesky factor F and whitened value e,
@@ -17,14 +17,14 @@ from spamtree_engine.solver.kernels.down import descend
 from spamtree_engine.solver.kernels.factor import factor_leaf, separate
 from spamtree_engine.solver.kernels.fill import add_gradient, collect
 from spamtree_engine.solver.kernels.restart import merge
-from spamtree_engine.solver.layout import ENTER, LEAF, LEAVE, MERGE, RESTART, Nodes
-from spamtree_engine.solver.workspace import Frame, Workspace, frame_at
+from spamtree_engine.solver.layout import ENTER, LEAF, LEAVE, MERGE, RESTART, NodeArrays
+from spamtree_engine.solver.workspace import StackFrame, Workspace, frame_at
 
 
 @kernel
 def walk_gradient(
     steps: Ints,
-    nodes: Nodes,
+    nodes: NodeArrays,
     table: Table,
     workspace: Workspace,
     kept: Floats,
@@ -51,9 +51,14 @@ def walk_gradient(
 
 @inner
 def _leaf(
-    nodes: Nodes, node: int, table: Table, frame: Frame, workspace: Workspace, gradient: Table
+    nodes: NodeArrays,
+    node: int,
+    table: Table,
+    frame: StackFrame,
+    workspace: Workspace,
+    gradient: Table,
 ) -> None:
-    """Here e = (z_A, U u), so K_oA = −(U S)_A and K_oo = U S Uᵀ − I."""
+    """Add a leaf's share. Here e = (z_A, U u), so K_oA = −(U S)_A and K_oo = U S Uᵀ − I."""
     k, above, start, rows = nodes.columns, nodes.above[node], nodes.start[node], nodes.rows
     n, m, per_site = nodes.stop[node] - start, k + above, rows.loadings.shape[1]
     own, work = workspace.own, workspace.work
@@ -66,7 +71,7 @@ def _leaf(
     for i in range(n):
         slopes, outcome = work[i, k:], rows.variable[start + i]
         slopes[above + i] /= 2
-        gradient.noise[outcome] += slopes[above + i]
+        gradient.noise[outcome] += nodes.sites.nugget_weight[start + i] * slopes[above + i]
         if per_site > 1:  # from observations back to latent points, last first to work in place
             for point in range((i + 1) * per_site - 1, -1, -1):
                 site, t = divmod(point, per_site)
@@ -79,9 +84,17 @@ def _leaf(
 
 @inner
 def _branch(
-    nodes: Nodes, node: int, table: Table, frame: Frame, workspace: Workspace, counted: bool
+    nodes: NodeArrays,
+    node: int,
+    table: Table,
+    frame: StackFrame,
+    workspace: Workspace,
+    counted: bool,
 ) -> None:
-    """Here e = (z_A, z_o), so K is the branch's rows of S − I, if `counted`, plus the message."""
+    """Add a branch's share.
+
+    Here e = (z_A, z_o), so K is the branch's rows of S − I, if `counted`, plus the message.
+    """
     k, above, start = nodes.columns, nodes.above[node], nodes.start[node]
     n, m = nodes.stop[node] - start, k + above
     own, work = workspace.own, workspace.work
@@ -104,7 +117,7 @@ def _branch(
 
 
 @inner
-def _pull_back(rows: Floats, d: Floats, g: Floats, frame: Frame, k: int) -> None:
+def _pull_back(rows: Floats, d: Floats, g: Floats, frame: StackFrame, k: int) -> None:
     """Form V = Tᵀ K T, with T = [[I, 0], [−D, G⁻¹]] and D = G⁻¹ B.
 
     V_AA is added to the message. `rows` goes from [K_oA, K_oo] to [V_oA L⁻¹, V_oo], which are the

@@ -1,4 +1,4 @@
-"""Passing between a frame and the one around it, of whose knots it retains some.
+"""These kernels change the basis where a branch retains only some of the knots above it.
 
 The retained knots are L z in the new frame and E z in the outer one, where E is their rows of its
 factor. So the new u is W times the outer u, with a *lift* W that is L⁻¹ E on z and the identity on
@@ -9,14 +9,14 @@ time skips its zeros, and with them three quarters of the work.
 from spamtree_engine.arrays import Floats
 from spamtree_engine.jit import inner
 from spamtree_engine.solver.kernels import blas
-from spamtree_engine.solver.layout import Nodes
-from spamtree_engine.solver.workspace import Frame
+from spamtree_engine.solver.layout import NodeArrays
+from spamtree_engine.solver.workspace import StackFrame
 
 _PANEL = 24
 
 
 @inner
-def restart(nodes: Nodes, node: int, outer: Frame, frame: Frame) -> None:
+def restart(nodes: NodeArrays, node: int, outer: StackFrame, frame: StackFrame) -> None:
     """Form the lift of a frame whose knots have been factored."""
     k, start, (size, width) = nodes.columns, nodes.start[node], lift_shape(nodes, node)
     blas.clear(frame.lift[:size, :width])
@@ -34,7 +34,7 @@ def restart(nodes: Nodes, node: int, outer: Frame, frame: Frame) -> None:
 
 
 @inner
-def merge(nodes: Nodes, node: int, frame: Frame, outer: Frame, work: Floats) -> None:
+def merge(nodes: NodeArrays, node: int, frame: StackFrame, outer: StackFrame, work: Floats) -> None:
     """Close a restarted frame: the outer message gains Wᵀ M W."""
     size, width = lift_shape(nodes, node)
     blas.mirror(frame.message[:size, :size])
@@ -49,8 +49,10 @@ def merge(nodes: Nodes, node: int, frame: Frame, outer: Frame, work: Floats) -> 
 
 
 @inner
-def lift_moments(nodes: Nodes, node: int, outer: Frame, frame: Frame, work: Floats) -> None:
-    """The new frame's moments are W S Wᵀ."""
+def lift_moments(
+    nodes: NodeArrays, node: int, outer: StackFrame, frame: StackFrame, work: Floats
+) -> None:
+    """Set the new frame's moments to W S Wᵀ."""
     k, size = nodes.columns, lift_shape(nodes, node)[0]
     for top in range(0, size, _PANEL):
         bottom = min(top + _PANEL, size)
@@ -63,15 +65,15 @@ def lift_moments(nodes: Nodes, node: int, outer: Frame, frame: Frame, work: Floa
 
 
 @inner
-def lift_shape(nodes: Nodes, node: int) -> tuple[int, int]:
-    """The lengths of u in the new frame and in the outer one. A restart follows its branch."""
+def lift_shape(nodes: NodeArrays, node: int) -> tuple[int, int]:
+    """Return the lengths of u in the new frame and the outer one. A restart follows its branch."""
     seen = nodes.above[node - 1] + nodes.stop[node - 1] - nodes.start[node - 1]
     return nodes.columns + nodes.stop[node] - nodes.start[node], nodes.columns + seen
 
 
 @inner
-def _first_row(nodes: Nodes, node: int, column: int) -> int:
-    """Above this row, the lift is zero from the column on."""
+def _first_row(nodes: NodeArrays, node: int, column: int) -> int:
+    """Return the row above which the lift is zero from this column on."""
     row = min(column, nodes.columns)
     for knot in range(nodes.start[node], nodes.stop[node]):
         row += nodes.columns + nodes.knot_origin[knot] < column

@@ -1,4 +1,4 @@
-"""The pass from the leaves to the roots, which integrates out w and then β.
+"""The pass from the leaves to the roots integrates out w and then β.
 
 This is the paper's block decomposition of the precision (Algorithm 4), in whitened form.
 """
@@ -9,12 +9,14 @@ from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.solver.kernels import blas
 from spamtree_engine.solver.kernels.factor import factor_branch, factor_leaf
 from spamtree_engine.solver.kernels.restart import merge, restart
-from spamtree_engine.solver.layout import ENTER, LEAF, LEAVE, MERGE, RESTART, Nodes
+from spamtree_engine.solver.layout import ENTER, LEAF, LEAVE, MERGE, RESTART, NodeArrays
 from spamtree_engine.solver.workspace import Workspace, frame_at
 
 
 @kernel
-def walk_up(steps: Ints, nodes: Nodes, table: Table, workspace: Workspace, kept: Floats) -> float:
+def walk_up(
+    steps: Ints, nodes: NodeArrays, table: Table, workspace: Workspace, kept: Floats
+) -> float:
     """Take the steps, adding to the workspace's message. Returns their share of log|Cov y|.
 
     kept: receives what `walk_down` needs of each branch, unless it is empty.
