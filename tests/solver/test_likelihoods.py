@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from spamtree_engine.errors import InputError
+from spamtree_engine.inference.guess import starting_points
 from spamtree_engine.inference.journal import Journal
 from spamtree_engine.inference.methods import infer
 from spamtree_engine.inference.settings import Inference
+from spamtree_engine.inference.target import Target
 from spamtree_engine.model.likelihood import LIKELIHOODS, Likelihood, Sites, sites_of
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree
@@ -25,7 +27,7 @@ class MeansOfFour(Likelihood):
 def trees(monkeypatch):
     """With Gaussian rain, and with rain whose every value is the mean of four measurements."""
     monkeypatch.setitem(LIKELIHOODS, "means of four", MeansOfFour())
-    dataset = smooth_pair(200)
+    dataset = smooth_pair(30)
     heat, rain = dataset.outcomes
     tree, outcomes = build_tree(dataset), (heat, replace(rain, likelihood="means of four"))
     return tree, build_tree(replace(dataset, outcomes=outcomes))
@@ -38,10 +40,17 @@ def test_the_solver_uses_each_variables_own_likelihood(trees):
     assert_close(Solver(means).integrate(table).log_likelihood, expected)
 
 
-def test_a_fit_estimates_the_noise_of_one_measurement(trees):
-    fits = [infer(tree, Inference()) for tree in trees]
-    of_a_mean, of_one = (np.median(f.draws[..., f.names.index("noise_sd[rain]")]) for f in fits)
-    assert of_one / of_a_mean == pytest.approx(2, rel=0.15)
+def test_inference_sees_the_same_likelihood_at_half_the_noise(trees):
+    gaussian, means = (Target.exact(Solver(tree)) for tree in trees)
+    family = gaussian.family
+    free = starting_points(gaussian.dataset, family)[0]
+    doubled = free.copy()
+    doubled[family.noise_entries.stop - 1] += np.log(2)
+    likelihoods = [
+        posterior.evaluate(x)[0] - family.log_prior(x)
+        for posterior, x in ((gaussian, free), (means, doubled))
+    ]
+    assert_close(*likelihoods)
 
 
 def test_gibbs_refuses_what_its_full_conditionals_do_not_cover(trees):
