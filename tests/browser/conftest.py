@@ -6,19 +6,20 @@ import socket
 import subprocess
 import sys
 import time
-from pathlib import Path
+from contextlib import suppress
 from urllib.parse import urlsplit
 
+import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import spamtree_engine as st
 from tests.support.browser import PATIENCE
+from tests.support.forking import ROOT, Forker
 
-ROOT = Path(__file__).parents[2]
 _COMMANDS = {
-    "spamtree": ["-c", "from spamtree_app.cli import main; main()", "serve", "--no-browser"],
-    "panel": ["-m", "panel", "serve", ROOT / "spamtree_app/main.py", "--address=127.0.0.1"],
+    "spamtree": ["spamtree_app.cli", "serve", "--no-browser"],
+    "panel": ["panel", "serve", ROOT / "spamtree_app/main.py", "--address=127.0.0.1"],
 }
 
 
@@ -38,6 +39,18 @@ def browser():
         yield playwright.chromium.launch(executable_path=found, args=["--disable-gpu"])
 
 
+@pytest.fixture(scope="session")
+def forker(tmp_path_factory):
+    """None except on Linux, since elsewhere forking is missing or unsafe."""
+    if sys.platform != "linux":
+        yield None
+        return
+    started = Forker(tmp_path_factory.mktemp("forker") / "imports.log")
+    yield started
+    started.close()
+    _check_log(started.log.read_text())
+
+
 @pytest.fixture
 def data(tmp_path):
     (tmp_path / "data").mkdir()
@@ -45,9 +58,13 @@ def data(tmp_path):
 
 
 class Dashboard:
-    """Call it with "spamtree" or "panel" to start that server and get a page on it."""
+    """Call it with "spamtree" or "panel" to start that server and get a page on it.
 
-    def __init__(self, context, folder, data):
+    A "spamtree" server is forked, with its imports done. Set `forker` to None for a new process.
+    """
+
+    def __init__(self, context, folder, data, forker):
+        self.forker = forker
         self.context, self.home, self._data = context, folder / "home", data
         self.log, self.problems = folder / "server.log", []
         with socket.create_server(("127.0.0.1", 0)) as probe:
@@ -61,18 +78,23 @@ class Dashboard:
 
     def serve(self, command, *arguments, **environment):
         self.stop()
-        environment |= {"SPAMTREE_HOME": str(self.home), "PYTHONPATH": str(ROOT)}
+        own = {"SPAMTREE_HOME": str(self.home), "PYTHONPATH": str(ROOT)}
+        environment = os.environ | environment | own
+        module, *arguments = *_COMMANDS[command], *arguments, "--port", str(self.port)
         with self.log.open("a") as output:
-            self._server = subprocess.Popen(
-                [sys.executable, *_COMMANDS[command], *arguments, "--port", str(self.port)],
-                cwd=self._data,
-                env=os.environ | environment,
-                stdout=output,
-                stderr=output,
-            )
+            if command == "spamtree" and self.forker:
+                self._server = self.forker.start(arguments, self._data, environment, self.log)
+            else:
+                self._server = psutil.Popen(
+                    [sys.executable, "-m", module, *arguments],
+                    cwd=self._data,
+                    env=environment,
+                    stdout=output,
+                    stderr=output,
+                )
         while not _answers(self.port):
-            assert self._server.poll() is None, self.log.read_text()
-            time.sleep(0.1)
+            assert _is_running(self._server), self.log.read_text()
+            time.sleep(0.05)
 
     def open(self, address):
         page = self.context.new_page()
@@ -85,8 +107,10 @@ class Dashboard:
 
     def stop(self):
         if self._server:
-            self._server.terminate()
+            with suppress(psutil.NoSuchProcess):
+                self._server.terminate()
             self._server.wait()
+            self._server = None
 
     def _note_other_host(self, request):
         address = urlsplit(request.url)
@@ -99,10 +123,10 @@ class Dashboard:
 
 
 @pytest.fixture
-def dashboard(browser, tmp_path, data):
+def dashboard(forker, browser, tmp_path, data):
     context = browser.new_context(viewport={"width": 1440, "height": 900}, reduced_motion="reduce")
     context.set_default_timeout(1000 * PATIENCE)
-    served = Dashboard(context, tmp_path, data)
+    served = Dashboard(context, tmp_path, data, forker)
     yield served
     logged = served.log.read_text()
     problems = list(served.problems)
@@ -111,7 +135,18 @@ def dashboard(browser, tmp_path, data):
     for record in served.home.glob("runs/*/run.json"):
         st.Run(record.parent).stop()
     assert problems == []
+    _check_log(logged)
+
+
+def _check_log(logged):
     assert not any(word in logged for word in ("Traceback", "Warning", "WARNING")), logged
+
+
+def _is_running(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def _answers(port):
