@@ -8,22 +8,21 @@ from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
 from spamtree_engine.io.opening import Opened, opened
 from spamtree_engine.io.tables.joining import joined
-from spamtree_engine.io.tables.table import Table
+from spamtree_engine.io.tables.table import TextTable
 
 
-def own_table(file: Opened) -> Table | None:
+def own_table(file: Opened) -> TextTable | None:
     """The file's rows as it has them; None if it holds arrays."""
     if hasattr(file.reader, "read_table"):
         return file.reader.read_table(file.source)
-    if hasattr(file.reader, "open_contents"):
+    if file.has_contents:
         from spamtree_engine.io.cf import observation_table
 
-        with file.reader.open_contents(file.path) as contents:
-            return observation_table(contents, file.source)
+        return file.apply(observation_table)
     return None
 
 
-def table_of(file: Opened) -> Table | None:
+def table_of(file: Opened) -> TextTable | None:
     """The same, with the coordinates that another file has for them."""
     table, source = own_table(file), file.source
     if not source.stations:
@@ -34,7 +33,7 @@ def table_of(file: Opened) -> Table | None:
     return joined(table, stations, Path(source.stations).name, source)
 
 
-def station_table(source: Source) -> Table:
+def station_table(source: Source) -> TextTable:
     """The table that the setting `stations` names."""
     own = Source(path=source.stations, coordinates=source.coordinates, encoding=source.encoding)
     with opened(own) as file:
@@ -47,17 +46,17 @@ def array_layers(file: Opened) -> list[Layer]:
     """The layers that the source names, each in a window around its crop."""
     if hasattr(file.reader, "read_layers"):
         return file.reader.read_layers(file.source)
-    if not hasattr(file.reader, "open_contents"):
+    if not file.has_contents:
         raise InputError("it is a table, and a raster is needed. Choose another file.")
     from spamtree_engine.io.cf import read_fields
 
-    with file.reader.open_contents(file.path) as contents:
-        return read_fields(contents, file.source)
+    return file.apply(read_fields)
 
 
 def array_axes(file: Opened) -> dict[str, Sequence[str]]:
     """The labels of each extra axis, under the name by which the source selects from it."""
-    if not hasattr(file.reader, "open_contents"):
-        return {}
-    with file.reader.open_contents(file.path) as contents:
-        return contents.axes(file.source)
+    if not file.has_contents:
+        return dict(file.reader.band_names(file.source)[1].axes)
+    from spamtree_engine.io.cf import Contents
+
+    return file.apply(Contents.axes)

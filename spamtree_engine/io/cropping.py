@@ -1,6 +1,6 @@
 """Cropping and thinning.
 
-A reader takes a `Window` that is sure to hold the box, and `cropped` then cuts the layer to it.
+A reader takes a `Cutout` that is sure to hold the box, and `cropped` then cuts the layer to it.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,7 +22,7 @@ _BLOCK = 2**20  # cells
 
 
 @dataclass(frozen=True)
-class Window:
+class Cutout:
     """Some rows and columns of a raster.
 
     columns: two ranges if the window runs over the last column of a grid around the globe.
@@ -43,7 +43,7 @@ class Window:
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
-def window(geometry: Grid | Places, shape: tuple[int, ...], source: Source) -> Window:
+def window(geometry: Grid | Places, shape: tuple[int, ...], source: Source) -> Cutout:
     """Every `thin`th row and column, counted from the first, in and just around the box."""
     height, width = shape
     step = source.thin or 1
@@ -60,7 +60,7 @@ def window(geometry: Grid | Places, shape: tuple[int, ...], source: Source) -> W
     columns = [part for part in (first, second if right > width else ()) if part]
     if not rows or not columns:
         raise _outside(geometry)
-    found = Window(rows, columns, geometry)
+    found = Cutout(rows, columns, geometry)
     return found if found.shape == shape else replace(found, geometry=_part(found, shape))
 
 
@@ -81,7 +81,7 @@ def cropped(layer: Layer, source: Source) -> Layer:
         places = geometry.take(inside)
         return replace(layer, values=layer.values[inside], geometry=places, notes=notes)
     top, bottom, left, right = _extent(inside)
-    kept = Window(range(top, bottom), [range(left, right)], geometry)
+    kept = Cutout(range(top, bottom), [range(left, right)], geometry)
     values = np.where(inside, layer.values, np.nan)[top:bottom, left:right].copy()
     return replace(layer, values=values, geometry=_part(kept, shape), notes=notes)
 
@@ -126,10 +126,14 @@ def _on_grid(grid: Grid, box: Floats) -> tuple[int, int, int, int]:
     west, south, east, north = box
     east = east if grid.crs is None else west + _width(box)
     x, y = np.meshgrid(np.linspace(west, east, _PROBES), np.linspace(south, north, _PROBES))
-    x, y = Places(x.ravel(), y.ravel(), grid.crs and LONLAT).to(grid.crs)
-    if is_lonlat(grid.crs) and not grid.is_rotated:
+    probes = Places(x.ravel(), y.ravel(), grid.crs and LONLAT)
+    x, y = probes.to(grid.crs)
+    in_degrees = grid.crs is not None and grid.crs.axis_info[0].unit_name.startswith("degree")
+    if in_degrees and is_lonlat(grid.crs) and not grid.is_rotated:
         row, _ = grid.index(x, y)
-        return (*_span(row, height, 0), *_longitudes(grid, west, east))
+        shifts = (x - probes.x + 180) % 360 - 180  # by another datum or prime meridian
+        ends = west + np.nanmin(shifts), east + np.nanmax(shifts)
+        return (*_span(row, height, 0), *_longitudes(grid, *ends))
     own = lattice(grid, _PROBES)
     own = own.take(_inside(own, box))
     row, column = grid.index(np.r_[grid.wrapped(x), own.x], np.r_[y, own.y])
@@ -169,7 +173,7 @@ def _extent(inside: Bools, margin: int = 0) -> tuple[int, int, int, int]:
     )
 
 
-def _part(part: Window, shape: tuple[int, ...]) -> Grid | Places:
+def _part(part: Cutout, shape: tuple[int, ...]) -> Grid | Places:
     """The geometry of a window that still has the whole raster's. Cells keep their centres."""
     whole = part.geometry
     if isinstance(whole, Places):

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from spamtree_engine.arrays import Floats
+from spamtree_engine.data.notes import warning
 from spamtree_engine.data.source import Source
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.wording import counted, number
@@ -13,12 +15,16 @@ from spamtree_engine.io.wording import counted, number
 _USUAL_CODES = np.array(
     [
         *(-999999, -99999, -32768, -32767, -9999.99, -9999.9, -9999, -9998, -8888, -7777),
-        *(-999.99, -999.9, -999, 999.9, 9999, 9999.9, 32767, 65535, 99999, 999999),
+        *(-999.99, -999.9, -999, 999.9, 9999, 9999.9, 99999, 99999.9, 999999),
+        *range(32760, 32768),  # the last few of a 16-bit type tell why a value is missing
+        *range(65528, 65536),
     ],
     dtype=np.float32,  # as rasters store them
 )
 _PLAUSIBLE_CODES = np.array([-99.99, -99.9, -99, -9.99, 99.99, 999], dtype=np.float32)
 _HUGE = 1e20
+
+Declared: TypeAlias = Literal["fill", "range"] | None  # what a file says of its missing values
 
 
 def drop_gaps(name: str, values: Floats, source: Source) -> list[str]:
@@ -57,10 +63,13 @@ def drop_given(name: str, values: Floats, codes: Sequence[float]) -> list[str]:
     return notes
 
 
-def drop_undeclared(name: str, values: Floats, kept: Sequence[float] = ()) -> list[str]:
+def drop_undeclared(
+    name: str, values: Floats, kept: Sequence[float] = (), declared: Declared = None
+) -> list[str]:
     """Set infinities and missing-value codes to NaN, in place, and say what was found.
 
-    A code such as −9999 counts only where it lies well outside all the other values.
+    A code such as −9999 counts only where it lies well outside all the other values. A file
+    that has a code of its own is believed about 999, and one that has a valid range about any.
     """
     notes = []
     if infinite := int(np.isinf(values).sum()):
@@ -70,6 +79,12 @@ def drop_undeclared(name: str, values: Floats, kept: Sequence[float] = ()) -> li
         if equals(np.array(kept, dtype=np.float64), code).any():
             continue
         hit = values == code
+        if abs(code) < _HUGE and (declared == "range" or (declared and 0 < code < 1000)):
+            notes.append(
+                f"{number(code)} in {name!r} ({counted(int(hit.sum()), 'value')}) is far from the "
+                f"rest, but the file marks it as data. If it is none, say FILE::missing={code:.7g}."
+            )
+            continue
         values[hit] = np.nan
         notes.append(
             f"{number(code)} in {name!r} was taken as a code for missing data "
@@ -124,6 +139,9 @@ def _fill_warning(name: str, valid: Floats, fill: float) -> list[str]:
     if not 0 < high - low < max(low - fill, fill - high):
         return []
     return [
-        f"{name!r} is {number(fill)} at {count:,} places, far from its other values ({number(low)} "
-        f"to {number(high)}). They were kept; if they mean 'no data', say FILE::missing={fill:.7g}."
+        warning(
+            f"{name!r} is {number(fill)} at {count:,} places, far from its other values "
+            f"({number(low)} to {number(high)}). They were kept. If they mean 'no data', say "
+            f"FILE::missing={fill:.7g}."
+        )
     ]

@@ -35,6 +35,10 @@ def gridded(
         dataset[name].encoding["_FillValue"] = np.nan
     if grid.crs is not None:
         dataset = dataset.rio.write_crs(grid.crs.to_wkt())
+        if "grid_mapping_name" not in dataset.spatial_ref.attrs:
+            from spamtree_engine.io.cf.mapping import grid_mapping
+
+            dataset.spatial_ref.attrs.update(grid_mapping(grid.crs))
         if not grid.is_rotated:
             dataset = dataset.rio.write_coordinate_system()
     return dataset.rio.write_transform(Affine(*grid.transform))

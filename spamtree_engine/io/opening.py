@@ -3,16 +3,17 @@
 import os
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
 from spamtree_engine.io import archives
+from spamtree_engine.io.formats.isolated import KINDS, IsolatedReader
 from spamtree_engine.io.safety import confinement
 from spamtree_engine.io.selection import Choices, choose_part
 
@@ -23,6 +24,7 @@ _SIGNATURES = {
     rb"\x0e\x03\x13\x01": "hdf4",
     rb"II[*+]\x00|MM\x00[*+]|(?i:\s*ncols\s+\d)": "gdal",
     rb"\s*(<\?xml[^>]*>\s*)?<VRTDataset": "gdal",
+    rb"(?s).{0,200}GRIB...[\x01\x02]": "grib",  # perhaps after a bulletin's heading
     rb"PAR1": "parquet",
     rb"\xd0\xcf\x11\xe0": "workbook",
     rb"\x00\x00'\n": "vector",
@@ -31,10 +33,13 @@ _SIGNATURES = {
     rb'(\xef\xbb\xbf)?\s*\{\s*"': "vector",
 }
 _SUFFIXES = {
-    **dict.fromkeys((".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".xyz", ""), "delimited"),
+    **dict.fromkeys(
+        (".csv", ".tsv", ".tab", ".txt", ".dat", ".rdb", ".prn", ".xyz", ""), "delimited"
+    ),
     **dict.fromkeys((".nc", ".nc4", ".cdf", ".h5", ".hdf5", ".he5"), "hdf5"),
     **dict.fromkeys((".xlsx", ".xlsm", ".ods"), "workbook"),
     **dict.fromkeys((".geojson", ".json"), "vector"),
+    **dict.fromkeys((".grb", ".grb2", ".grib", ".grib2"), "grib"),
     **dict.fromkeys((".zip", ".tar"), "archive"),
     ".xls": "delimited",  # without Excel's signature, it is text under a false name
 }
@@ -47,6 +52,7 @@ _ADVICE = {
     ".toml": "It is a project file: name one of the data files in it, or fit it.",
 }
 _NESTING = 2  # archives in archives
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -64,6 +70,18 @@ class Opened:
     @property
     def path(self) -> Path:
         return Path(self.source.path)
+
+    @property
+    def has_contents(self) -> bool:
+        """Return whether it is a file of named arrays, which `io.cf` interprets."""
+        return isinstance(self.reader, IsolatedReader) or hasattr(self.reader, "open_contents")
+
+    def apply(self, function: Callable[[Any, Source], _Result]) -> _Result:
+        """Return what a function makes of the contents of such a file, and of the source."""
+        if isinstance(self.reader, IsolatedReader):
+            return self.reader.apply(function, self.source)
+        with self.reader.open_contents(self.path) as contents:
+            return function(contents, self.source)
 
 
 @contextmanager
@@ -127,7 +145,8 @@ def _check_readable(path: Path) -> None:
 def _unpacked(source: Source, nesting: int) -> Iterator[Opened]:
     path = Path(source.path)
     if (kind := _format(path)) != "archive":
-        yield Opened(source, import_module(f"spamtree_engine.io.formats.{kind}"))
+        reader = IsolatedReader(kind) if kind in KINDS else None
+        yield Opened(source, reader or import_module(f"spamtree_engine.io.formats.{kind}"))
         return
     if not nesting:
         raise InputError("it holds archives within archives. Unpack it and name a file inside.")
@@ -165,13 +184,17 @@ def _format(path: Path) -> str:
         return "gdal"
     if start.startswith(b"PK\x03\x04") and suffix != ".zip":
         return "workbook"
-    kind = next(signed, _SUFFIXES.get(suffix, "gdal"))
+    kind = next(signed, _SUFFIXES.get(suffix)) or _by_trial(path, start)
     if kind == "geopackage":
         from spamtree_engine.io.formats.vector import holds_features
 
         return "vector" if holds_features(path) else "gdal"
-    if kind == "hdf5":
-        from spamtree_engine.io.formats.hdf5 import is_netcdf
-
-        return "netcdf" if is_netcdf(path) else "hdf5"
     return kind
+
+
+def _by_trial(path: Path, start: bytes) -> str:
+    """Take text under an unknown suffix for a table, unless GDAL knows it as a raster."""
+    from spamtree_engine.io.formats.gdal import is_raster
+
+    is_text = not re.search(rb"[\x00-\x08]", start) and bool(re.search(rb"[,;\t| ]", start))
+    return "delimited" if is_text and start[:1] != b"<" and not is_raster(path) else "gdal"

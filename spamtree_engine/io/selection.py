@@ -12,6 +12,7 @@ from spamtree_engine.io.wording import listed
 
 _POSITION = re.compile(r"#-?\d{1,18}")
 _DATE = re.compile(r"\d{4}-\d\d")
+_MIDNIGHT = "T00:00:00"
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,13 @@ def used(select: Mapping[str, str], key: str) -> dict[str, str]:
     """One selection. A project file may have it as a date, which a run's JSON could not hold."""
     step = select[key]
     return {key: step if isinstance(step, str | int | float) else str(step)}
+
+
+def step_labels(instants: Sequence[str]) -> list[str]:
+    """Return ISO dates and times as labels: bare dates only if all the steps are at midnight."""
+    if all(len(text) <= 10 or text.endswith(_MIDNIGHT) for text in instants):
+        return [text.removesuffix(_MIDNIGHT) for text in instants]
+    return [_full(text) if _DATE.match(text) else text for text in instants]
 
 
 def is_span(wanted: str, labels: Sequence[str] = ()) -> bool:
@@ -175,4 +183,4 @@ def _instant(text: str) -> str:
 
 
 def _full(label: str) -> str:
-    return f"{label}T00:00:00" if len(label) == 10 else _instant(label)
+    return label + _MIDNIGHT if len(label) == 10 else _instant(label)

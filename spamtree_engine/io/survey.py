@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
@@ -10,6 +11,9 @@ from spamtree_engine.io.opening import Opened, absolute, opened
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.tables.rows import date_axes
 from spamtree_engine.io.tiles import tile_files
+
+if TYPE_CHECKING:
+    from spamtree_engine.io.cf import Contents
 
 _ROWS = 6
 
@@ -52,10 +56,13 @@ def _survey(file: Opened) -> Survey:
         placed = station_table(source) if source.stations else table
         axes = {**table.choices.axes, **date_axes(table, source)}
         return Survey(list(table.columns), list(placed.columns), rows, axes)
-    if not hasattr(file.reader, "open_contents"):
+    if not file.has_contents:
         names, choices = file.reader.band_names(source)
         return Survey(names, axes=choices.axes)
-    with file.reader.open_contents(file.path) as contents:
-        fields, _ = contents.told(source.coordinates).fields()
-        numeric = [v.name for v in contents.variables if v.is_numeric and v.sizes]
-        return Survey(list(fields), list(dict.fromkeys(numeric)), axes=contents.axes(source))
+    return file.apply(_survey_contents)
+
+
+def _survey_contents(contents: "Contents", source: Source) -> Survey:
+    fields, _ = contents.told(source.coordinates).fields()
+    numeric = [v.name for v in contents.variables if v.is_numeric and v.sizes]
+    return Survey(list(fields), list(dict.fromkeys(numeric)), axes=contents.axes(source))

@@ -72,7 +72,7 @@ def test_selection_by_label_or_position(read, cube, select, value):
 @pytest.mark.parametrize(
     ("select", "message"),
     [
-        ({}, "3 steps along 'day'.*--select 'day=2020-01-01'"),
+        ({}, "3 steps along 'day'.*--select 'day=2020-01-01T00:00:00'"),
         ({"day": "#3"}, "no step '#3'"),
         ({"day": "2020-02"}, "matches 2 steps"),
         ({"day": "2020-0"}, "no step"),

@@ -1,21 +1,25 @@
 """Which variables of a file are fields, and on which coordinates."""
 
+import posixpath
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import PurePosixPath
 from typing import Any
 
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
-from spamtree_engine.io.cf.geometry import build_geometry, lies_on, stated_crs
+from spamtree_engine.io.cf.axes import ExtraAxis
+from spamtree_engine.io.cf.geometry import build_geometry, lies_on
+from spamtree_engine.io.cf.mapping import stated_crs
 from spamtree_engine.io.cf.variable import Variable
 from spamtree_engine.io.georeference import is_lonlat, parse_crs
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.safety import limits
-from spamtree_engine.io.selection import describe_axis, find_steps, selection_key, used
+from spamtree_engine.io.selection import describe_axis, selection_key, used
 from spamtree_engine.io.wording import listed
 
 
@@ -74,7 +78,7 @@ class Contents:
     def fields(self) -> tuple[dict[str, Field], list[str]]:
         """The fields by name, and the names of data that have no coordinates."""
         helpers = {
-            word
+            word.rpartition("/")[2]
             for variable in self.variables
             for key in ("coordinates", "bounds", "climatology", "grid_mapping")
             for word in variable.text(key).split()
@@ -101,8 +105,8 @@ class Contents:
         for field in named or fields.values():
             for dim, size in field.variable.sizes.items():
                 if dim not in field.dims and size > 1:
-                    labels, names = self._axis(field.variable, dim)
-                    found.setdefault(selection_key(source.select, *names) or dim, labels)
+                    axis = self._axis(field.variable, dim)
+                    found.setdefault(selection_key(source.select, *axis.names) or dim, axis.labels)
         return found
 
     def choose_steps(
@@ -116,19 +120,17 @@ class Contents:
                 continue
             if not size:
                 raise InputError(f"its axis {dim!r} is empty. Download or save the file again.")
-            labels, names = self._axis(field.variable, dim)
-            key = selection_key(select, *names)
+            axis = self._axis(field.variable, dim)
+            key = selection_key(select, *axis.names)
             if key is None and size > 1:
                 raise UnsettledError(
                     f"{field.variable.name!r} has {size:,} steps along {dim!r}, and a layer needs "
-                    f"one. {describe_axis(dim, labels)}",
-                    *("select", dim, labels),
+                    f"one. {describe_axis(dim, axis.labels)}",
+                    *("select", dim, axis.labels),
                 )
-            steps[dim] = [0]
-            if key is not None:
-                taken |= used(select, key)
-                steps[dim] = find_steps(key, labels, taken[key])
-            notes.append(_steps_taken(dim, labels, steps[dim]))
+            taken |= used(select, key) if key else {}
+            steps[dim], found = axis.choose(key, taken.get(key or "", ""))
+            notes += found
         return steps, taken, notes
 
     def geometry(
@@ -153,22 +155,23 @@ class Contents:
         return [variable for variable in self.variables if variable.axis]
 
     @cached_property
-    def _labels(self) -> dict[Variable, list[str]]:
+    def _axes(self) -> dict[Variable, ExtraAxis]:
         return {}
 
-    def _axis(self, variable: Variable, dim: str) -> tuple[list[str], list[str]]:
-        """An extra axis's labels, and the names by which it can be selected."""
+    def _axis(self, variable: Variable, dim: str) -> ExtraAxis:
         limits.check(variable.sizes[dim], limits.AXIS, f"steps along {dim!r}")
         coordinate = self._labelling(variable, dim)
         if coordinate is None:
-            return [f"#{i}" for i in range(variable.sizes[dim])], [dim]
-        if coordinate not in self._labels:
-            self._labels[coordinate] = coordinate.labels()
-        return self._labels[coordinate], [
-            dim,
-            coordinate.name,
-            *["time", "date"] * coordinate.is_time,
-        ]
+            return ExtraAxis([dim], [f"#{i}" for i in range(variable.sizes[dim])])
+        if coordinate not in self._axes:
+            bounds = self._named(coordinate.text("bounds"), coordinate)
+            self._axes[coordinate] = ExtraAxis.of(dim, coordinate, bounds)
+        return self._axes[coordinate]
+
+    def _named(self, reference: str, by: Variable) -> Variable | None:
+        """Return the variable that an attribute of another refers to."""
+        found = (v for v in self.variables if v.name == reference.rpartition("/")[2])
+        return min(found, key=lambda v: _distance(by, v, [reference]), default=None)
 
     def _field(self, variable: Variable) -> Field | None:
         """Projected axes make a regular grid, but are no use without their projection."""
@@ -197,30 +200,35 @@ class Contents:
 
     def mapping(self, variable: Variable) -> Mapping[str, Any]:
         """The attributes that describe the variable's coordinate system."""
-        name = variable.text("grid_mapping").partition(":")[0]
+        if named := self._named(variable.text("grid_mapping").partition(":")[0], variable):
+            return named.attributes
         marks = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
-        mappings = [v for v in self.variables if v.name == name] or [
-            v for v in self.variables if not marks.isdisjoint(v.attributes)
-        ]
-        if len(mappings) > 1:
-            mappings = [v for v in mappings if v.group == variable.group]
-        return (
-            mappings[0].attributes
-            if len(mappings) == 1
-            else {**self.attributes, **variable.attributes}
-        )
+        mappings = [v for v in self.variables if not marks.isdisjoint(v.attributes)]
+        least = min((_distance(variable, v) for v in mappings), default=None)
+        nearest = [v for v in mappings if _distance(variable, v) == least]
+        if len(nearest) == 1:
+            return nearest[0].attributes
+        return {**self.attributes, **variable.attributes}
 
 
 def _related(variable: Variable, others: Sequence[Variable]) -> list[Variable]:
-    """Those along the variable's dimensions, its declared coordinates first."""
-    declared = [word.rpartition("/")[2] for word in variable.text("coordinates").split()]
+    """Return those along the variable's dimensions: its declared coordinates, then the nearest."""
+    references = variable.text("coordinates").split()
+    declared = {reference.rpartition("/")[2] for reference in references} | {*variable.sizes}
     return sorted(
         (v for v in others if v.sizes.items() <= variable.sizes.items()),
-        key=lambda v: (
-            v.name not in declared and v.name not in variable.sizes,
-            v.group != variable.group,
-        ),
+        key=lambda v: (v.name not in declared, _distance(variable, v, references)),
     )
+
+
+def _distance(
+    variable: Variable, other: Variable, references: Sequence[str] = ()
+) -> tuple[bool, bool, int]:
+    """Rank as CF 2.7 searches: by a stated path, then up the groups, and last in other branches."""
+    own, theirs = (PurePosixPath("/", v.group) for v in (variable, other))
+    paths = {posixpath.normpath(own / reference) for reference in references if "/" in reference}
+    shared = posixpath.commonpath([own, theirs])
+    return str(theirs / other.name) not in paths, not own.is_relative_to(theirs), -len(shared)
 
 
 def is_data(variable: Variable) -> bool:
@@ -235,11 +243,3 @@ def is_data(variable: Variable) -> bool:
         )
         and variable.name.lower() not in ("id", "station", "station_id")
     )
-
-
-def _steps_taken(dim: str, labels: Sequence[str], steps: Sequence[int]) -> str:
-    first, last = labels[steps[0]], labels[steps[-1]]
-    if len(steps) > 1:
-        return f"combined {len(steps):,} steps of {dim}, {first} to {last}, with equal weights."
-    which = f"position #{steps[0]} of {len(labels):,} steps" if len(labels) > 1 else "the only step"
-    return f"took {dim} = {first}, {which}."

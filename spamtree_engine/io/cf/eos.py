@@ -15,10 +15,9 @@ from pyproj.exceptions import CRSError
 
 from spamtree_engine.data.places import LONLAT
 from spamtree_engine.errors import InputError
+from spamtree_engine.io.calibration import hdf_attributes
 from spamtree_engine.io.cf.variable import Variable
-from spamtree_engine.io.packing import scaling
 from spamtree_engine.io.safety import limits
-from spamtree_engine.io.wording import number
 
 _SPHEROIDS: dict[int, dict[str, Any]] = {
     0: {"ellps": "clrk66"},
@@ -50,21 +49,10 @@ def sized(shape: Sequence[int], names: Sequence[str | None] = ()) -> dict[str, i
     return sizes
 
 
-def calibrated(variable: Variable, *, subtracts: bool = False) -> Variable:
-    """With the multiplier and offset that its attributes mean, which differs between products.
-
-    Reflectances and vegetation indices state a divisor, such as 10000; true multipliers are all
-    below 100. Land products add their offset after scaling. Atmosphere products subtract it before.
-    """
-    scale, offset = scaling(variable.attributes)
-    notes = variable.notes
-    if scale >= 100:
-        note = f"the scale_factor of {variable.name!r}, {number(scale)}, was taken as a divisor."
-        scale, offset, notes = 1 / scale, -offset / scale, [*notes, note]
-    elif subtracts:
-        offset = -offset * scale
-    attributes = {**variable.attributes, "scale_factor": scale, "add_offset": offset or 0.0}
-    return replace(variable, attributes=attributes, notes=notes)
+def calibrated(variable: Variable, product: str = "", *, is_hdf4: bool = False) -> Variable:
+    """Return the variable with its scale and offset restated as the CF conventions mean them."""
+    stated, notes = hdf_attributes(variable.name, variable.attributes, product, is_hdf4=is_hdf4)
+    return replace(variable, attributes=stated, notes=[*variable.notes, *notes])
 
 
 def described(variables: list[Variable], metadata: str) -> list[Variable]:

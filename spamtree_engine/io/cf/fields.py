@@ -12,9 +12,10 @@ from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.source import Source
 from spamtree_engine.io.assembly import array_layer
+from spamtree_engine.io.attributes import text_attribute
 from spamtree_engine.io.cf.contents import Contents, Field
 from spamtree_engine.io.combining import Combination
-from spamtree_engine.io.cropping import Window, window
+from spamtree_engine.io.cropping import Cutout, window
 from spamtree_engine.io.packing import unpack
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.safety import limits
@@ -44,7 +45,13 @@ def read_fields(contents: Contents, source: Source) -> list[Layer]:
         field, variable = fields[name], fields[name].variable
         steps, select, step_notes = contents.choose_steps(field, source.select)
         first = {dim: positions[0] for dim, positions in steps.items()}
-        key = field.x, field.y, variable.text("grid_mapping") or name, *first.items()
+        key = (
+            field.x,
+            field.y,
+            variable.group,
+            variable.text("grid_mapping") or name,
+            *first.items(),
+        )
         if key not in located:
             located[key] = contents.geometry(field, first, source.crs)
         geometry, place_notes = located[key]
@@ -57,7 +64,7 @@ def read_fields(contents: Contents, source: Source) -> list[Layer]:
                 name,
                 values,
                 part.geometry if part else geometry,
-                units=variable.text("units") or variable.text("Units"),
+                units=text_attribute(variable.attributes, "units", "unit"),
                 source=source,
                 select=select,
                 notes=[*notes, *variable.notes, *value_notes],
@@ -76,7 +83,7 @@ def _check_sizes(fields: Sequence[Field], source: Source) -> None:
 
 
 def _values(
-    field: Field, steps: Mapping[str, list[int]], part: Window | None, source: Source
+    field: Field, steps: Mapping[str, list[int]], part: Cutout | None, source: Source
 ) -> tuple[Floats, list[str]]:
     variable, dims = field.variable, field.dims
 

@@ -5,52 +5,26 @@ from typing import Any
 
 import numpy as np
 from pyproj import CRS
-from pyproj.exceptions import CRSError
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.data.grid import Grid
+from spamtree_engine.data.notes import warning
 from spamtree_engine.data.places import Places
 from spamtree_engine.errors import InputError
+from spamtree_engine.io.attributes import numeric_attribute
+from spamtree_engine.io.cf.mapping import metres_in, stated_crs
 from spamtree_engine.io.cf.variable import Variable
 from spamtree_engine.io.georeference import (
     axis_labels,
-    crs_from,
-    horizontal,
     is_lonlat,
     lonlat_crs,
     parse_crs,
     settle_crs,
 )
-from spamtree_engine.io.packing import numeric_attribute
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.safety import limits
 
-_CRS_TEXT = ("crs_wkt", "spatial_ref", "esri_pe_string", "epsg_code", "crs")
-_PROJ_TEXT = ("proj4", "proj4text", "proj4_params", "proj4string", "proj4_string")
-_METRES = {
-    **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
-    **dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1000.0),
-    "100km": 1e5,
-}
-
-
-def stated_crs(mapping: Mapping[str, Any]) -> CRS | None:
-    """The system in a grid mapping's attributes; None if there is none that PROJ understands."""
-    for key in (*_CRS_TEXT, "grid_mapping_name", *_PROJ_TEXT):
-        if key not in mapping:
-            continue
-        try:
-            if key != "grid_mapping_name":
-                return crs_from(str(mapping[key]))
-            parameters = {k: v for k, v in mapping.items() if k not in _CRS_TEXT}
-            # Left unnamed, the prime meridian costs pyproj a slow search of its database.
-            parameters.setdefault("longitude_of_prime_meridian", 0.0)
-            return horizontal(CRS.from_cf(parameters))
-        except InputError:
-            raise
-        except (CRSError, KeyError, ValueError, TypeError):
-            continue
-    return None
+_RADIANS = {"rad": 1.0, "radian": 1.0, "radians": 1.0, "microradian": 1e-6, "urad": 1e-6}
 
 
 def build_geometry(
@@ -63,16 +37,27 @@ def build_geometry(
 ) -> tuple[Grid | Places, list[str]]:
     """A grid if the coordinates are evenly spaced axes, otherwise a place for each value."""
     # CF gives the false origin in the unit of the coordinates, and PROJ wants metres.
-    metres = _METRES.get(_units(x), 1.0)
+    metres = metres_in(x.text("units")) or 1.0
     origin = {key: numeric_attribute(mapping, key) for key in ("false_easting", "false_northing")}
     mapping = {**mapping, **{key: float(at[0]) * metres for key, at in origin.items() if at.size}}
     east, north = (axis.read(dims, steps) for axis in (x, y))
     are_axes = len(dims) == 2 and east.ndim == north.ndim == 1
     crs, notes = _crs(x, mapping, given_crs, are_axes, north)
     factor = _unit_factor(x, crs, mapping)
-    if factor != 1:
+    if factor is None:
+        notes.append(
+            warning(
+                f"the unit of {x.name!r}, {x.text('units')!r}, is no known length, so it was taken "
+                "to be the projection's own. Check the bounds."
+            )
+        )
+    elif factor != 1:
         notes.append(f"x and y were converted from {x.text('units')} to the projection's unit.")
-        east, north = east * factor, north * factor
+    own = _unit_factor(y, crs, mapping) if y.text("units") else factor
+    east, north = east * (factor or 1), north * (own or 1)
+    if _is_azimuth(x, east):
+        east = -east
+        notes.append(f"{x.name!r} is an azimuth that grows to the west, so its sign was changed.")
     if are_axes:
         if is_lonlat(crs) and np.isfinite(east).all() and (np.abs(np.diff(east)) > 180).any():
             east = np.unwrap(east, period=360)
@@ -126,21 +111,28 @@ def _crs(
     return settle_crs(stated, given)
 
 
-def _units(axis: Variable) -> str:
-    return axis.text("units").lower().replace(" ", "")
-
-
-def _unit_factor(x: Variable, crs: CRS | None, mapping: Mapping[str, Any]) -> float:
-    """From the unit of the coordinates to that of their system."""
-    units = _units(x)
+def _unit_factor(axis: Variable, crs: CRS | None, mapping: Mapping[str, Any]) -> float | None:
+    """Return the factor from a coordinate's unit to its system's; None if it is unknown."""
+    units = axis.text("units").lower()
     if crs is None:
         return 1.0
-    if units in ("rad", "radian", "radians"):
+    if units in _RADIANS:
         height = numeric_attribute(mapping, "perspective_point_height")  # geostationary
-        return float(height[0]) if crs.is_projected and height.size else 180 / np.pi
-    if crs.is_projected and units in _METRES:
-        return _METRES[units] / crs.axis_info[0].unit_conversion_factor
-    return 1.0
+        radian = float(height[0]) if crs.is_projected and height.size else 180 / np.pi
+        return _RADIANS[units] * radian
+    if not crs.is_projected or units in ("", "1") or axis.axis in ("lon", "lat"):
+        return 1.0
+    metres = metres_in(units)
+    factor = metres and metres / crs.axis_info[0].unit_conversion_factor
+    return 1.0 if factor and abs(factor - 1) < 1e-12 else factor
+
+
+def _is_azimuth(x: Variable, east: Floats) -> bool:
+    """Tell a scanner's azimuth, as Meteosat's FCI has, which falls from the westmost column on."""
+    if x.text("units").lower() not in _RADIANS or "azimuth" not in x.text("long_name").lower():
+        return False
+    scale = numeric_attribute(x.attributes, "scale_factor")
+    return bool(scale[0] < 0 if scale.size else east.flat[0] > east.flat[-1])
 
 
 def _regular_grid(x: Floats, y: Floats, crs: CRS | None, mapping: Mapping[str, Any]) -> Grid | None:

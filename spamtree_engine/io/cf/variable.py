@@ -14,6 +14,8 @@ import numpy as np
 from spamtree_engine.arrays import Floats
 from spamtree_engine.io.packing import scaling, unpack
 from spamtree_engine.io.safety import limits
+from spamtree_engine.io.safety.isolation import watched
+from spamtree_engine.io.selection import step_labels
 
 _STANDARD_NAMES = {
     "longitude": "lon",
@@ -59,6 +61,14 @@ class Variable:
     def is_time(self) -> bool:
         return " since " in self.text("units") or self.dtype.kind == "M"
 
+    @property
+    def is_vertical(self) -> bool:
+        return (
+            self.text("axis") == "Z"
+            or bool(self.text("positive"))
+            or self.text("standard_name") == "depth"
+        )
+
     @cached_property
     def axis(self) -> str | None:
         """'lon', 'lat', 'x' or 'y' if this is a horizontal coordinate."""
@@ -82,7 +92,7 @@ class Variable:
     def block(self, dims: Sequence[str], at: Mapping[str, int | slice]) -> np.ndarray:
         """Stored numbers along `dims`, in that order. `at` has a step of each other dimension."""
         kept = [dim for dim in self.sizes if dim in dims]
-        stored = np.asarray(self.stored[tuple(at.get(dim, slice(None)) for dim in self.sizes)])
+        stored = self._take(tuple(at.get(dim, slice(None)) for dim in self.sizes))
         return np.ascontiguousarray(stored.transpose([kept.index(d) for d in dims if d in kept]))
 
     def read(self, dims: Sequence[str], at: Mapping[str, int | slice]) -> Floats:
@@ -94,13 +104,13 @@ class Variable:
     def labels(self) -> list[str]:
         """Every value as text, row by row: dates in ISO form, and '' for a date that is missing."""
         limits.check(math.prod(self.sizes.values()), limits.TABLE_CELLS, f"values of {self.name!r}")
-        stored = np.asarray(self.stored[:])
+        stored = self._take(slice(None))
         if stored.dtype.kind == "S":
             rows = stored.reshape(len(stored), -1)
             return [row.tobytes().decode(errors="replace").strip("\0 ") for row in rows]
         if stored.dtype.kind == "M":
             texts = np.datetime_as_string(stored.ravel(), unit="s").tolist()
-            return [text.removesuffix("T00:00:00").replace("NaT", "") for text in texts]
+            return step_labels([text.replace("NaT", "") for text in texts])
         if self.is_numeric and self.is_time:
             times, index = np.unique(unpack("", stored, self.attributes)[0], return_inverse=True)
             if dates := self._dates(times[np.isfinite(times)]):
@@ -109,6 +119,10 @@ class Variable:
             stored = unpack("", stored, self.attributes)[0]
         texts = (v.decode(errors="replace") if isinstance(v, bytes) else v for v in stored.ravel())
         return [str(text).removesuffix(".0") for text in texts]
+
+    def _take(self, index: slice | tuple[int | slice, ...]) -> np.ndarray:
+        with watched(math.prod(self.sizes.values())):
+            return np.asarray(self.stored[index])
 
     def _dates(self, times: Floats) -> list[str] | None:
         units, calendar = self.text("units"), self.text("calendar").lower() or "standard"
@@ -121,4 +135,4 @@ class Variable:
             dates = cftime.num2date(times, units, calendar) + timedelta(seconds=0.5)
         except (ValueError, OverflowError, TypeError):  # the numbers must do
             return None
-        return [date.isoformat(timespec="seconds").removesuffix("T00:00:00") for date in dates]
+        return step_labels([date.isoformat(timespec="seconds") for date in dates])

@@ -14,7 +14,7 @@ from spamtree_engine.errors import InputError
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.safety import limits
 from spamtree_engine.io.tables.header import HEADER_SEARCH, Row, find_header
-from spamtree_engine.io.tables.table import Table
+from spamtree_engine.io.tables.table import TextTable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +28,7 @@ _MARKS = {
 }
 
 
-def read_table(source: Source) -> Table:
+def read_table(source: Source) -> TextTable:
     """The table in a text file, whose separator is the one that reveals coordinate columns."""
     path = Path(source.path)
     limits.check(path.stat().st_size, limits.TEXT_BYTES, "bytes of text")
@@ -37,7 +37,7 @@ def read_table(source: Source) -> Table:
     lines = max(text.count("\n"), text.count("\r"))
     limits.check_table(lines + (text.count(separator) if separator != " " else len(text) // 8))
     rows = list(_rows(text, separator, strict=True))
-    return Table.from_rows(rows, notes, source.coordinates, marks_gaps=separator != " ")
+    return TextTable.from_rows(rows, notes, source.coordinates, marks_gaps=separator != " ")
 
 
 def write_table(table: "pd.DataFrame", path: Path, *, append: bool = False) -> None:

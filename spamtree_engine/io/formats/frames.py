@@ -11,7 +11,7 @@ from spamtree_engine.errors import InputError
 from spamtree_engine.io.formats.vector import Features, feature_table
 from spamtree_engine.io.georeference import known_crs
 from spamtree_engine.io.safety import limits
-from spamtree_engine.io.tables.table import Table
+from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.wording import listed
 
 
@@ -24,11 +24,11 @@ class FrameReader:
         active = getattr(data, "active_geometry_name", None)
         self._geometry = [active] if active in shaped else shaped[:1]
 
-    def read_table(self, source: Source) -> Table:
+    def read_table(self, source: Source) -> TextTable:
         """One row for each of the frame's, in order."""
         if self._geometry:
             return feature_table(self.read_features(source), source, [])
-        return Table.from_columns(self._columns(), [])
+        return TextTable.from_columns(self._columns(), [])
 
     def read_features(self, source: Source) -> Features:
         if not self._geometry:

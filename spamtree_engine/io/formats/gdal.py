@@ -2,15 +2,15 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import rasterio
-from rasterio._err import CPLE_BaseError
-from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
+from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import DatasetReader
 
 from spamtree_engine.arrays import Floats
@@ -19,63 +19,102 @@ from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
 from spamtree_engine.io.assembly import array_layer
+from spamtree_engine.io.attributes import text_attribute
+from spamtree_engine.io.calibration import hdf_attributes, product_of
 from spamtree_engine.io.cropping import window
 from spamtree_engine.io.formats.gdal_access import open_raster
 from spamtree_engine.io.georeference import crs_from, settle_crs
-from spamtree_engine.io.packing import scaling, to_physical
+from spamtree_engine.io.packing import Packing, scaling, to_physical, unapplied
 from spamtree_engine.io.safety import limits
 from spamtree_engine.io.selection import Choices, choose_layers, choose_part
 
+_UNREADABLE = (
+    "it is damaged, or in a format that cannot be read. Download it again, or convert it to "
+    "GeoTIFF, NetCDF or CSV."
+)
+
 
 def read_layers(source: Source) -> list[Layer]:
-    """One layer for each band."""
+    """Return one layer for each band."""
     with _opened(source) as (raster, choices):
-        bands = _band_names(raster, Path(source.path))
-        names = choose_layers(source.layers, list(bands))
-        limits.check(max(raster.shape), limits.AXIS, "rows or columns")
-        grid, grid_notes = _grid(raster, source.crs)
-        part = window(grid, grid.shape, source)
-        limits.check_cells(len(names) * math.prod(part.shape))
-        layers = []
-        for name in names:
-            band = bands[name]
-            if raster.dtypes[band - 1].startswith("complex"):
-                raise InputError(f"{name!r} holds complex numbers. Save their amplitude instead.")
-            limits.check(math.prod(raster.block_shapes[band - 1]), limits.CELLS, "cells a block")
-            values = part.read(partial(_block, raster, band, raster.nodata in (source.keep or ())))
-            scale, offset = raster.scales[band - 1], raster.offsets[band - 1]
-            notes = [*choices.notes, *grid_notes, *_band_notes(raster, band, name)]
-            notes += to_physical(name, values, scale, offset, source)
-            tags = raster.tags(band)
-            units = raster.units[band - 1] or tags.get("units") or tags.get("GRIB_UNIT", "")
-            about = {"units": units.strip("[]"), "select": choices.select, "notes": notes}
-            layers.append(array_layer(name, values, part.geometry, source=source, **about))
-        return layers
+        bands = named_bands(raster, Path(source.path))
+        chosen = {name: bands[name] for name in choose_layers(source.layers, list(bands))}
+        return band_layers(raster, chosen, source, choices)
+
+
+def band_layers(
+    raster: DatasetReader, bands: Mapping[str, int], source: Source, choices: Choices
+) -> list[Layer]:
+    """Return these bands as layers under these names."""
+    limits.check(max(raster.shape), limits.AXIS, "rows or columns")
+    grid, grid_notes = _grid(raster, source.crs)
+    part = window(grid, grid.shape, source)
+    limits.check_cells(len(bands) * math.prod(part.shape))
+    _check_complete(raster)
+    layers = []
+    for name, band in bands.items():
+        if raster.dtypes[band - 1].startswith("complex"):
+            raise InputError(f"{name!r} holds complex numbers. Save their amplitude instead.")
+        limits.check(math.prod(raster.block_shapes[band - 1]), limits.CELLS, "cells a block")
+        values = part.read(partial(_block, raster, band, raster.nodata in (source.keep or ())))
+        packing, notes = _packing(raster, band, name, source)
+        notes = [*choices.notes, *grid_notes, *notes, *_band_notes(raster, band)]
+        notes += to_physical(name, values, packing, source)
+        about: dict[str, Any] = {"units": packing.units, "select": choices.select, "notes": notes}
+        layers.append(array_layer(name, values, part.geometry, source=source, **about))
+    return layers
+
+
+def is_raster(path: Path) -> bool:
+    """Return whether GDAL recognises the file."""
+    try:
+        with session(), open_raster(path):
+            return True
+    except InputError as error:
+        return str(error) != _UNREADABLE
 
 
 def band_names(source: Source) -> tuple[list[str], Choices]:
     with _opened(source) as (raster, choices):
-        return list(_band_names(raster, Path(source.path))), choices
+        return list(named_bands(raster, Path(source.path))), choices
+
+
+@contextmanager
+def session(**options: str) -> Iterator[None]:
+    """Keep GDAL off the network meanwhile, and turn its errors into a refusal."""
+    try:
+        with (
+            rasterio.Env(CPL_VSIL_CURL_ALLOWED_FILENAME="none", **options),
+            warnings.catch_warnings(),
+        ):
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            yield
+    except Exception as error:
+        # Those that come straight from GDAL have no public base class.
+        if isinstance(error, UnicodeError) or type(error).__module__.startswith("rasterio"):
+            raise InputError(_UNREADABLE) from error
+        raise
 
 
 @contextmanager
 def _opened(source: Source) -> Iterator[tuple[DatasetReader, Choices]]:
-    try:
-        with rasterio.Env(CPL_VSIL_CURL_ALLOWED_FILENAME="none"), warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            with open_raster(Path(source.path)) as raster:
-                if raster.count or raster.driver != "GPKG":
-                    yield raster, Choices()
-                    return
-                tables = [address.rpartition(":")[2] for address in raster.subdatasets]
-            table, choices = choose_part("raster", tables, source)
-            with DatasetReader(source.path, driver="GPKG", table=table) as raster:
-                yield raster, choices
-    except (RasterioError, CRSError, CPLE_BaseError, UnicodeError) as error:
-        raise InputError(
-            "it is damaged, or in a format that cannot be read. Download it again, or convert it "
-            "to GeoTIFF, NetCDF or CSV."
-        ) from error
+    with session():
+        with open_raster(Path(source.path)) as raster:
+            if raster.count or raster.driver != "GPKG":
+                yield raster, Choices()
+                return
+            tables = [address.rpartition(":")[2] for address in raster.subdatasets]
+        table, choices = choose_part("raster", tables, source)
+        with DatasetReader(source.path, driver="GPKG", table=table) as raster:
+            yield raster, choices
+
+
+def _check_complete(raster: DatasetReader) -> None:
+    """Refuse a file of bare numbers that is cut short, for GDAL would read zeros."""
+    if raster.driver == "ENVI" and (about := raster.tags(ns="ENVI")).get("file_compression") != "1":
+        needed = math.prod(raster.shape) * sum(np.dtype(kind).itemsize for kind in raster.dtypes)
+        if Path(raster.name).stat().st_size < needed + int(about.get("header_offset", 0)):
+            raise InputError("the file is cut short. Download or save it again.")
 
 
 def _block(raster: DatasetReader, band: int, unmasked: bool, rows: slice, columns: slice) -> Floats:
@@ -94,7 +133,8 @@ def _block(raster: DatasetReader, band: int, unmasked: bool, rows: slice, column
     return np.vstack([read(row, row + 1)[:, :: columns.step].copy() for row in kept])
 
 
-def _band_names(raster: DatasetReader, path: Path) -> dict[str, int]:
+def named_bands(raster: DatasetReader, path: Path) -> dict[str, int]:
+    """Return each band's number under the name of its layer."""
     limits.check(raster.count, limits.LAYERS, "bands")
     kinds, descriptions = raster.colorinterp, raster.descriptions
     bands = [i for i in raster.indexes if kinds[i - 1].name != "alpha"]
@@ -109,19 +149,30 @@ def _band_names(raster: DatasetReader, path: Path) -> dict[str, int]:
     }
 
 
-def _band_notes(raster: DatasetReader, band: int, name: str) -> list[str]:
+def _packing(
+    raster: DatasetReader, band: int, name: str, source: Source
+) -> tuple[Packing, list[str]]:
+    """Return the band's own packing, corrected if it was copied from an HDF product."""
+    tags = raster.tags() | raster.tags(band)
+    scale, offset = raster.scales[band - 1], raster.offsets[band - 1]
+    product, notes = product_of(tags, Path(source.path).name), []
+    if (scale, offset) == (1, 0):
+        notes = unapplied(name, tags) * (source.scale is None and source.offset is None)
+    elif product or "calibrated_nt" in tags:
+        is_copy = bool(np.isclose(scaling(tags)[0], scale)) and "add_offset" in tags
+        stated = tags if is_copy else {"scale_factor": scale, "add_offset": offset}
+        is_hdf4 = is_copy and not product.startswith("V")
+        restated, notes = hdf_attributes(name, stated, product, is_hdf4=is_hdf4)
+        scale, offset = scaling(restated)
+    units = raster.units[band - 1] or text_attribute(tags, "units", "unit", "GRIB_UNIT")
+    has_fill = raster.nodata is not None and math.isfinite(raster.nodata)
+    return Packing(scale, offset, units.strip("[]"), "fill" if has_fill else None), notes
+
+
+def _band_notes(raster: DatasetReader, band: int) -> list[str]:
     notes = []
-    declared = raster.scales[band - 1], raster.offsets[band - 1]
-    if declared == (1, 0) != scaling(raster.tags() | raster.tags(band)):
-        notes.append(
-            f"the metadata of {name!r} mention a scale_factor or add_offset that the band "
-            "itself does not declare, so it was not applied. Check the range of the values."
-        )
     if raster.colorinterp[band - 1].name in ("red", "green", "blue", "palette"):
         notes.append("it is a picture: its values stand for colours, and may not be measurements.")
-    if (tags := raster.tags(band)).get("GRIB_VALID_TIME", "").isdigit():
-        time = np.datetime64(int(tags["GRIB_VALID_TIME"]), "s")
-        notes.append(f"{name!r} is {tags.get('GRIB_COMMENT', 'a field')}, valid at {time}.")
     if raster.driver == "GTiff" and len(raster.subdatasets) > 1:
         notes.append(f"only the first of its {len(raster.subdatasets)} pages was read.")
     return notes

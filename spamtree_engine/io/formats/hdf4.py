@@ -1,45 +1,43 @@
 """HDF4, as MODIS grids and swaths come."""
 
 import struct
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pyhdf.error import HDF4Error
+from pyhdf.SD import SD
 
 from spamtree_engine.errors import InputError
-from spamtree_engine.extras import require
 from spamtree_engine.io import cf
+from spamtree_engine.io.calibration import product_of
 from spamtree_engine.io.cf import eos
 from spamtree_engine.io.safety import confinement
+from spamtree_engine.io.safety.isolation import watched
 
-_SUBTRACTS = "Slope_and_Offset_Usage"  # an attribute of the atmosphere products
-_LIBRARY = threading.RLock()  # the C library is not thread-safe
 _TYPES = {5: "f4", 6: "f8", 20: "i1", 21: "u1", 3: "u1", 22: "i2", 23: "u2", 24: "i4", 25: "u4"}
 
 
 @contextmanager
 def open_contents(path: Path) -> Iterator[cf.Contents]:
     """Every scientific data set."""
-    library = require("pyhdf.SD", "hdf4", "reading HDF4")
     try:
         if confinement.is_confined() and _has_external_data(path):
             raise confinement.keeps_data_elsewhere()
-        with _LIBRARY:
-            file = library.SD(str(path))
-            fields = []
-            try:
-                fields += [file.select(i) for i in range(file.info()[0])]
-                yield _contents(file.attributes(), fields)
-            finally:
+        with ExitStack() as stack:
+            with watched():
+                file = SD(str(path))
+                stack.callback(file.end)
+                fields = [file.select(i) for i in range(file.info()[0])]
                 for field in fields:
-                    field.endaccess()
-                file.end()
+                    stack.callback(field.endaccess)
+                contents = _contents(file.attributes(), fields, path.name)
+            yield contents
     except InputError:
         raise
-    except (library.HDF4Error, struct.error, ValueError) as error:
+    except (HDF4Error, struct.error, ValueError) as error:
         raise InputError("the HDF4 file is damaged. Download it again.") from error
 
 
@@ -60,8 +58,8 @@ class _Stored:
         return self._field.get(list(start), list(count), list(stride)).reshape(kept)
 
 
-def _contents(attributes: dict[str, Any], fields: list[Any]) -> cf.Contents:
-    variables = []
+def _contents(attributes: dict[str, Any], fields: list[Any], file: str) -> cf.Contents:
+    product, variables = product_of(attributes, file), []
     for field in fields:
         name, rank, shape, kind, _ = field.info()
         shape = np.atleast_1d(shape).tolist()
@@ -69,7 +67,7 @@ def _contents(attributes: dict[str, Any], fields: list[Any]) -> cf.Contents:
         sizes = eos.sized(shape, [None if dim.startswith("fakeDim") else dim for dim in dims])
         dtype, stored = np.dtype(_TYPES.get(kind, "V1")), _Stored(field, shape)
         variable = cf.Variable(name, "", sizes, dtype, field.attributes(), stored)
-        variables.append(eos.calibrated(variable, subtracts=_SUBTRACTS in attributes))
+        variables.append(eos.calibrated(variable, product, is_hdf4=True))
     parts = sorted(item for item in attributes.items() if "StructMetadata" in item[0])
     metadata = "".join(str(text).rstrip("\0") for _, text in parts)
     return cf.Contents(eos.described(variables, metadata), {})

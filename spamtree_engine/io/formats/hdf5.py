@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from spamtree_engine.errors import InputError
 from spamtree_engine.io import cf
 from spamtree_engine.io.cf import eos
 from spamtree_engine.io.safety import confinement, limits
+from spamtree_engine.io.safety.isolation import watched
 
 _METADATA = "HDFEOS INFORMATION/StructMetadata."
 
@@ -22,7 +23,7 @@ def is_netcdf(path: Path) -> bool:
     """Whether the NetCDF library should read it. Also checks what that library would follow."""
     if not h5py.is_hdf5(path):
         return True  # and that reader says what is wrong
-    with _opened(path, follow=False) as (file, datasets):
+    with watched(), _opened(path, follow=False) as (file, datasets):
         is_eos = any(name.startswith(_METADATA) for name in datasets)
         scaled = any(dataset.is_scale for dataset in datasets.values())
         return not is_eos and (scaled or "_NCProperties" in file.attrs)
@@ -31,14 +32,17 @@ def is_netcdf(path: Path) -> bool:
 @contextmanager
 def open_contents(path: Path) -> Iterator[cf.Contents]:
     """Every data set of every group."""
-    with _opened(path, follow=True) as (file, datasets):
-        parts = [datasets.pop(name) for name in sorted(datasets) if name.startswith(_METADATA)]
-        limits.check(sum(part.nbytes for part in parts), 10_000_000, "bytes of metadata")
-        metadata = "".join(str(_plain(part[()])).rstrip("\0") for part in parts)
-        variables = [_variable(name, dataset) for name, dataset in datasets.items()]
+    with ExitStack() as stack:
+        with watched():
+            file, datasets = stack.enter_context(_opened(path, follow=True))
+            parts = [datasets.pop(name) for name in sorted(datasets) if name.startswith(_METADATA)]
+            limits.check(sum(part.nbytes for part in parts), 10_000_000, "bytes of metadata")
+            metadata = "".join(str(_plain(part[()])).rstrip("\0") for part in parts)
+            variables = [_variable(name, dataset) for name, dataset in datasets.items()]
+            attributes = _attributes(file)
         if metadata:
             variables = eos.described([eos.calibrated(v) for v in variables], metadata)
-        yield cf.Contents(_with_square_grid(variables), _attributes(file))
+        yield cf.Contents(_with_square_grid(variables), attributes)
 
 
 @contextmanager

@@ -10,7 +10,8 @@ import xarray as xr
 
 from spamtree_engine.errors import InputError
 from spamtree_engine.io import cf
-from spamtree_engine.io.packing import numeric_attribute, scaling
+from spamtree_engine.io.attributes import numeric_attribute
+from spamtree_engine.io.packing import scaling
 
 _LIMITS = ("valid_range", "valid_min", "valid_max")
 

@@ -1,4 +1,4 @@
-"""Parquet, and GeoParquet with its geometry in WKB."""
+"""Parquet, and GeoParquet with its geometry in WKB or in a native encoding."""
 
 import json
 import os
@@ -13,13 +13,15 @@ from spamtree_engine.errors import InputError
 from spamtree_engine.io.georeference import known_crs
 from spamtree_engine.io.problems import damage
 from spamtree_engine.io.safety import limits
-from spamtree_engine.io.tables.table import Table
+from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.wording import listed
 
+_KINDS = ("Point", "LineString", "Polygon")
+_NATIVE = {name.lower(): name for kind in _KINDS for name in (kind, f"Multi{kind}")}
 _DAMAGED = "the Parquet file is damaged or cut short. Download or save it again."
 
 
-def read_table(source: Source) -> Table:
+def read_table(source: Source) -> TextTable:
     """Every column that is not nested."""
     with damage(_DAMAGED):
         columns, nested, metadata = _read(Path(source.path))
@@ -27,15 +29,28 @@ def read_table(source: Source) -> Table:
         about = geo["columns"][geo["primary_column"]] if geo else {}
     notes = [f"left out for being nested: {listed(nested)}."] if nested else []
     if geo.get("primary_column") not in columns:
-        return Table.from_columns(columns, notes)
+        return TextTable.from_columns(columns, notes)
     import shapely
 
     from spamtree_engine.io.formats.vector import Features, feature_table
 
-    shapes = shapely.from_wkb(columns.pop(geo["primary_column"]), on_invalid="ignore")
+    stored, encoding = columns.pop(geo["primary_column"]), about.get("encoding", "WKB")
+    with damage(_DAMAGED):
+        if encoding in _NATIVE:
+            shaped = ({"type": _NATIVE[encoding], "coordinates": _pairs(cell)} for cell in stored)
+            shapes = shapely.from_geojson([*map(json.dumps, shaped)], on_invalid="ignore")
+        else:
+            shapes = shapely.from_wkb(stored, on_invalid="ignore")
     crs = about.get("crs", "EPSG:4326")
     crs = known_crs(json.dumps(crs) if isinstance(crs, dict) else crs)
     return feature_table(Features(shapes, crs, columns), source, notes)
+
+
+def _pairs(cell: Any) -> Any:
+    """Return nested lists of {x, y} as GeoJSON's nested lists of pairs."""
+    if isinstance(cell, dict):
+        return [cell["x"], cell["y"]]
+    return [_pairs(item) for item in cell] if isinstance(cell, list) else cell
 
 
 def _read(path: Path) -> tuple[dict[str, list[Any]], list[str], dict[bytes, bytes]]:
@@ -46,7 +61,9 @@ def _read(path: Path) -> tuple[dict[str, list[Any]], list[str], dict[bytes, byte
     reader = read_parquet(path, batch_size=16_384)
     schema = reader.schema
     limits.check(len(schema), limits.LAYERS, "columns")
-    nested = [n for n, t in zip(schema.names, schema.types, strict=True) if DataType.is_nested(t)]
+    geometry = json.loads(schema.metadata.get(b"geo", "{}")).get("primary_column")
+    types = dict(zip(schema.names, schema.types, strict=True))
+    nested = [name for name in types if DataType.is_nested(types[name]) and name != geometry]
     flat = [name for name in schema.names if name not in nested]
     batches, cells, size = [], 0, 0
     for batch in reader:

@@ -12,14 +12,15 @@ from typing import Any
 import numpy as np
 import shapely
 from pyproj import CRS
+from shapely.affinity import translate
 
 from spamtree_engine.data.places import LONLAT, Places
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
-from spamtree_engine.io.georeference import known_crs, settle_crs
+from spamtree_engine.io.georeference import is_lonlat, known_crs, settle_crs
 from spamtree_engine.io.safety import confinement, limits
 from spamtree_engine.io.selection import Choices, choose_part
-from spamtree_engine.io.tables.table import Table
+from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.wording import counted
 
 # GDAL goes by content. None of its formats that name other files can begin like these.
@@ -36,7 +37,7 @@ class Features:
     choices: Choices = field(default_factory=Choices)
 
 
-def read_table(source: Source) -> Table:
+def read_table(source: Source) -> TextTable:
     """One row for each feature."""
     return feature_table(read_features(source), source, [])
 
@@ -53,19 +54,34 @@ def read_features(source: Source) -> Features:
     return features
 
 
-def feature_table(features: Features, source: Source, notes: list[str]) -> Table:
+def feature_table(features: Features, source: Source, notes: list[str]) -> TextTable:
     shapes = features.shapes
     if extended := int(np.count_nonzero(shapely.get_num_coordinates(shapes) > 1)):
         notes = [*notes, f"took the centre of {counted(extended, 'feature')} larger than a point."]
-    x, y = shapely.bounds(shapely.centroid(shapes))[:, :2].T
-    table = Table({}, {}, range(1, len(shapes) + 1), notes)  # bare shapes are still places
+    x, y = shapely.bounds(_centres(shapes, features.crs))[:, :2].T
+    table = TextTable({}, {}, range(1, len(shapes) + 1), notes)  # bare shapes are still places
     if features.columns or not np.isfinite(x).any():
-        table = Table.from_columns(features.columns, notes)
+        table = TextTable.from_columns(features.columns, notes)
     table = replace(table, choices=features.choices)
     if not np.isfinite(x).any():
         return table
     crs, crs_notes = settle_crs(features.crs, source.crs)
     return replace(table, notes=notes + crs_notes).placed(Places(x, y, crs))
+
+
+def _centres(shapes: np.ndarray, crs: CRS | None) -> np.ndarray:
+    """Return the centroids. The parts of a shape that is cut at 180° are first put together."""
+    centres = shapely.centroid(shapes)
+    west, _, east, _ = shapely.bounds(shapes).T
+    for i in np.flatnonzero((east - west > 180) & is_lonlat(crs)):
+        parts = [
+            translate(part, 360) if sum(part.bounds[::2]) < 0 else part
+            for part in shapely.get_parts(shapes[i])
+        ]
+        whole = shapely.GeometryCollection(parts)
+        if whole.bounds[2] - whole.bounds[0] < east[i] - west[i] - 1e-6:
+            centres[i] = translate(whole.centroid, -360 * (whole.centroid.x > 180))
+    return centres
 
 
 def holds_features(path: Path) -> bool:

@@ -16,13 +16,13 @@ from spamtree_engine.io.safety import limits
 from spamtree_engine.io.selection import Choices, choose_part, selection_key
 from spamtree_engine.io.tables.cells import as_text
 from spamtree_engine.io.tables.header import Row, find_header
-from spamtree_engine.io.tables.table import Table
+from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.wording import listed
 
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>""")
 
 
-def read_table(source: Source) -> Table:
+def read_table(source: Source) -> TextTable:
     """The sheet that is selected, or else the only one that holds a table with coordinates."""
     sheets = _sheets(Path(source.path))
     if not sheets:
@@ -35,7 +35,7 @@ def read_table(source: Source) -> Table:
         choices = Choices({}, {"sheet": list(sheets)}, [note])
     else:
         name, choices = choose_part("sheet", list(sheets), source)
-    return replace(Table.from_rows(sheets[name], [], source.coordinates), choices=choices)
+    return replace(TextTable.from_rows(sheets[name], [], source.coordinates), choices=choices)
 
 
 def _sheets(path: Path) -> dict[str, list[Row]]:

@@ -7,7 +7,7 @@ folders belong to the context, so they follow `asyncio.to_thread`.
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -16,24 +16,30 @@ from spamtree_engine.errors import InputError
 _FOLDERS: ContextVar[tuple[Path, ...] | None] = ContextVar("folders", default=None)
 
 
+def confined(*folders: Path) -> AbstractContextManager[None]:
+    """Read files, meanwhile, only from these folders and those below them."""
+    return within(tuple(_real(folder) for folder in folders))
+
+
+def admitting(folder: Path) -> AbstractContextManager[None]:
+    """Let a confined reader use one more folder meanwhile."""
+    present = folders()
+    return within(None if present is None else (*present, _real(folder)))
+
+
+def folders() -> tuple[Path, ...] | None:
+    """Return the folders that a reader may use; None if it may use any."""
+    return _FOLDERS.get()
+
+
 @contextmanager
-def confined(*folders: Path) -> Iterator[None]:
-    """Meanwhile, files are read only from these folders and those below them."""
-    token = _FOLDERS.set(tuple(_real(folder) for folder in folders))
+def within(permitted: tuple[Path, ...] | None) -> Iterator[None]:
+    """Take on the confinement that `folders` returned, perhaps in another process."""
+    token = _FOLDERS.set(permitted)
     try:
         yield
     finally:
         _FOLDERS.reset(token)
-
-
-@contextmanager
-def admitting(folder: Path) -> Iterator[None]:
-    """Meanwhile a confined reader may use one more folder."""
-    if (folders := _FOLDERS.get()) is None:
-        yield
-    else:
-        with confined(*folders, folder):
-            yield
 
 
 def is_confined() -> bool:

@@ -15,6 +15,8 @@ TABLE_CELLS = 50_000_000
 TEXT_BYTES = 1_000_000_000
 UNPACKED_BYTES = 8_000_000_000
 FILES = 100_000  # in one archive or set of tiles
+PATIENCE = 20.0  # seconds that one call of an isolated library may take, and one more for every
+SLOWEST = 1_000_000  # so many values of the variable that it reads
 
 # The peak while reading, with the copies that checks make.
 _BYTES_A_CELL = 40

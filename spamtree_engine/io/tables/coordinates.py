@@ -20,7 +20,7 @@ from spamtree_engine.io.georeference import (
 )
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.tables import names, numbers, spelling
-from spamtree_engine.io.tables.table import Table
+from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.tables.values import Values
 from spamtree_engine.io.wording import counted, listed
 
@@ -53,7 +53,7 @@ def locate(values: Values, source: Source) -> tuple[Places, list[str]]:
     return _without(places, np.isnan(places.x + places.y)), notes
 
 
-def coordinate_columns(table: Table, places: Places) -> set[str]:
+def coordinate_columns(table: TextTable, places: Places) -> set[str]:
     """The columns that say where a row is, whether or not they were used."""
     axes = {axis for pair in names.coordinate_pairs(list(table.columns)) for axis in pair}
     found = {name for name in table.columns if names.axis_of(name) in axes} | {*places.labels}
@@ -89,7 +89,7 @@ def _from_columns(values: Values, source: Source) -> tuple[Places, list[str]]:
     return places, notes + x_notes + y_notes
 
 
-def _labels(table: Table, given: list[str] | None) -> tuple[str, str]:
+def _labels(table: TextTable, given: list[str] | None) -> tuple[str, str]:
     header = list(table.columns)
     if given:
         if len(given) != 2 or given[0] == given[1] or not set(given) <= set(header):
@@ -122,7 +122,7 @@ def _float(cell: str) -> float:
     return float(cell or "nan")
 
 
-def drop_stray_origin(places: Places, table: Table) -> tuple[Places, list[str]]:
+def drop_stray_origin(places: Places, table: TextTable) -> tuple[Places, list[str]]:
     """Without rows at (0, 0), if that is far from the rest: it often stands for 'unknown'."""
     origin = (places.x == 0) & (places.y == 0)
     rest = ~origin & np.isfinite(places.x)
@@ -136,7 +136,7 @@ def drop_stray_origin(places: Places, table: Table) -> tuple[Places, list[str]]:
     return _without(places, origin), [note]
 
 
-def _column(table: Table, axis: str) -> str:
+def _column(table: TextTable, axis: str) -> str:
     found = [name for name in table.columns if names.axis_of(name) == axis]
     plain = [name for name in found if " " not in names.words(name)]
     if len(found) > 1 and len(plain) != 1:
@@ -166,7 +166,7 @@ def _drop_codes(name: str, axis: Floats, source: Source) -> list[str]:
     return drop_given(name, axis, codes) + drop_undeclared(name, axis, source.keep or ())
 
 
-def _check_unit(name: str, table: Table, crs: CRS) -> None:
+def _check_unit(name: str, table: TextTable, crs: CRS) -> None:
     in_km = "km" in (*names.words(name).split(), table.units[name].lower())
     if in_km and crs.axis_info[0].unit_conversion_factor != 1000:
         raise UnsettledError(
@@ -177,7 +177,7 @@ def _check_unit(name: str, table: Table, crs: CRS) -> None:
         )
 
 
-def _impossible_degrees(places: Places, table: Table) -> Bools:
+def _impossible_degrees(places: Places, table: TextTable) -> Bools:
     """A few such rows are typing errors. Many mean that the columns are something else."""
     x, y = np.abs(places.x), np.abs(places.y)
     impossible = (x > 360) | (y > 90)
@@ -196,7 +196,7 @@ def _impossible_degrees(places: Places, table: Table) -> Bools:
     raise not_degrees(north, places.y) if (y > 90).any() else not_degrees(east, places.x)
 
 
-def _swapped_rows(places: Places, table: Table) -> list[str]:
+def _swapped_rows(places: Places, table: TextTable) -> list[str]:
     """Rows far from the rest, which would lie among them with their coordinates exchanged."""
     points = np.column_stack([places.x, places.y])
     located = points[np.isfinite(points).all(axis=1)]
@@ -218,6 +218,6 @@ def _without(places: Places, rows: Bools) -> Places:
     return replace(places, x=np.where(rows, np.nan, places.x), y=np.where(rows, np.nan, places.y))
 
 
-def _rows(table: Table, rows: Bools) -> str:
+def _rows(table: TextTable, rows: Bools) -> str:
     first = table.lines[int(rows.argmax())]
     return f"line {first}" + (f" and {counted(rows.sum() - 1, 'other')}" if rows.sum() > 1 else "")

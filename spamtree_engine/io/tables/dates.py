@@ -8,7 +8,7 @@ from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.tables import names
 from spamtree_engine.io.tables.cells import as_text
 from spamtree_engine.io.tables.numbers import MISSING, tidy
-from spamtree_engine.io.tables.table import Table
+from spamtree_engine.io.tables.table import TextTable
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = (
@@ -31,7 +31,7 @@ _FORMS = [
 _CENTURY_TURNS = 69  # as in POSIX: 68 is 2068, and 69 is 1969
 
 
-def date_column(table: Table) -> str | None:
+def date_column(table: TextTable) -> str | None:
     """The column that dates the rows, by its name or else by its cells."""
     named = sorted(filter(names.is_time, table.columns), key=_rank)
     for name in (*named, *table.columns):
@@ -43,7 +43,7 @@ def date_column(table: Table) -> str | None:
     return None
 
 
-def with_date(table: Table) -> Table:
+def with_date(table: TextTable) -> TextTable:
     """With a column 'date', if the table has it only in pieces."""
     found = {names.words(name): cells for name, cells in table.columns.items()}
     if not {"year", "month"} <= found.keys() or "date" in found or date_column(table):

@@ -15,7 +15,7 @@ Row = tuple[int, list[str]]  # the line's number in the file, and its cells
 HEADER_SEARCH = 300  # rows
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     """header: a name for each column, empty if it has none. body: the rows of data."""
 
     header: list[str]
@@ -24,7 +24,7 @@ class Layout(NamedTuple):
     notes: list[str]
 
 
-def lay_out(rows: list[Row], coordinates: Sequence[str] | None, *, marks_gaps: bool) -> Layout:
+def lay_out(rows: list[Row], coordinates: Sequence[str] | None, *, marks_gaps: bool) -> TableLayout:
     """marks_gaps: whether an empty cell keeps its place, which it does not between spaces."""
     if not any("".join(cells).strip() for _, cells in rows):
         raise InputError("it holds no rows. Check that it was saved whole.")
@@ -53,7 +53,7 @@ def lay_out(rows: list[Row], coordinates: Sequence[str] | None, *, marks_gaps: b
         notes.append("the header is one name short, so the first column was read as row names.")
     notes += _check_widths(body, len(header), marks_gaps=marks_gaps)
     limits.check_table(len(body) * len(header))
-    return Layout(header, units, body, notes)
+    return TableLayout(header, units, body, notes)
 
 
 def find_header(rows: Sequence[Row], coordinates: Sequence[str] | None) -> int | None:

@@ -15,12 +15,12 @@ from spamtree_engine.io.tables import names
 from spamtree_engine.io.tables.coordinates import coordinate_columns, locate
 from spamtree_engine.io.tables.dates import date_column
 from spamtree_engine.io.tables.numbers import tidy
-from spamtree_engine.io.tables.table import Table
+from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.tables.values import Values
 from spamtree_engine.io.wording import counted, listed
 
 
-def joined(table: Table, stations: Table, title: str, source: Source) -> Table:
+def joined(table: TextTable, stations: TextTable, title: str, source: Source) -> TextTable:
     """The table, with each row's place and the other columns of its station.
 
     title: what to call the file of stations.
@@ -69,7 +69,7 @@ def joined(table: Table, stations: Table, title: str, source: Source) -> Table:
 
 
 def _keys(
-    table: Table, stations: Table, located: set[str], given: list[str] | None, title: str
+    table: TextTable, stations: TextTable, located: set[str], given: list[str] | None, title: str
 ) -> tuple[str, str]:
     """The pair of columns under which most rows find a station."""
     if given:
@@ -99,7 +99,7 @@ def _keys(
     return best[0]
 
 
-def _possible_keys(table: Table, located: set[str]) -> list[str]:
+def _possible_keys(table: TextTable, located: set[str]) -> list[str]:
     """Columns named like identifiers, and else those of text."""
     others = [name for name in table.columns if name not in located and not names.is_time(name)]
     texts = (name for name in others if Values(table).read(name) is None)
@@ -107,7 +107,7 @@ def _possible_keys(table: Table, located: set[str]) -> list[str]:
 
 
 def _key_in_header(
-    table: Table, stations: Table, located: set[str], given: list[str] | None
+    table: TextTable, stations: TextTable, located: set[str], given: list[str] | None
 ) -> str | None:
     """The stations' column whose names head the table's, as in a series for each gauge."""
     for key in (given or _possible_keys(stations, located))[::-1]:
@@ -117,7 +117,7 @@ def _key_in_header(
     return None
 
 
-def _unstacked(table: Table, keys: Sequence[str], variable: str) -> Table:
+def _unstacked(table: TextTable, keys: Sequence[str], variable: str) -> TextTable:
     """A column for each station, as a long table."""
     rows = dict(zip(table.columns, _matches(list(table.columns), keys), strict=True))
     date = date_column(table)

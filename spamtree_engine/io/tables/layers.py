@@ -13,7 +13,7 @@ from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
 from spamtree_engine.io.combining import Combination
 from spamtree_engine.io.gaps import drop_gaps
-from spamtree_engine.io.packing import to_physical
+from spamtree_engine.io.packing import Packing, to_physical
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.selection import choose_layers, describe_axis
 from spamtree_engine.io.tables import names
@@ -21,7 +21,7 @@ from spamtree_engine.io.tables.coordinates import coordinate_columns, drop_stray
 from spamtree_engine.io.tables.dates import date_column, with_date
 from spamtree_engine.io.tables.long import Long, long_form
 from spamtree_engine.io.tables.rows import choose_rows, date_axes, mask_rows
-from spamtree_engine.io.tables.table import Table
+from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.tables.values import Column, Values
 from spamtree_engine.io.wording import counted, listed
 
@@ -40,7 +40,7 @@ class Series(NamedTuple):
     rows: Ints
 
 
-def table_layers(table: Table, source: Source) -> list[Layer]:
+def table_layers(table: TextTable, source: Source) -> list[Layer]:
     """A layer for each numeric column other than coordinates and identifiers.
 
     Those too are layers when the source names them. A long table gives one for each variable.
@@ -59,7 +59,7 @@ def table_layers(table: Table, source: Source) -> list[Layer]:
         long.variable in selected or (long.value in source.layers and long.value not in long.rows)
     ):
         long = None
-    others = coordinate_columns(table, places) | selected | flags
+    others = coordinate_columns(table, places) | selected | flags | {*table.axes}
     found, left_out = _series(values, long, others, sites, source.layers)
     notes += left_out + ([] if spanned or long else _repeats(table, sites))
     layers = []
@@ -67,7 +67,7 @@ def table_layers(table: Table, source: Source) -> list[Layer]:
         numbers = np.where(sites[rows] < 0, np.nan, column.values)
         own = column.notes.copy()
         if not table.is_unpacked:
-            own += to_physical(name, numbers, 1.0, 0.0, source)
+            own += to_physical(name, numbers, Packing(units=column.units), source)
         if spanned:
             numbers, rows, span_notes = _combined(name, numbers, rows, sites, source)
             own += span_notes
@@ -88,7 +88,7 @@ def table_layers(table: Table, source: Source) -> list[Layer]:
     return layers
 
 
-def table_places(table: Table, source: Source) -> Places:
+def table_places(table: TextTable, source: Source) -> Places:
     """Every row's place, with the numeric columns."""
     table = choose_rows(table, source).table
     values = Values(table, source.decimal, source.censored)
@@ -160,7 +160,9 @@ def _combined(
     return values, firsts, notes
 
 
-def _check_one_date(name: str, table: Table, rows: Ints, sites: Ints, source: Source) -> list[str]:
+def _check_one_date(
+    name: str, table: TextTable, rows: Ints, sites: Ints, source: Source
+) -> list[str]:
     """A variable of a long table may repeat at a place, but not on different dates."""
     rows = rows[sites[rows] >= 0]
     if not (repeats := len(rows) - len(np.unique(sites[rows]))):
@@ -179,7 +181,7 @@ def _check_one_date(name: str, table: Table, rows: Ints, sites: Ints, source: So
     return [f"kept {counted(repeats, 'repeated measurement')} of {name!r} at the same place."]
 
 
-def _unplaced(places: Places, table: Table) -> list[str]:
+def _unplaced(places: Places, table: TextTable) -> list[str]:
     rows = np.flatnonzero(np.isnan(places.x)).tolist()
     filled = [i for i in rows if any(cells[i].strip() for cells in table.columns.values())]
     if not filled:
@@ -190,7 +192,7 @@ def _unplaced(places: Places, table: Table) -> list[str]:
     ]
 
 
-def _repeats(table: Table, sites: Ints) -> list[str]:
+def _repeats(table: TextTable, sites: Ints) -> list[str]:
     repeats = int(np.count_nonzero((sites >= 0) & (sites != np.arange(len(sites)))))
     if not repeats:
         return []

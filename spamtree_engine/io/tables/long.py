@@ -10,7 +10,7 @@ from spamtree_engine.errors import InputError
 from spamtree_engine.io.safety import limits
 from spamtree_engine.io.tables import names
 from spamtree_engine.io.tables.header import clean_name
-from spamtree_engine.io.tables.table import Table
+from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.tables.values import Column, Values
 from spamtree_engine.io.wording import listed
 
@@ -46,7 +46,7 @@ class Long:
                 f"{name!r} comes in {listed(sorted(units))}. Convert it to one unit, or take one "
                 f"with --select '{other}=UNIT'."
             )
-        own = Table(
+        own = TextTable(
             {name: [table.columns[self.value][i] for i in rows]},
             {name: "".join(units) or names.units_of(name)},
             [table.lines[i] for i in rows],
@@ -56,7 +56,7 @@ class Long:
         return replace(values, table=own, decimal=decimal).read(name)
 
 
-def long_form(table: Table, places: Places) -> Long | None:
+def long_form(table: TextTable, places: Places) -> Long | None:
     """How the table is long, if it is."""
     plain = {names.words(name): name for name in reversed(list(table.columns))}
     value = next((name for name in table.columns if _VALUE.fullmatch(names.words(name))), None)
@@ -78,7 +78,7 @@ def long_form(table: Table, places: Places) -> Long | None:
     return Long(named[0], value, merged) if merged else None
 
 
-def _varies(table: Table, name: str, places: Places) -> bool:
+def _varies(table: TextTable, name: str, places: Places) -> bool:
     """Whether a column has few values, and most places have several of them."""
     located = np.flatnonzero(np.isfinite(places.x)).tolist()
     triples = {(places.x[i], places.y[i], table.columns[name][i]) for i in located}

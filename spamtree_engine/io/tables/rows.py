@@ -11,7 +11,7 @@ from spamtree_engine.io.problems import NoValuesError, UnsettledError
 from spamtree_engine.io.selection import find_steps, is_span, selection_key, used
 from spamtree_engine.io.tables import names
 from spamtree_engine.io.tables.dates import date_column, iso_dates, with_date
-from spamtree_engine.io.tables.table import Table
+from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.tables.values import Values
 from spamtree_engine.io.wording import counted, listed
 
@@ -22,13 +22,13 @@ class Chosen(NamedTuple):
     steps: if one of them is a span, the columns that span.
     """
 
-    table: Table
+    table: TextTable
     select: dict[str, str]
     columns: set[str]
     spanned: list[str]
 
 
-def choose_rows(table: Table, source: Source) -> Chosen:
+def choose_rows(table: TextTable, source: Source) -> Chosen:
     """The rows that match every selection which names a column."""
     if selection_key(source.select, "date", "time") is not None:
         table = with_date(table)
@@ -53,7 +53,7 @@ def choose_rows(table: Table, source: Source) -> Chosen:
     return Chosen(table, select, columns, spanned)
 
 
-def mask_rows(table: Table, source: Source) -> tuple[Table, set[str]]:
+def mask_rows(table: TextTable, source: Source) -> tuple[TextTable, set[str]]:
     """The rows that meet the source's mask, and the columns that it is about."""
     if not source.mask or source.mask_file:
         return table, set()
@@ -75,7 +75,7 @@ def mask_rows(table: Table, source: Source) -> tuple[Table, set[str]]:
     return table.take(np.flatnonzero(passed).tolist(), note), {c.layer for c in conditions}
 
 
-def date_axes(table: Table, source: Source) -> dict[str, Sequence[str]]:
+def date_axes(table: TextTable, source: Source) -> dict[str, Sequence[str]]:
     """The dates that there are to choose from, if several, under the name to select by."""
     table = with_date(table)
     if (name := date_column(table)) is None:
@@ -88,7 +88,7 @@ def date_axes(table: Table, source: Source) -> dict[str, Sequence[str]]:
     return {_selected_columns(table, source).get(name, name): labels} if len(labels) > 1 else {}
 
 
-def _selected_columns(table: Table, source: Source) -> dict[str, str]:
+def _selected_columns(table: TextTable, source: Source) -> dict[str, str]:
     """The key for each column. 'time' and 'date' both mean a column that is plainly the date."""
     free = {key: step for key, step in source.select.items() if key not in table.choices.select}
     keys = {name: selection_key(free, name) for name in table.columns}

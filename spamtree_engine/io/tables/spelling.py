@@ -7,7 +7,7 @@ import numpy as np
 from spamtree_engine.arrays import Floats
 from spamtree_engine.errors import InputError
 from spamtree_engine.io.tables import names, numbers
-from spamtree_engine.io.tables.table import Table
+from spamtree_engine.io.tables.table import TextTable
 
 _NUMBER = r"([-+]?[\d.]+(?:e[-+]?\d+)?)"
 _POINT = re.compile(  # as WKT, or as GeoJSON
@@ -23,7 +23,7 @@ _PARTS = {
 _HEMISPHERES = {"lon": {"E", "W"}, "lat": {"N", "S"}}
 
 
-def degrees(table: Table, name: str) -> tuple[Floats, list[str]]:
+def degrees(table: TextTable, name: str) -> tuple[Floats, list[str]]:
     """A column as decimal degrees, with the columns that carry it on."""
     values, notes = _written(table, name)
     further = further_columns(table, name)
@@ -42,7 +42,7 @@ def degrees(table: Table, name: str) -> tuple[Floats, list[str]]:
     return values, notes + _hidden_minutes(name, values)
 
 
-def further_columns(table: Table, name: str) -> dict[str, str]:
+def further_columns(table: TextTable, name: str) -> dict[str, str]:
     """The columns of minutes, seconds and hemisphere that stand right after one of degrees."""
     header, axis = list(table.columns), names.axis_of(name) or ""
     if axis not in _HEMISPHERES or name not in header or table.position:
@@ -64,7 +64,7 @@ def further_columns(table: Table, name: str) -> dict[str, str]:
     return found
 
 
-def point_column(table: Table) -> tuple[str, Floats, Floats] | None:
+def point_column(table: TextTable) -> tuple[str, Floats, Floats] | None:
     """A column of points and their x and y, in a table that has no other coordinates."""
     if names.coordinate_pairs(list(table.columns)):
         return None
@@ -85,7 +85,7 @@ def _part(name: str, axis: str) -> str | None:
     return next((part for part, usual in _PARTS.items() if re.fullmatch(usual, last)), None)
 
 
-def _written(table: Table, name: str) -> tuple[Floats, list[str]]:
+def _written(table: TextTable, name: str) -> tuple[Floats, list[str]]:
     cells = table.columns[name]
     if (values := numbers.plain_numbers(cells)) is not None:
         return values, []

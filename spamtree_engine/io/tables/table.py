@@ -19,12 +19,13 @@ from spamtree_engine.io.wording import listed
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """lines: for each row, where it is in the file.
 
     choices: which sheet or layer of the file this is.
     position, crs: the columns of coordinates and their system, if the format has settled them.
     is_unpacked: whether the format has applied scales and dropped the codes for no data.
+    axes: columns such as depth, which the format says are coordinates and not measurements.
     """
 
     columns: Mapping[str, Sequence[str]]
@@ -35,6 +36,7 @@ class Table:
     position: tuple[str, str] | None = None
     crs: CRS | None = None
     is_unpacked: bool = False
+    axes: Sequence[str] = ()
 
     @classmethod
     def from_rows(

@@ -11,7 +11,7 @@ from spamtree_engine.arrays import Floats
 from spamtree_engine.errors import InputError
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.tables import names, numbers
-from spamtree_engine.io.tables.table import Table
+from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.wording import counted
 
 _CLUES = 500  # cells searched for a decimal mark in a column without commas
@@ -33,7 +33,7 @@ class Values:
     decimal, censored: the source's settings.
     """
 
-    table: Table
+    table: TextTable
     decimal: str | None = None
     censored: str | None = None
 

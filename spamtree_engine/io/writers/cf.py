@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from spamtree_engine.data.grid import Grid
+from spamtree_engine.io.cf.mapping import grid_mapping
 from spamtree_engine.io.georeference import is_lonlat
 from spamtree_engine.io.tiled import Tiled, Window
 
@@ -60,7 +61,7 @@ def _mapping(grid: Grid) -> dict[str, Any]:
     assert grid.crs is not None
     a, b, c, d, e, f = grid.transform
     transform = " ".join(repr(float(n)) for n in (c, a, b, f, d, e))
-    return grid.crs.to_cf() | {"spatial_ref": grid.crs.to_wkt(), "GeoTransform": transform}
+    return grid_mapping(grid.crs) | {"spatial_ref": grid.crs.to_wkt(), "GeoTransform": transform}
 
 
 def _axes(grid: Grid) -> tuple[dict[str, str], dict[str, str]]:

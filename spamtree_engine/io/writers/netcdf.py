@@ -1,5 +1,6 @@
 """Compressed NetCDF 4, of maps or of draws."""
 
+import threading
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -7,16 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spamtree_engine.io.formats.netcdf import LIBRARY, netCDF4
+from spamtree_engine.io.formats.netcdf import netCDF4
 from spamtree_engine.io.tiled import BLOCK, Tiled
 from spamtree_engine.io.writers import cf
 
 if TYPE_CHECKING:
     import xarray as xr
 
+_LIBRARY = threading.RLock()  # the C library is not thread-safe
+
 
 def write(maps: Tiled, path: Path) -> None:
-    with LIBRARY, netCDF4.Dataset(path, "w") as file:
+    with _LIBRARY, netCDF4.Dataset(path, "w") as file:
         for name, size in zip("yx", maps.grid.shape, strict=True):
             file.createDimension(name, size)
         file.setncatts(cf.fill(maps, partial(_create, file)))
@@ -24,7 +27,7 @@ def write(maps: Tiled, path: Path) -> None:
 
 def write_draws(draws: "xr.Dataset", path: Path) -> None:
     """ArviZ's layout: a group "posterior" with a variable, by chain and draw, for each name."""
-    with LIBRARY, netCDF4.Dataset(path, "w") as file:
+    with _LIBRARY, netCDF4.Dataset(path, "w") as file:
         group = file.createGroup("posterior")
         for axis in ("chain", "draw"):
             group.createDimension(axis, draws.sizes[axis])

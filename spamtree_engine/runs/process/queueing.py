@@ -25,7 +25,10 @@ _PAUSE = 0.25
 
 
 class Ticket(NamedTuple):
-    """cores: those that the fit may use. threads: how many of them it takes; 0 if it is short."""
+    """A ticket is a fit's place in the queue.
+
+    cores: those that the fit may use. threads: how many of them it takes; 0 if it is short.
+    """
 
     folder: str
     worker: dict[str, Any]
@@ -34,7 +37,7 @@ class Ticket(NamedTuple):
 
 
 def tickets() -> dict[str, Ticket]:
-    """Of the fits that are running or waiting here, earliest first. Dead ones are cleared away."""
+    """Return the tickets of this machine's fits, earliest first, and clear the dead ones away."""
     found = {}
     for path in sorted(_folder().glob("*.json")):
         with suppress(OSError, ValueError, TypeError, KeyError):
@@ -54,7 +57,7 @@ def turn(
     cores = _cores()
     taken = min(threads or len(cores), len(cores)) if seconds > SHORT else 0
     mine = Ticket(str(run), liveness.identify(own_process=False), cores, taken)
-    path = _folder() / f"{time.time_ns():020}-{os.getpid()}.json"
+    path = _folder() / f"{time.monotonic_ns():020}-{os.getpid()}.json"
     try:
         with suppress(OSError):  # with nowhere to queue, the fit goes ahead
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -73,7 +76,7 @@ def turn(
 
 
 def _vies(other: Ticket, mine: Ticket) -> bool:
-    """Fits in one process share its threads, and may well be waiting for each other."""
+    """Return whether two fits want the same cores. Those in one process share its threads."""
     process = liveness.find(other.worker)
     if not (process and other.threads and {*other.cores} & {*mine.cores}):
         return False

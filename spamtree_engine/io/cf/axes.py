@@ -1,0 +1,90 @@
+"""An extra axis, such as time or depth, has labelled steps from which a selection chooses."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+from spamtree_engine.data.notes import warning
+from spamtree_engine.io.cf.variable import Variable
+from spamtree_engine.io.problems import UnsettledError
+from spamtree_engine.io.selection import find_steps, step_labels
+
+_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+@dataclass(frozen=True)
+class ExtraAxis:
+    """An extra axis is a dimension that is neither of a raster's two, nor that of the stations.
+
+    names: those by which it can be selected, the dimension's first.
+    intervals: when each step begins and ends, if the file says (CF 7.1). A step that is stamped
+        with its end is labelled by its beginning, so that July's mean is found under July.
+    stamps: the labels as the file has them.
+    """
+
+    names: Sequence[str]
+    labels: Sequence[str]
+    intervals: Sequence[tuple[str, str]] = ()
+    stamps: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, dim: str, coordinate: Variable, bounds: Variable | None) -> Self:
+        """Return the axis that a coordinate variable labels."""
+        stamps = coordinate.labels()
+        names = [dim, coordinate.name, *["time", "date"] * coordinate.is_time]
+        if not (coordinate.is_time and bounds and [*bounds.sizes.values()] == [len(stamps), 2]):
+            return cls(names, stamps)
+        inherited = {k: v for k, v in coordinate.attributes.items() if k in ("units", "calendar")}
+        edges = replace(bounds, attributes={**inherited, **bounds.attributes}).labels()
+        if not all(map(_DAY.match, (*edges, *stamps))):
+            return cls(names, stamps)
+        intervals = [(min(pair), max(pair)) for pair in zip(edges[::2], edges[1::2], strict=True)]
+        labels = [
+            start if stamp.removesuffix("T00:00:00") == end.removesuffix("T00:00:00") else stamp
+            for stamp, (start, end) in zip(stamps, intervals, strict=True)
+        ]
+        return cls(names, step_labels(labels), intervals, stamps)
+
+    def choose(self, key: str | None, wanted: str) -> tuple[list[int], list[str]]:
+        """Return the positions that a selection means, and notes. With no key, the only one."""
+        steps, notes = self._find(key, str(wanted).strip()) if key else ([0], [])
+        dim, first, last = self.names[0], self.labels[steps[0]], self.labels[steps[-1]]
+        count = len(self.labels)
+        which = f"position #{steps[0]} of {count:,} steps" if count > 1 else "the only step"
+        note = f"took {dim} = {first}, {which}."
+        if len(steps) > 1:
+            note = f"combined {len(steps):,} steps of {dim}, {first} to {last}, with equal weights."
+        if self.intervals:
+            start, end = self.intervals[steps[0]][0], self.intervals[steps[-1]][1]
+            note += f" By the file's bounds, that is from {start} until {end}."
+            if wanted in self.stamps and self.stamps[steps[0]] != wanted:
+                other = self.stamps.index(wanted)
+                note = warning(
+                    f"{note} The file stamps each step with its end. For the step that ends on "
+                    f"{wanted}, say --select '{key}=#{other}'."
+                )
+        return steps, [note, *notes]
+
+    def _find(self, key: str, wanted: str) -> tuple[list[int], list[str]]:
+        try:
+            return find_steps(key, self.labels, wanted), []
+        except UnsettledError:
+            if f"{wanted}T00:00:00" in self.labels:
+                count = sum(label.startswith(wanted) for label in self.labels)
+                text = (
+                    f"{wanted} has {count} steps, and only the hour 00:00 was taken. For the mean "
+                    f"of the day, say --select '{key}={wanted}..{wanted}'."
+                )
+                return [self.labels.index(f"{wanted}T00:00:00")], [warning(text)]
+            at = wanted.replace(" ", "T")
+            at = "" if not _DAY.match(at) or ".." in at else at + "T00:00:00"[len(at) - 10 :]
+            around = [i for i, ends in enumerate(self.intervals) if _holds(ends, at)]
+            if len(around) != 1 or sum(label.startswith(wanted) for label in self.labels) > 1:
+                raise
+            return around, []
+
+
+def _holds(interval: tuple[str, str], instant: str) -> bool:
+    start, end = (edge + "T00:00:00"[len(edge) - 10 :] for edge in interval)
+    return start <= instant < end
