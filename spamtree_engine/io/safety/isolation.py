@@ -153,6 +153,7 @@ def _answer(request: tuple[Any, ...], answers: IO[bytes]) -> None:
     vars(limits).update(in_force)
     pickle.dump(None, answers)
     answers.flush()
+    answer: tuple[Any, Exception | None]
     try:
         with confinement.within(folders):
             answer = function(*arguments), None
