@@ -7,9 +7,17 @@ export function render({model}) {
     apply(model[name])
   }
   follow("query", (query) => query && history.replaceState(null, "", `?${query}`))
-  follow("cookie", (cookie) => {
-    if (cookie) document.cookie = `${cookie}; max-age=${MONTH}; SameSite=Strict`
-  })
+  const remember = () => {
+    if (model.cookie) document.cookie = `${model.cookie}; max-age=${MONTH}; SameSite=Strict`
+  }
+  follow("cookie", remember)
+  addEventListener("focus", remember)  // a new tab starts from the one that was used last
+  // Left to itself, the browser would leave the page to show a file that is dropped on it.
+  for (const type of ["dragover", "drop"]) {
+    addEventListener(type, (event) => {
+      if (event.dataTransfer.types.includes("Files")) event.preventDefault()
+    })
+  }
   follow("dark", (dark) => {
     const root = document.documentElement
     if (!dark && !root.dataset.theme) return

@@ -2,11 +2,13 @@
 const CHUNK = 4_000_000
 
 export function render({model, el}) {
-  el.innerHTML = `<label class="drop">
-    <input type="file" multiple aria-label="${model.label}">
-    <b role="status">${model.invitation}</b><span>${model.formats}</span>
-  </label>`
-  const [zone, input, words] = ["label", "input", "b"].map((name) => el.querySelector(name))
+  el.innerHTML = model.whole_window
+    ? `<div class="veil"><b role="status">${model.invitation}</b></div>`
+    : `<label class="drop">
+        <input type="file" multiple aria-label="${model.label}">
+        <b role="status">${model.invitation}</b><span>${model.formats}</span>
+      </label>`
+  const [zone, input, words] = ["div, label", "input", "b"].map((name) => el.querySelector(name))
 
   let answer = null
   model.on("msg:custom", (reply) => answer(reply.accepted))
@@ -32,26 +34,35 @@ export function render({model, el}) {
     await send({kind: "done"})
   }
 
+  let busy = Promise.resolve()
   async function upload(files) {
-    if (input.disabled || !files.length) return
-    input.disabled = true
+    if (!files.length) return
+    zone.classList.add("shown")
     try {
       await sendAll(files)
       words.textContent = model.invitation
     } catch {
-      await send({kind: "cancel"})
-      words.textContent = "That cannot be uploaded. Choose files, not folders."
+      await send({kind: "unreadable"})
+      words.textContent = model.invitation
     }
     zone.style.removeProperty("--sent")
-    Object.assign(input, {disabled: false, value: ""})
+    zone.classList.remove("shown")
   }
+  const queue = (files) => { busy = busy.then(() => upload(files)) }
 
-  input.addEventListener("change", () => upload([...input.files]))
+  input?.addEventListener("change", () => {
+    queue([...input.files])
+    input.value = ""
+  })
   for (const type of ["dragover", "dragleave", "drop"]) {
-    zone.addEventListener(type, (event) => {
+    (model.whole_window ? window : zone).addEventListener(type, (event) => {
+      if (!event.dataTransfer.types.includes("Files")) return
+      const isTaken = event.takenByZone
+      event.takenByZone = true
       event.preventDefault()
-      zone.classList.toggle("over", type == "dragover")
-      if (type == "drop") upload([...event.dataTransfer.files])
+      event.dataTransfer.dropEffect = "copy"
+      zone.classList.toggle(model.whole_window ? "shown" : "over", type == "dragover" && !isTaken)
+      if (type == "drop" && !isTaken) queue([...event.dataTransfer.files])
     })
   }
 }

@@ -4,6 +4,7 @@ from .arrays import Floats as Floats
 from .arrays import Ints as Ints
 from .data.grid import Grid as Grid
 from .data.joins import Join as Join
+from .data.joins import distinct_roles as distinct_roles
 from .data.joins import joins as joins
 from .data.layer import Layer as Layer
 from .data.notes import split_notes as split_notes

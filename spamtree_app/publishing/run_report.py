@@ -1,13 +1,13 @@
 """How a run stands: its name, its progress, and what must be said beside its results."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 import spamtree_engine as st
 from spamtree_app.publishing.presentation import Presentation
+from spamtree_app.publishing.readings import chosen_steps, layer_name
 from spamtree_engine.frontend import Progress
 
 
@@ -57,10 +57,11 @@ class RunReport:
 
 
 def title(run: st.Run) -> str:
-    """The name that the user gave a run, or else its outcomes."""
+    """Return the name that the user gave a run, or else its outcomes and their dates."""
     sources = run.project.outcomes
-    names = (name for source in sources for name in source.layers or [Path(source.path).stem])
-    return Presentation.of(run.folder).title or ", ".join(dict.fromkeys(names))
+    names = ", ".join(dict.fromkeys(map(layer_name, sources)))
+    steps = "; ".join(dict.fromkeys(filter(None, map(chosen_steps, sources))))
+    return Presentation.of(run.folder).title or (f"{names} ({steps})" if steps else names)
 
 
 def is_queued(progress: Progress) -> bool:

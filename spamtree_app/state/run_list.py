@@ -1,11 +1,10 @@
-"""The runs that the dashboard has made: listing, comparing and deleting them."""
+"""The runs that the dashboard has made: listing, finding and deleting them."""
 
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import spamtree_engine as st
 from spamtree_app.publishing.run_report import is_queued, title
@@ -22,23 +21,22 @@ class Entry:
 
 
 def entries() -> list[Entry]:
-    """Newest first. A folder that is not a readable run is left out."""
+    """List the runs, newest first. A folder that is not a readable run is left out."""
     found = []
     for folder in runs_folder().glob("*/"):
         try:
             run = st.Run(folder)
-            began = datetime.fromtimestamp(Folder(folder).project.stat().st_mtime)
-            status = run.status
+            when, status = began(run), run.status
             state = "queued" if status == "running" and is_queued(run.progress) else status
-            about = f"{began:%d %b %Y, %H:%M} · {run.project.inference.method} · {state}"
-            found.append((began, Entry(folder, title(run), about, status)))
+            about = f"{when:%d %b %Y, %H:%M} · {run.project.inference.method} · {state}"
+            found.append((when, Entry(folder, title(run), about, status)))
         except (st.InputError, OSError):
             continue
     return [entry for _, entry in sorted(found, key=lambda pair: pair[0], reverse=True)]
 
 
 def named(name: str) -> Path:
-    """The folder of a run that an address names."""
+    """Return the folder of a run that an address names."""
     for folder in runs_folder().glob("*/"):
         if folder.name == name:
             return folder
@@ -52,26 +50,14 @@ def delete(folder: Path) -> None:
     shutil.rmtree(run.folder)
 
 
-def differences(runs: Sequence[st.Run]) -> dict[str, list[Any]]:
-    """Each setting that is not the same in all the runs, and its value in each."""
-    settings = [dict(_flat(_described(run.project))) for run in runs]
-    keys = dict.fromkeys(key for own in settings for key in own)
-    rows = {key: [own.get(key) for own in settings] for key in keys}
-    return {key: row for key, row in rows.items() if any(value != row[0] for value in row)}
+def distinct_titles(runs: Sequence[st.Run]) -> list[str]:
+    """Return the runs' names, with the time at which it began for any that shares its own."""
+    titles = [title(run) for run in runs]
+    return [
+        f"{own} · {began(run):%d %b, %H:%M:%S}" if titles.count(own) > 1 else own
+        for run, own in zip(runs, titles, strict=True)
+    ]
 
 
-def _described(project: st.Project) -> dict[str, Any]:
-    """With files by name, since each upload has a folder of its own."""
-    inputs = {
-        role: [f"{Path(s.path).name}::{','.join(s.layers)}" for s in getattr(project, role)]
-        for role in ("outcomes", "covariates")
-    }
-    return project.to_dict() | inputs
-
-
-def _flat(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in values.items():
-        if isinstance(value, Mapping):
-            yield from _flat(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
+def began(run: st.Run) -> datetime:
+    return datetime.fromtimestamp(Folder(run.folder).project.stat().st_mtime)

@@ -36,13 +36,11 @@ class Status(param.Parameterized):
     def __init__(self) -> None:
         super().__init__()
         self.messages: WeakSet[Message] = WeakSet()
-        self.page = Message(self)
-        self.reporting, self.working = self.page.reporting, self.page.working
 
     def clear_messages(self, *_: object) -> None:
         """Forget every error, since the user has turned to something else."""
         for message in list(self.messages):
-            message.error = ""
+            message.clear()
 
     @contextmanager
     def busy(self, task: str) -> Iterator[None]:
@@ -59,20 +57,25 @@ class Status(param.Parameterized):
 class Message(param.Parameterized):
     """The error of one control.
 
-    It lasts until that control is used again, or the user turns to another step or run.
+    It lasts until that control is used again, or the user turns to other data, another step or
+    another run. A `lasting` one is about the page as a whole, and outlives those.
     """
 
     error = param.String(doc="Empty if all is well.")
 
-    def __init__(self, status: Status) -> None:
+    def __init__(self, status: Status, *, lasting: bool = False) -> None:
         super().__init__()
         self._status = status
-        status.messages.add(self)
+        if not lasting:
+            status.messages.add(self)
+
+    def clear(self, *_: object) -> None:
+        self.error = ""
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
         """Forget the last error, and turn a failure of the block into the next."""
-        self.error = ""
+        self.clear()
         try:
             yield
         except Exception as error:

@@ -1,8 +1,7 @@
-"""The state that the views of one session share. It needs no browser."""
+"""The state that the views of one page share."""
 
 import asyncio
 import os
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +9,31 @@ import param
 
 import spamtree_engine as st
 from spamtree_app.plots.map_view import MapView
-from spamtree_app.state.inputs import Inputs, source_of
+from spamtree_app.state import ownership
+from spamtree_app.state.data_sets import DataSets
+from spamtree_app.state.files import joint_source, source_of
+from spamtree_app.state.inputs import Inputs
 from spamtree_app.state.results import Results
 from spamtree_app.state.status import Status
-from spamtree_app.state.targets import Opening, is_project
+from spamtree_app.state.targets import Opening
 from spamtree_app.storage import folders
-from spamtree_app.storage.samples import SAMPLES, Sample
-from spamtree_engine.frontend import Cost, Dataset, InputError, Source, Tree, build_tree, estimate
+from spamtree_app.storage.samples import SAMPLES
+from spamtree_engine.frontend import (
+    Cost,
+    Dataset,
+    InputError,
+    Tree,
+    build_tree,
+    distinct_roles,
+    estimate,
+)
 
 
 class Studio(param.Parameterized):
-    """Inputs, settings and results. Slow work is done in threads, and failures go to `status`."""
+    """Inputs, settings and results.
+
+    Slow work is done in threads. A failure is raised, for the control that asked to report it.
+    """
 
     step = param.String("Data", doc="The title of the step that is open.")
     design = param.ClassSelector(class_=st.TreeDesign, default=st.TreeDesign())
@@ -38,65 +51,51 @@ class Studio(param.Parameterized):
         self.scheduler = os.environ.get("SPAMTREE_SCHEDULER", "")
         self.status = Status()
         self.inputs = Inputs()
+        self.data = DataSets(self)
         self.results = Results(read_only=read_only)
         self._dataset: tuple[object, Dataset] | None = None
-        self._admitted: list[Path] = []
+        self.param.watch(self.status.clear_messages, "step")
+        self.inputs.param.watch(self.status.clear_messages, ["sample", "own"])
+        self.results.param.watch(self._leave_run, "report")
 
     @property
     def cluster(self) -> str | None:
         """The `scheduler` as the engine takes it."""
         return self.scheduler.strip() or None
 
+    @property
+    def choices(self) -> ownership.Choices:
+        """The settings that belong to the data set in hand."""
+        return ownership.Choices(self.design, self.model, self.kept)
+
+    @choices.setter
+    def choices(self, choices: ownership.Choices) -> None:
+        self.param.update(design=choices.design, model=choices.model, kept=choices.kept)
+
     async def start(self, opening: Opening | None) -> None:
+        """Open what the server was started on, or else the first sample."""
         if opening is None:
-            earlier = (
-                self.status.page.error
-            )  # such as why the earlier work could not be brought back
-            await self.open_sample(SAMPLES[0])
-            self.status.page.error = self.status.page.error or earlier
+            await self.data.open_sample(SAMPLES[0])
             return
-        self.admit(opening)
-        self._adopt(opening)
+        self.data.given = opening.files()
+        self.data.adopt(opening)
         if opening.run:
             await self.open_run(opening.run)
 
-    def admit(self, opening: Opening) -> None:
-        """Let fits read the files that the server was started on, wherever they are."""
-        self._admitted = [folder for file in opening.files() for folder in file.folders]
-
-    async def open_sample(self, sample: Sample) -> None:
-        self.status.page.error = ""
-        with self.status.working("Reading the sample"):
-            opening = await asyncio.to_thread(Opening.of, sample.project())
-            self.inputs.show_sample(sample, opening.files())
-
-    async def open_files(self, paths: Sequence[Path]) -> None:
-        """Open data files, or a project file, that a browser has named or sent."""
-        self.status.page.error = ""
-        with self.status.working("Reading"):
-            for path in paths:
-                folders.permitted(path)
-            projects = [path for path in paths if is_project(path)]
-            if len(projects) > 1:
-                raise InputError("Those are several project files. Open one at a time.")
-            if projects:
-                self._adopt(await asyncio.to_thread(_read_project, projects[0]))
-            else:
-                await self.inputs.add(Source(path=str(path)) for path in paths)
-
     async def open_run(self, folder: Path) -> None:
         """Show an earlier run's results. The data and settings in hand stay as they are."""
-        with self.status.working("Opening the run"):
-            await self.results.open(await asyncio.to_thread(st.Run, folder))
+        await self.results.open(await asyncio.to_thread(st.Run, folder))
 
     def project(self) -> st.Project:
-        """What has been clicked, without the settings of layers that are no longer in use."""
+        """Return what has been clicked, without the settings of layers that are not in use."""
         outcomes, covariates = self.inputs.names("outcome"), self.inputs.names("covariate")
         if not outcomes:
             raise InputError("No layer is an outcome. Mark at least one as such in the Data step.")
+        unused = [file.playing("unused") for file in self.inputs.in_hand]
         return st.Project(
             outcomes=[source_of(layer) for layer in self.inputs.layers("outcome")],
             covariates=[source_of(layer) for layer in self.inputs.layers("covariate")],
+            unused=[joint_source(layers) for layers in unused if layers],
             tree=self.suited(self.design),
             model=self.model.among(outcomes, covariates).replace(
                 transforms=self.inputs.transforms()
@@ -104,53 +103,52 @@ class Studio(param.Parameterized):
             inference=self.inference.replace(),
         )
 
-    def suited(self, design: st.TreeDesign) -> st.TreeDesign:
-        """A design without what it says about variables that are not outcomes now."""
-        outcomes = self.inputs.names("outcome")
-        return design.replace(
-            pull={name: pull for name, pull in design.pull.items() if name in outcomes},
-            pinned={name: at for name, at in design.pinned.items() if name in outcomes and at},
-            top=[name for name in design.top if name in outcomes],
+    @property
+    def shows_other_data(self) -> bool:
+        """Whether the open run was fitted to other layers than those in hand."""
+        if (report := self.results.report) is None or self.read_only:
+            return False
+        own = distinct_roles(self.inputs.layers("outcome"), self.inputs.layers("covariate"))
+        fitted = report.run.project.outcomes, report.run.project.covariates
+        return any(
+            {repr(layer.source) for layer in layers} != set(map(repr, sources))
+            for layers, sources in zip(own, fitted, strict=True)
         )
 
+    def suited(self, design: st.TreeDesign) -> st.TreeDesign:
+        """Return a design as it applies to the outcomes in hand."""
+        return ownership.in_force(design, self.inputs.names("outcome"))
+
     async def dataset(self) -> Dataset:
-        """The data as a fit would see them. Raises InputError."""
+        """Return the data as a fit would see them."""
         key = self.inputs.layers("outcome"), self.inputs.layers("covariate"), self.project().model
         if self._dataset is None or self._dataset[0] != key:
-            self._dataset = key, await asyncio.to_thread(Dataset.build, *key)
+            layers = distinct_roles(*key[:2])
+            self._dataset = key, await asyncio.to_thread(Dataset.build, *layers, key[2])
         return self._dataset[1]
 
     async def tree(self) -> Tree:
-        """The tree that a fit would use. Raises InputError."""
-        return await asyncio.to_thread(build_tree, await self.dataset(), self.suited(self.design))
+        """Return the tree that a fit would use."""
+        design = self.suited(self.design)  # now, since the data set may change while it is built
+        return await asyncio.to_thread(build_tree, await self.dataset(), design)
 
     async def cost(self, design: st.TreeDesign) -> Cost:
-        """Of a fit with a design and the other settings in hand. Raises InputError."""
-        arguments = await self.dataset(), self.suited(design), self.inference.replace()
-        return await asyncio.to_thread(estimate, *arguments)
+        """Estimate a fit with a design and the other settings in hand."""
+        settings = self.suited(design), self.inference.replace()
+        return await asyncio.to_thread(estimate, await self.dataset(), *settings)
 
     async def fit(self) -> None:
         """Start a fit in a process of its own, and follow it."""
-        self.status.page.error = ""
-        with self.status.working("Preparing the fit"), folders.confinement(*self._admitted):
-            await self.results.open(await asyncio.to_thread(_start, self.project(), self.cluster))
+        project = self.project().replace(unused=[])
+        with folders.confinement(*(x for file in self.data.given for x in file.folders)):
+            await self.results.open(await asyncio.to_thread(_start, project, self.cluster))
 
-    def _adopt(self, opening: Opening) -> None:
-        project = opening.project
-        self.param.update(
-            design=project.tree.replace(),
-            model=project.model.replace(),
-            inference=project.inference.replace(),
-        )
-        self.inputs.param.update(own=opening.files(), sample=None)
-
-
-def _read_project(path: Path) -> Opening:
-    project = st.Project.open(path)
-    for source in (*project.outcomes, *project.covariates):
-        folders.permitted(source.path)
-    with folders.confinement():
-        return Opening.of(project)
+    def _leave_run(self, event: param.parameterized.Event) -> None:
+        old, new = (report and report.run for report in (event.old, event.new))
+        if old is not None and not (new and new.folder == old.folder):
+            self.status.clear_messages()
+            for view in (self.view, self.slide):
+                ownership.leave_run(view, old, new)
 
 
 def _start(project: st.Project, scheduler: str | None) -> st.Run:

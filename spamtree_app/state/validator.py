@@ -1,7 +1,6 @@
-"""A session's validation: what is asked for, how far it has come, and what it found."""
+"""The open run's validation: what is asked for, how far it has come, and what it found."""
 
 import asyncio
-import time
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +8,12 @@ import param
 
 import spamtree_engine as st
 from spamtree_app.state import run_list
-from spamtree_app.state.jobs import Newest, OnProgress
+from spamtree_app.state.wording import for_the_page
 from spamtree_engine.frontend import Progress, Validation, ValidationJob
 
 
 class Validator(param.Parameterized):
-    """Refits need a process of their own, which stores what it finds with the run."""
+    """Starts and follows a validation. That has a process of its own, and outlives the page."""
 
     hold_out = param.ClassSelector(class_=st.HoldOut, default=st.HoldOut())
     refit = param.Boolean(
@@ -26,68 +25,80 @@ class Validator(param.Parameterized):
     others = param.Dict(default={}, doc="The runs that can stand beside this one, by label.")
     against = param.List(item_type=str, doc="The labels of those that are to.")
     progress = param.ClassSelector(class_=Progress, default=None, doc="None unless under way.")
+    failure = param.String(doc="Why the latest validation failed, if it did.")
     found = param.ClassSelector(class_=Validation, default=None)
 
     def __init__(self, **params: Any) -> None:
         super().__init__(**params)
         self._run: st.Run | None = None
-        self._job: ValidationJob | None = None
-        self._work, self._latest = Newest(self._advance), Progress("Starting", 0.0, 0.0, None)
+        self._seen: object = None  # the status of the run's validation, as it was last read
 
     async def open(self, run: st.Run) -> None:
         """Show a run's latest validation, and take its settings or else keep those in hand."""
-        self.stop()
-        found, names = await asyncio.to_thread(lambda: (run.validation, run.dataset.names))
-        kept = self.hold_out.replace(variables=[x for x in self.hold_out.variables if x in names])
-        self._run = run
-        self.param.update(found=found, against=[], hold_out=kept)
-        if found:
-            hold_out = found.hold_out.replace(rounds=None)
-            hold_out.variables = [x for x in hold_out.variables if x in names]
-            self.param.update(hold_out=hold_out, refit=found.refit)
+        job = ValidationJob(run.folder)
+        state, found, names = await asyncio.to_thread(
+            lambda: (job.state(), run.validation, run.dataset.names)
+        )
+        latest = state if state and state.status == "running" else found
+        hold_out = latest.hold_out.replace() if latest else self.hold_out.replace(box=[])
+        hold_out.variables = [name for name in hold_out.variables if name in names]
+        if found and latest is found:
+            hold_out.rounds = None
+        self._run, self._seen = run, "done" if state and state.status == "done" else None
+        refit = latest.refit if latest else self.refit
+        self.param.update(found=found, against=[], hold_out=hold_out, refit=refit, progress=None)
 
     async def find_others(self) -> None:
         if self._run is not None:
             others = await asyncio.to_thread(_comparable, self._run)
             self.param.update(others=others, against=[x for x in self.against if x in others])
 
-    async def validate(self, *, compare: bool, scheduler: str | None = None) -> None:
-        """compare: also score each variable alone, and the covariates alone."""
-        if (run := self._run) is None or self.progress is not None:
+    def check_box(self, box: list[float]) -> None:
+        """Refuse sides that are in the wrong order, or are not on the Earth."""
+        degrees = self._run is not None and self._run.outcomes[0].crs is not None
+        self.hold_out.replace(kind="box", box=box).checked_box(degrees=degrees)
+
+    async def start(self, *, compare: bool, scheduler: str | None = None) -> None:
+        """Begin a validation, unless one is under way.
+
+        compare: also score each variable alone, and the covariates alone.
+        """
+        await self.poll()
+        if self._run is not None and self.progress is None:
+            await asyncio.to_thread(
+                ValidationJob(self._run.folder).start,
+                self.hold_out.replace(),
+                refit=self.refit,
+                compare=compare,
+                against={label: self.others[label] for label in self.against},
+                scheduler=scheduler,
+            )
+            self._seen = "running"
+            await self.poll()
+
+    async def poll(self) -> None:
+        """Follow the run's validation, whichever page began it."""
+        if (run := self._run) is None:
             return
-        self._job = job = ValidationJob(run.folder)
-        against = {label: self.others[label] for label in self.against}
-        job.start(
-            self.hold_out, refit=self.refit, compare=compare, against=against, scheduler=scheduler
-        )
+        state = await asyncio.to_thread(ValidationJob(run.folder).state)
+        status, found = state and state.status, self.found
+        if status == "done" and self._seen != status:
+            found = await asyncio.to_thread(lambda: run.validation)
+        if run is self._run:
+            self._seen, progress = status, state.progress if state and status == "running" else None
+            error = state and state.error
+            self.param.update(progress=progress, failure=for_the_page(error) if error else "")
+            if found is not self.found:
+                self.found = found
 
-        def work(report: OnProgress) -> Validation | None:
-            while (state := job.state()) and state.status == "running":
-                self._latest = state.progress
-                report(state.progress.fraction)
-                time.sleep(0.2)
-            if state and state.error:
-                raise st.InputError(state.error)
-            return run.validation if state and state.status == "done" else None
-
-        self.progress = self._latest = Progress("Starting", 0.0, 0.0, None)
-        try:
-            self.found = await self._work.run(work) or self.found
-        finally:
-            self.progress = self._job = None
-
-    def stop(self) -> None:
-        self._work.cancel()
-        if self._job:
-            self._job.stop()
-
-    def _advance(self, _: float) -> None:
-        if self.progress is not None:
-            self.progress = self._latest
+    async def stop(self) -> None:
+        if self._run is not None:
+            await asyncio.to_thread(ValidationJob(self._run.folder).stop)
+            await self.poll()
 
 
 def _comparable(run: st.Run) -> dict[str, Path]:
-    """The dashboard's other finished runs that map one of a run's variables."""
+    """Return the dashboard's other finished runs that map one of a run's variables."""
     found: dict[str, Path] = {}
     own_title = run_list.title(run)
     for entry in run_list.entries():

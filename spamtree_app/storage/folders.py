@@ -58,16 +58,20 @@ def permitted(path: str | Path) -> Path:
     target = (data_folder() / path).resolve()
     if not _is_open(target):
         raise InputError(
-            f"{Path(path).name} is outside the data folder, {data_folder()}. Upload it, or start "
-            "the dashboard with SPAMTREE_DATA set to a folder that holds it."
+            f"{Path(path).name} is outside the data folder. Upload it, or have the server started"
+            " with SPAMTREE_DATA set to a folder that holds it."
         )
     return target
+
+
+def is_permitted(path: str | Path) -> bool:
+    return _is_open((data_folder() / path).resolve())
 
 
 def listing(folder: Path) -> list[Path]:
     """What a browser may see in a folder: subfolders first, and nothing hidden."""
     if not permitted(folder).is_relative_to(data_folder()):  # such as other people's uploads
-        raise InputError(f"Only the data folder, {data_folder()}, can be listed.")
+        raise InputError("Only the data folder can be listed.")
     entries = [
         path
         for path in permitted(folder).iterdir()

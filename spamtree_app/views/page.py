@@ -1,13 +1,16 @@
 """The page around the steps: the header, the progress bar and the message."""
 
+from pathlib import Path
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
 
+from spamtree_app.state.status import Message
 from spamtree_app.state.studio import Studio
 from spamtree_app.state.targets import Opening
 from spamtree_app.state.workspace import Workspace
+from spamtree_app.views.banner import Banner
 from spamtree_app.views.covariance import CovarianceStep
 from spamtree_app.views.data import DataStep
 from spamtree_app.views.fit import FitStep
@@ -18,7 +21,7 @@ from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.browser import AddressBar
 from spamtree_app.views.shared.parts import LOGO, TITLE
 from spamtree_app.views.shared.step import Step
-from spamtree_app.views.shared.transfer import Downloader
+from spamtree_app.views.shared.transfer import Downloader, DropZone
 from spamtree_app.views.tree import TreeStep
 from spamtree_app.views.validation import ValidationStep
 
@@ -64,16 +67,11 @@ class Page(pn.viewable.Viewer):
             },
         )
         self._task = parts.markup(sizing_mode=None, width=170, margin=(0, 8, 0, 0))
-        self._error = parts.markup()
-        dismiss = pmui.IconButton(
-            icon="close",
-            color="error",
-            size="small",
-            description="Dismiss",
-            on_click=lambda _: studio.status.page.param.update(error=""),
+        self._message, self._following = Message(studio.status), Message(studio.status)
+        self._banner = Banner(
+            workspace.opening_trouble, workspace.saving_trouble, self._message, self._following
         )
-        self._banner = parts.row(self._error, dismiss, kind="line banner", visible=False)
-        self._downloader = Downloader(studio.status.page)
+        self._downloader = Downloader(self._message)
         self._address = AddressBar(cookie=workspace.cookie)
         looks: dict[str, Any] = {"variant": "text", "sizing_mode": None, "margin": (0, 4)}
         self._theme = parts.button("Dark", self._switch_theme, icon="contrast", **looks)
@@ -92,13 +90,17 @@ class Page(pn.viewable.Viewer):
             self._theme,
             kind="header",
         )
-        unseen = self._downloader, self._address
+        unseen: list[Any] = [self._downloader, self._address]
+        if not studio.read_only:
+            words = {"invitation": "Drop files to open them", "height": 0, "whole_window": True}
+            unseen.append(DropZone(self._message, self._open_files, **words))
         self._page = parts.column(
             self._header, self._banner, self._body, *unseen, kind="page", **parts.FULL
         )
         studio.status.param.watch(self._report, "tasks")
-        studio.status.page.param.watch(self._report, "error")
+        workspace.param.watch(lambda e: self._address.param.update(query=e.new), "address")
         studio.results.param.watch(self._report, "report")
+        studio.inputs.param.watch(self._message.clear, "reassigned")
         studio.status.param.watch(self._dress, "dark")
         studio.param.watch(self._dress, "full_window")
 
@@ -111,10 +113,8 @@ class Page(pn.viewable.Viewer):
         self._open_step()
         self._tabs.param.watch(self._choose_tab, "active")
         studio.param.watch(self._open_step, "step")
-        studio.param.watch(self._keep, "step")
-        studio.results.param.watch(self._keep, "report")
+        self._workspace.keep()
         pn.state.add_periodic_callback(parts.Latest(self._follow).request, period=800)
-        pn.state.add_periodic_callback(self._keep, period=300)
 
     def __panel__(self) -> pn.Column:
         return self._page
@@ -138,13 +138,13 @@ class Page(pn.viewable.Viewer):
 
     async def _follow(self) -> None:
         if self._studio.results.is_running:
-            with self._studio.status.reporting():
+            with self._following.reporting():
                 await self._studio.results.poll()
 
-    def _keep(self, *_: Any) -> None:
-        with self._studio.status.reporting():
-            self._workspace.save()
-        self._address.query = self._workspace.address
+    async def _open_files(self, paths: list[Path]) -> None:
+        self._studio.param.update(step="Data", full_window=False)
+        with self._message.working("Reading"):
+            await self._studio.data.open_files(paths)
 
     def _report(self, *_: Any) -> None:
         status = self._studio.status
@@ -154,8 +154,6 @@ class Page(pn.viewable.Viewer):
         )
         tasks = fitting + status.tasks
         self._task.object = parts.tag("div", tasks[-1], "task") if tasks else ""
-        self._error.object = parts.tag("p", status.page.error, "message")
-        self._banner.visible = bool(status.page.error)
 
     def _switch_theme(self, _: Any) -> None:
         self._studio.status.dark = not self._studio.status.dark
@@ -168,6 +166,6 @@ class Page(pn.viewable.Viewer):
         self._header.visible = not self._studio.full_window
 
     async def _save_project(self, _: Any) -> None:
-        with self._studio.status.reporting():
+        with self._message.reporting():
             text = self._studio.project().to_toml().encode()
             await self._downloader.send("project.toml", lambda path: path.write_bytes(text))

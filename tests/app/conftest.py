@@ -43,6 +43,6 @@ def raster(data):
 @pytest.fixture
 def studio(raster, stations):
     studio = Studio()
-    asyncio.run(studio.open_files([raster, stations]))
-    assert studio.status.page.error == ""
+    asyncio.run(studio.data.open_files([raster, stations]))
+    assert len(studio.inputs.layers()) == 2
     return studio

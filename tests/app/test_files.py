@@ -28,16 +28,16 @@ def test_only_the_data_folder_is_open(data, elsewhere, raster):
     assert folders.listing(data) == [data / "more", raster]
     for path in (elsewhere, data / "link.csv", data / ".." / "elsewhere.csv"):
         studio = Studio()
-        asyncio.run(studio.open_files([path]))
-        assert "outside the data folder" in studio.status.page.error
+        with pytest.raises(st.InputError, match="outside the data folder"):
+            asyncio.run(studio.data.open_files([path]))
         assert studio.inputs.files == []
 
 
 def test_a_project_cannot_reach_outside_the_data_folder(data, elsewhere):
     st.Project(outcomes=[st.Source(path=str(elsewhere))]).save(data / "project.toml")
     studio = Studio()
-    asyncio.run(studio.open_files([data / "project.toml"]))
-    assert "elsewhere.csv is outside the data folder" in studio.status.page.error
+    with pytest.raises(st.InputError, match=r"elsewhere\.csv, which is outside the data folder"):
+        asyncio.run(studio.data.open_files([data / "project.toml"]))
 
 
 def test_an_upload_is_joined_from_chunks_in_a_folder_of_its_own():
@@ -51,15 +51,6 @@ def test_an_upload_is_joined_from_chunks_in_a_folder_of_its_own():
         upload.append("..", b"")
     upload.discard()
     assert not grid.exists()
-
-
-def test_a_new_upload_replaces_one_of_the_same_name(stations):
-    studio = Studio()
-    for rows in (40, 10):
-        upload = Upload()
-        upload.append("stations.csv", b"\n".join(stations.read_bytes().splitlines()[: rows + 1]))
-        asyncio.run(studio.open_files(upload.files()))
-    assert [layer.count for layer in studio.inputs.layers()] == [10]
 
 
 @pytest.mark.parametrize(

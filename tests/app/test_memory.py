@@ -12,7 +12,7 @@ from spamtree_app.views.tree import TreeStep
 def test_plots_do_not_keep_a_closed_session_alive(stations):
     async def visit():
         studio, document = Studio(step="Tree"), Document()
-        await studio.open_files([stations])
+        await studio.data.open_files([stations])
         layout = TreeStep(studio).__panel__()
         root = layout.get_root(document)
         await asyncio.sleep(0.1)

@@ -14,7 +14,7 @@ from spamtree_app.state.targets import resolve
 
 def opened(*paths):
     studio = Studio()
-    asyncio.run(studio.open_files(paths))
+    asyncio.run(studio.data.open_files(paths))
     return studio
 
 
@@ -22,11 +22,12 @@ def test_a_selection_mends_a_file_and_a_wrong_one_loses_nothing(data):
     coords = {"time": [10, 20], "lat": [40.0, 41, 42], "lon": [5.0, 6, 7]}
     values = np.arange(18.0).reshape(2, 3, 3)
     xr.DataArray(values, coords, name="snow").to_netcdf(data / "snow.nc")
-    inputs = opened(data / "snow.nc").inputs
+    studio = opened(data / "snow.nc")
+    inputs = studio.inputs
     preview = ReadingPreview(inputs, inputs.own[0])
     assert "time" in preview.draft.error
     asyncio.run(preview.answer({}, select={"time": "#1"}))
-    inputs.settle(preview.file, preview.draft)
+    studio.data.settle(preview.file, preview.draft)
     inputs.assign(inputs.own[0], "snow", "covariate")
 
     preview = ReadingPreview(inputs, inputs.own[0])
@@ -52,7 +53,7 @@ def test_a_table_of_stations_is_absorbed_and_saved_with_the_project(data):
     assert preview.draft.setting == "coordinates"
     asyncio.run(preview.answer({"stations": preview.companions["places.csv"], "rename": "wet"}))
     assert studio.inputs.layers() == []
-    studio.inputs.settle(preview.file, preview.draft)
+    studio.data.settle(preview.file, preview.draft)
     assert [file.name for file in studio.inputs.own] == ["rain.csv"]
 
     studio.project().save(data / "project.toml")
@@ -65,7 +66,7 @@ def test_a_pattern_takes_the_place_of_its_tiles(data, raster):
     studio = opened(raster, shutil.copy(raster, data / "heat_2.tif"))
     preview = ReadingPreview(studio.inputs, studio.inputs.own[0])
     asyncio.run(preview.answer({"path": "heat*.tif", "thin": "1"}))
-    studio.inputs.settle(preview.file, preview.draft)
+    studio.data.settle(preview.file, preview.draft)
     assert [(layer.name, layer.count) for layer in studio.inputs.layers()] == [("heat", 192)]
 
 
@@ -87,4 +88,18 @@ def test_neither_a_file_nor_a_project_leads_outside(data, raster):
     assert "outside the data folder" in opened(data / "a.vrt").inputs.own[0].error
     masked = st.Source(path=str(raster), mask="> 0", mask_file=str(outside))
     st.Project(outcomes=[masked]).save(data / "project.toml")
-    assert "outside the data folder" in opened(data / "project.toml").status.page.error
+    with pytest.raises(st.InputError, match="outside the data folder"):
+        opened(data / "project.toml")
+
+
+@pytest.mark.parametrize(
+    ("mark", "typed", "left"), [(",", "-88,8", [8, 9.5]), (".", "-88.8,8", [9.5])]
+)
+def test_a_code_is_typed_as_the_preview_shows_it(data, mark, typed, left):
+    rows = "lon;lat;t\n8;50;-88.8\n9;51;8\n9;50;9.5\n"
+    (data / "t.csv").write_text(rows.replace(".", mark))
+    inputs = opened(data / "t.csv").inputs
+    preview = ReadingPreview(inputs, inputs.own[0])
+    asyncio.run(preview.look())
+    asyncio.run(preview.answer({"missing": typed}))
+    assert sorted(preview.draft.layers[0].observations()[1]) == left

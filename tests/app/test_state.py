@@ -6,7 +6,7 @@ import pytest
 
 import spamtree_engine as st
 from spamtree_app.state import run_list
-from spamtree_app.state.status import Status
+from spamtree_app.state.status import Message, Status
 from spamtree_app.state.studio import Studio
 from spamtree_app.state.targets import resolve
 from spamtree_app.storage.samples import SAMPLES
@@ -23,7 +23,7 @@ def on_sample():
 @pytest.mark.parametrize("sample", SAMPLES[:2], ids=lambda sample: sample.title)
 def test_a_sample_is_ready_to_fit(sample):
     studio = Studio()
-    asyncio.run(studio.open_sample(sample))
+    asyncio.run(studio.data.open_sample(sample))
     assert studio.inputs.names("covariate") == ["elevation"]
     assert studio.project().model.transforms == {"precip_mm": "log"}
     assert len(asyncio.run(studio.tree()).dataset.names) == 3
@@ -31,7 +31,7 @@ def test_a_sample_is_ready_to_fit(sample):
 
 def test_a_simulated_sample_says_so_and_keeps_its_truth():
     studio = Studio()
-    asyncio.run(studio.open_sample(SAMPLES[-1]))
+    asyncio.run(studio.data.open_sample(SAMPLES[-1]))
     assert studio.inputs.sample.title.startswith("Simulated")
     truth = read_truth(studio.inputs.layers())
     assert [layer.name for layer in truth] == asyncio.run(studio.tree()).dataset.names
@@ -40,28 +40,27 @@ def test_a_simulated_sample_says_so_and_keeps_its_truth():
 
 def test_own_files_replace_the_sample_and_outlast_another(stations):
     studio = on_sample()
-    asyncio.run(studio.open_files([stations]))
+    asyncio.run(studio.data.open_files([stations]))
     assert [layer.name for layer in studio.inputs.layers()] == ["rain"]
     studio.inputs.take_logs("rain", True)
 
-    asyncio.run(studio.open_sample(SAMPLES[1]))
+    asyncio.run(studio.data.open_sample(SAMPLES[1]))
     assert "rain" not in studio.inputs.names("outcome")
-    studio.inputs.sample = None
+    asyncio.run(studio.data.open_own())
     assert studio.project().model.transforms == {"rain": "log"}
 
 
 def test_a_bad_file_is_explained_and_leaves_the_sample(data):
     (data / "notes.csv").write_text("a,b\n1,2\n")
     studio = on_sample()
-    asyncio.run(studio.open_files([data / "notes.csv"]))
+    asyncio.run(studio.data.open_files([data / "notes.csv"]))
     assert "notes.csv" in studio.inputs.files[0].error
-    assert studio.status.page.error == ""
     assert "precip_mm" in studio.inputs.names("outcome")
 
 
 def test_opening_a_file_twice_keeps_one_copy_and_its_role(studio, raster):
     studio.inputs.assign(studio.inputs.files[0], "heat", "covariate")
-    asyncio.run(studio.open_files([raster]))
+    asyncio.run(studio.data.open_files([raster]))
     assert len(studio.inputs.files) == 2
     assert studio.inputs.names("covariate") == ["heat"]
 
@@ -74,8 +73,8 @@ def test_the_project_drops_the_settings_of_unused_layers(studio):
     assert (project.tree.pull, project.model.transforms) == ({"heat": 2}, {})
 
     studio.inputs.assign(studio.inputs.files[0], "heat", "covariate")
-    asyncio.run(studio.fit())
-    assert "No layer is an outcome" in studio.status.page.error
+    with pytest.raises(st.InputError, match="No layer is an outcome"):
+        asyncio.run(studio.fit())
     assert run_list.entries() == []
 
 
@@ -85,7 +84,7 @@ def test_a_project_file_brings_back_what_was_clicked(studio, data):
     studio.design.knots, studio.inference.seed = 7, 3
     studio.project().save(data / "project.toml")
     other = Studio()
-    asyncio.run(other.open_files([data / "project.toml"]))
+    asyncio.run(other.data.open_files([data / "project.toml"]))
     assert other.project() == studio.project()
 
 
@@ -157,9 +156,20 @@ def test_a_fit_is_followed_listed_and_reopened(studio):
 
 def test_an_unexpected_error_is_reported_and_ends_its_task(caplog):
     status = Status()
-    with status.working("Dividing"):
+    message = Message(status)
+    with message.working("Dividing"):
         assert status.tasks == ["Dividing"]
         raise ZeroDivisionError("by nothing")
     assert status.tasks == []
-    assert "by nothing" in status.page.error
+    assert "by nothing" in message.error
     assert "Traceback" in caplog.text
+
+
+def test_a_message_lasts_until_its_control_works_or_the_user_moves_on(studio):
+    own, other = Message(studio.status), Message(studio.status)
+    own.error = other.error = "Wrong."
+    with own.reporting():
+        pass
+    assert (own.error, other.error) == ("", "Wrong.")
+    studio.step = "Fit"
+    assert other.error == ""

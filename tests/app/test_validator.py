@@ -22,11 +22,14 @@ def test_a_rasters_errors_lie_in_its_own_cells_and_a_stopped_validation_loses_no
 
     async def stopped():
         await validator.open(run)
-        before, work = validator.found, asyncio.create_task(validator.validate(compare=True))
-        await asyncio.sleep(0.1)
-        assert validator.progress.stage == "Starting"
-        validator.stop()
-        await work
+        before, reloaded = validator.found, Validator()
+        await validator.start(compare=True)
+        await reloaded.open(run)
+        await reloaded.poll()
+        assert reloaded.progress.stage == "Starting"
+        await reloaded.stop()
+        while validator.progress:
+            await validator.poll()
         return before
 
     assert asyncio.run(stopped()) is validator.found

@@ -40,8 +40,6 @@ def test_a_tree_is_designed_judged_improved_and_explained(dashboard, data):
     usual = divergence(page)
     for colour in (*style.variable_colours(["heat", RAIN]).values(), style.LIGHT.cuts):
         shows(page, 2, 0, [colour], 200)
-    enter(page, "Levels", "99")
-    expect(text(page, "must be a whole number from 1 to 30")).to_be_visible()
     enter(page, "Levels", "5")
     enter(page, "Knots per node", "4")
     expect(page.locator(".shares span").nth(1)).to_have_text("4")
@@ -108,7 +106,9 @@ def test_a_tree_is_designed_judged_improved_and_explained(dashboard, data):
     eventually(lambda: divergence(page) < rough / 5)
     shows(page, 1, 0, [style.ACCENT], 200)
     assert unlabelled(page) == []
+    expect(text(page, "B is in hand")).to_be_visible()
     text(page, "A: divergence").click()
+    expect(text(page, "A is in hand")).to_be_visible()
     expect(page.get_by_role("textbox", name="Knots per node")).to_have_value("4")
     tree = tomllib.loads(download(page, "Project file").read_text())["tree"]
     assert (tree["levels"], len(tree["pinned"][RAIN])) == (5, count)

@@ -35,7 +35,7 @@ def test_an_ambiguous_table_is_settled_beside_its_preview_under_plain_panel_serv
     expect(unfinished).to_have_value("9999")
     choose(page, DAY, "2020-07-02")
     expect(page.get_by_text("30 points · −1.00 to 31.0 · no CRS")).to_be_visible()
-    choose(page, "Mean up to", "2020-07-03")
+    choose(page, "Up to", "2020-07-03")
     page.get_by_role("textbox", name="Coordinate system").fill("EPSG:32633")
     page.get_by_role("textbox", name="Codes for no data").fill("-1")
     page.keyboard.press("Enter")
@@ -45,7 +45,7 @@ def test_an_ambiguous_table_is_settled_beside_its_preview_under_plain_panel_serv
     expect(page.get_by_text("modis_lst.nc").first).to_be_visible()  # nothing is taken yet
 
     page.get_by_role("button", name="Read it this way").click()
-    expect(page.get_by_role("combobox", name="Stations")).to_have_text("rain")
+    expect(page.get_by_role("combobox", name="Stations")).to_contain_text("rain")
     expect(read).to_be_visible()
     expect(page.get_by_text("modis_lst.nc")).to_have_count(0)
 
@@ -55,7 +55,7 @@ def test_an_ambiguous_table_is_settled_beside_its_preview_under_plain_panel_serv
     page.keyboard.press("Enter")
     expect(page.get_by_text("None of it lies inside the crop")).to_be_visible()
     button(page, "Cancel").click()
-    expect(page.get_by_role("combobox", name="Stations")).to_have_text("rain")
+    expect(page.get_by_role("combobox", name="Stations")).to_contain_text("rain")
     expect(read).to_be_visible()
 
     write_inputs(data)

@@ -30,7 +30,7 @@ def test_a_fit_outlasts_a_reload_and_a_restart_and_is_resumed(dashboard, data):
     button(page, "Expert settings").click()
     enter(page, "Draws per chain", "1000000")
     enter(page, "Threads", "1")
-    button(page, "Fit").click()
+    button(page, "Fit").dblclick()
     expect(page).to_have_url(re.compile("run="))
     [run] = [st.Run(x) for x in earlier.folder.parent.iterdir() if x != earlier.folder]
 
@@ -44,7 +44,7 @@ def test_a_fit_outlasts_a_reload_and_a_restart_and_is_resumed(dashboard, data):
     expect(page.get_by_role("combobox", name="Method")).to_have_text("gibbs")
     button(page, "Stop").click()
     expect(page.get_by_role("heading", name="Interrupted")).to_be_visible()
-    button(page, "Resume").click()
+    button(page, "Resume").dblclick()
     expect(button(page, "Stop")).to_be_visible()
     assert run.status == "running"
     button(page, "Runs").click()
@@ -58,7 +58,7 @@ def test_a_fit_outlasts_a_reload_and_a_restart_and_is_resumed(dashboard, data):
     names.last.blur()
     for tick in labelled(page, "Compare").all():
         tick.check()
-    expect(page.get_by_role("row", name="inference.method gibbs quick")).to_be_visible()
+    expect(page.get_by_role("row", name="Method gibbs quick")).to_be_visible()
     expect(text(page, "<i>Heat alone")).to_be_visible()
     shows(page, 1, 0, style.VALUES, 50_000)
     assert unlabelled(page) == []

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 import spamtree_engine as st
 from spamtree_app.plots import style
-from tests.support.browser import button, choose, download, eventually, shows, unlabelled
+from tests.support.browser import button, choose, download, enter, eventually, shows, unlabelled
 
 ZINC = "<img src=x onerror=alert(1)>zinc"  # were it ever markup, the console would show an error
 
@@ -71,16 +71,21 @@ def test_from_the_models_settings_to_a_validation(dashboard, data, tmp_path):
     shows(page, 1, 0, style.VALUES, 1000)
     button(page, "Validate").click()
     expect(page.get_by_text("There is no box yet")).to_be_visible()
+    enter(page, "West, south, east, north", "16.4, 45.5, 15.6, 45.9")
+    expect(page.get_by_role("textbox", name="West")).to_have_attribute("aria-invalid", "true")
     page.mouse.move(600, 300)
     page.mouse.down()
     page.mouse.move(1000, 650, steps=4)
     page.mouse.up()
     sides = page.get_by_role("textbox", name="West, south, east, north")
     expect(sides).to_have_value(re.compile(r"^15\.\d+, 45\.\d+, 16\.\d+, 45\.\d+$"))
+    expect(page.get_by_text("There is no box yet")).to_have_count(0)
     shows(page, 1, 0, [style.CHOSEN], 500)
     page.get_by_role("checkbox", name="lead", exact=True).filter(visible=True).uncheck()
     page.get_by_role("checkbox", name="quick").check()
     button(page, "What did the other layers add?").click()
+    expect(button(page, "Stop")).to_be_visible()
+    page.reload()  # the page finds the validation again, whether it is under way or done
     expect(page.get_by_text(re.compile(r"\d\d% lower than on its own"))).to_be_visible()
     for chart in (0, 1):
         shows(page, 2, chart, [orange], 100)

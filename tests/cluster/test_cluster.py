@@ -186,7 +186,7 @@ def test_the_dashboard_fits_there_in_the_background(cluster, table_file, tmp_pat
     monkeypatch.setenv("SPAMTREE_HOME", str(tmp_path / "home"))
     monkeypatch.setenv("SPAMTREE_SCHEDULER", cluster.address)
     studio = Studio()
-    asyncio.run(studio.open_files([table_file]))
+    asyncio.run(studio.data.open_files([table_file]))
     with busy(cluster, workers=1):
         asyncio.run(studio.fit())
         assert studio.results.report.run.wait(200) == "done"

@@ -9,6 +9,7 @@ import panel_material_ui as pmui
 
 from spamtree_app.state.status import Status
 from spamtree_app.storage import folders
+from spamtree_app.views.shared.feedback import Feedback
 from spamtree_app.views.shared.parts import WIDE, column, markup, row, tag
 
 _MOST = 500  # entries to list; a filter finds the rest
@@ -17,7 +18,7 @@ _MOST = 500  # entries to list; a filter finds the rest
 class FileBrowser(pn.viewable.Viewer):
     def __init__(self, status: Status, on_files: Callable[[list[Path]], Awaitable[None]]) -> None:
         super().__init__()
-        self._status, self._on_files = status, on_files
+        self._feedback, self._on_files = Feedback(status), on_files
         self._folder = folders.data_folder()
         self._chosen: list[Path] = []
         self._where = markup()
@@ -27,7 +28,13 @@ class FileBrowser(pn.viewable.Viewer):
         self._open = pmui.Button(label="Open", on_click=self._finish, margin=0)
         cancel = pmui.Button(label="Cancel", variant="text", on_click=self._close, margin=0)
         entries = column(self._menu, kind="entries", height=360)
-        body = column(self._where, self._filter, entries, row(pn.HSpacer(), cancel, self._open))
+        body = column(
+            self._where,
+            self._filter,
+            self._feedback,
+            entries,
+            row(pn.HSpacer(), cancel, self._open),
+        )
         self._dialog = pmui.Dialog(
             body, close_on_click=True, sx={"& .MuiDialog-paper": {"width": 560, "pt": 2.5}}
         )
@@ -42,7 +49,7 @@ class FileBrowser(pn.viewable.Viewer):
 
     def _list(self, *_: Any) -> None:
         paths: list[Path] = []
-        with self._status.reporting():
+        with self._feedback.reporting():
             wanted = (self._filter.value_input or "").casefold()
             paths = [p for p in folders.listing(self._folder) if wanted in p.name.casefold()]
         items = [self._item(path) for path in paths[:_MOST]]
@@ -55,9 +62,9 @@ class FileBrowser(pn.viewable.Viewer):
             items.insert(0, up)
         self._menu.items = items
         more = f" (the first {_MOST} of {len(paths):,})" if len(paths) > _MOST else ""
-        self._where.object = tag("h1", "Open on the server") + tag(
-            "p", f"{self._folder}{more}", "hint"
-        )
+        below = self._folder.relative_to(folders.data_folder()).parts
+        where = " › ".join(["Data folder", *below])
+        self._where.object = tag("h1", "Open on the server") + tag("p", where + more, "hint")
         count = len(self._chosen)
         self._open.param.update(
             disabled=not count, label=f"Open {count} files" if count > 1 else "Open"

@@ -6,6 +6,7 @@ from typing import Any
 
 import panel_material_ui as pmui
 
+from spamtree_app.publishing.readings import LABELS, SPAN_END, as_text
 from spamtree_app.state.reading_preview import ReadingPreview
 from spamtree_app.views.shared import parts
 from spamtree_engine.frontend import Source, is_pattern
@@ -15,26 +16,36 @@ _FIELD = _WIDE | {"size": "small"}
 _LISTED = 400  # steps in a menu; more are typed
 _PARTS = ("file", "sheet", "layer", "raster")  # axes that cannot be averaged
 
-# Each setting's label, and an example or else its options.
-_QUESTIONS: dict[str, tuple[str, str | dict[str, str]]] = {
-    "crs": ("Coordinate system", "EPSG:4326 for degrees"),
-    "join": ("Matched by", "station_id"),
-    "date_order": ("01/02/2024 is", {"1 February": "dmy", "2 January": "mdy"}),
-    "missing": ("Codes for no data", "-1, 0"),
-    "keep": ("Codes that are data", "9999"),
-    "decimal": ("Decimal mark", {"Point": "point", "Comma": "comma"}),
-    "censored": ("“<0.5” and “T” as", {"Half the limit": "half", "Zero": "zero"}),
-    "mask": ("Keep values where", "QC bits 0-1 = 0"),
-    "crop": ("Crop", "west, south, east, north"),
-    "thin": ("Keep one cell in", "10"),
-    "path": ("Tiles", "lst_*.tif"),
-    "encoding": ("Encoding", "cp1250"),
-    "rename": ("Rename to", "rain"),
+# For each setting, an example or else its options.
+_QUESTIONS: dict[str, str | dict[str, str]] = {
+    "crs": "EPSG:4326 for degrees",
+    "join": "station_id",
+    "combine": {"Mean": "mean", "Sum": "sum", "Lowest": "min", "Highest": "max"},
+    "date_order": {"1 February": "dmy", "2 January": "mdy"},
+    "missing": "-1; 0",
+    "keep": "9999",
+    "decimal": {"Point": "point", "Comma": "comma"},
+    "censored": {"Half the limit": "half", "Zero": "zero"},
+    "scale": "0.1",
+    "offset": "-273.15",
+    "units": "mm",
+    "mask": "QC bits 0-1 = 0",
+    "crop": "west, south, east, north",
+    "thin": "10",
+    "path": "lst_*.tif",
+    "encoding": "cp1250",
+    "rename": "rain",
 }
 _SECTIONS = {
     "Where": [["east", "north"], ["crs"], ["stations", "join"], ["crop"], ["thin", "path"]],
-    "Which": [["steps"], ["date_order"]],
-    "Values": [["layers"], ["missing", "keep"], ["decimal", "censored"], ["mask", "mask_file"]],
+    "Which": [["steps"], ["combine", "date_order"]],
+    "Values": [
+        ["layers"],
+        ["missing", "keep"],
+        ["decimal", "censored"],
+        ["scale", "offset", "units"],
+        ["mask", "mask_file"],
+    ],
     "More": [["encoding", "rename"]],
 }
 _FOR_TABLES = {"stations", "join", "date_order", "decimal", "censored", "encoding"}
@@ -48,8 +59,9 @@ class ReadingForm:
         self._preview, self._on_change = preview, on_change
         source = preview.draft.source
         self._typed = {name: self._question(name, source) for name in _QUESTIONS}
-        for name, label in (("stations", "Coordinates from"), ("mask_file", "Mask from")):
-            self._typed[name] = self._menu(label, preview.companions, getattr(source, name) or "")
+        for name in ("stations", "mask_file"):
+            path = getattr(source, name) or ""
+            self._typed[name] = self._menu(LABELS[name], preview.companions, path)
         east, north = [*(source.coordinates or []), "", ""][:2]
         self._others = {
             "east": self._menu("East or longitude", {east: east}, east),
@@ -62,6 +74,7 @@ class ReadingForm:
             ),
         }
         self._steps: dict[str, list[Any]] = {}
+        self._labels: dict[str, Sequence[str]] = {}
         self._spans = parts.column()
         self._fields = self._typed | self._others | {"steps": self._spans}
         self._sections = {
@@ -73,7 +86,7 @@ class ReadingForm:
         )
 
     def answers(self) -> tuple[dict[str, str], dict[str, Any]]:
-        """The settings that are typed, and the others."""
+        """Return the settings that are typed, and the others."""
         ends = {axis: [w.value.strip() for w in own] for axis, own in self._steps.items()}
         select = {axis: "..".join(own) if own[1:] > [""] else own[0] for axis, own in ends.items()}
         pair = [self._others[side].value for side in ("east", "north")]
@@ -96,9 +109,17 @@ class ReadingForm:
         known = [name for x in draft.layers if x.source for name in x.source.layers]
         layers.options = list(dict.fromkeys([*layers.options, *known, *survey.names]))
         for axis in (*survey.axes, *draft.source.select):
-            if axis not in self._steps:
-                self._steps[axis] = self._span(axis, survey.axes.get(axis, ()))
-                self._spans.append(parts.row(*self._steps[axis]))
+            labels = list(survey.axes.get(axis) or self._labels.get(axis, []))
+            if labels != self._labels.get(axis):
+                self._labels[axis], self._steps[axis] = labels, self._span(axis, labels)
+                place = list(self._steps).index(axis)
+                rows = self._spans.objects
+                self._spans[:] = [*rows[:place], parts.row(*self._steps[axis]), *rows[place + 1 :]]
+        for name in ("missing", "keep"):
+            codes = getattr(draft.source, name) if draft.layers else None
+            self._typed[name].helper_text = (
+                f"Taken as {' and '.join(map(as_text, codes))}" if codes else ""
+            )
         wanted = {"coordinates": ("east", "north")}.get(draft.setting, (draft.setting,))
         for name, widget in (self._typed | self._others).items():
             widget.error_state = name in wanted
@@ -110,6 +131,8 @@ class ReadingForm:
             hidden |= {"east", "north"}
         if not self._steps:
             hidden |= {"steps", "date_order"} - set(wanted)
+        if ".." not in str(draft.source.select) and not self._typed["combine"].value:
+            hidden.add("combine")
         self._hide(hidden)
 
     def _hide(self, names: set[str]) -> None:
@@ -121,29 +144,26 @@ class ReadingForm:
             heading.visible = any(row.visible for row in rows)
 
     def _question(self, name: str, source: Source) -> Any:
-        label, offer = _QUESTIONS[name]
-        value = getattr(source, name)
-        if isinstance(value, list):
-            value = ", ".join(item if isinstance(item, str) else f"{item:.10g}" for item in value)
+        label, offer, text = LABELS[name], _QUESTIONS[name], as_text(getattr(source, name))
         if isinstance(offer, dict):
-            return self._menu(label, offer, value or "")
-        text = str(value or "")
+            return self._menu(label, offer, text)
         if name == "path":
             text = Path(text).name if is_pattern(text) else ""
         return self._watched(pmui.TextInput(label=label, placeholder=offer, **_FIELD), text)
 
     def _span(self, axis: str, labels: Sequence[str]) -> list[Any]:
-        """A step, and the end of a span to average from there."""
+        """Make the fields for a step, and for the end of a span from there."""
         first, spans, last = str(self._preview.draft.source.select.get(axis, "")).partition("..")
         if spans:
             first, last = first or "#0", last or "#-1"
         widgets = []
-        for label, value, example in ((axis, first, 0), ("Mean up to", last, -1)):
+        for label, value, example in ((axis, first, 0), (SPAN_END, last, -1)):
             if 0 < len(labels) <= _LISTED:
                 widgets.append(self._menu(label, {step: step for step in (*labels, value)}, value))
             else:
                 hint = labels[example] if labels else ""
                 field = pmui.TextInput(label=label, placeholder=hint, **_FIELD)
+                field.helper_text = f"Type one of {len(labels):,}" if labels and not example else ""
                 widgets.append(self._watched(field, value))
         return widgets[: 1 if axis in _PARTS else 2]
 
@@ -156,14 +176,6 @@ class ReadingForm:
         widget.value = value
         widget.param.watch(self._on_change, "value")
         return widget
-
-
-def in_words(note: str) -> str:
-    """A note that names the form's fields, where it had the command line's syntax."""
-    for name, (label, _) in _QUESTIONS.items():
-        note = note.replace(f"FILE::{name}=", f"“{label}”: ")
-    note = note.replace("as in FILE::NAME", "under “Layers”")
-    return note.replace("with --crs", "under “Coordinate system”")
 
 
 def _options(named: dict[str, str]) -> dict[str, str]:

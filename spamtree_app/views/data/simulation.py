@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 import panel as pn
-import panel_material_ui as pmui
 
 from spamtree_app.state.studio import Studio
 from spamtree_app.storage.samples import Simulated
 from spamtree_app.views.shared import parts
+from spamtree_app.views.shared.feedback import Feedback
 from spamtree_app.views.shared.forms import form
 from spamtree_engine.frontend import SIMULATORS
 
@@ -18,10 +18,11 @@ class SimulationCard(pn.viewable.Viewer):
         super().__init__()
         self._studio = studio
         self._fields = parts.column()
-        again = pmui.Button(
-            label="Simulate again", variant="outlined", on_click=self._again, **parts.WIDE
+        self._feedback = Feedback(studio.status)
+        again = parts.button("Simulate again", self._again)
+        self._layout = parts.fold(
+            "Simulation settings", self._fields, again, self._feedback.__panel__()
         )
-        self._layout = parts.fold("Simulation settings", self._fields, again)
         studio.inputs.param.watch(self._follow, "sample")
         self._follow()
 
@@ -38,4 +39,6 @@ class SimulationCard(pn.viewable.Viewer):
 
     async def _again(self, _: Any) -> None:
         settings, seed = self._settings.to_dict(), self._sample.seed + 1
-        await self._studio.open_sample(replace(self._sample, settings=settings, seed=seed))
+        with self._feedback.working("Simulating"):
+            sample = replace(self._sample, settings=settings, seed=seed)
+            await self._studio.data.open_sample(sample, anew=True)

@@ -1,26 +1,30 @@
 """The Data step: choose files, see them on a map, and say what each layer is for."""
 
 import asyncio
+from pathlib import Path
 from typing import Any
 
 import panel_material_ui as pmui
 
 from spamtree_app.plots.frame import Frame
 from spamtree_app.plots.scene import data_scene
-from spamtree_app.state.inputs import File
+from spamtree_app.publishing.readings import chosen_steps
+from spamtree_app.state.files import File
+from spamtree_app.state.inputs import OWN
 from spamtree_app.state.studio import Studio
 from spamtree_app.storage.samples import SAMPLES
 from spamtree_app.views.data.file_browser import FileBrowser
 from spamtree_app.views.data.file_card import FileCard
+from spamtree_app.views.data.joins import JoinQuestions
 from spamtree_app.views.data.reading import ReadingSheet
 from spamtree_app.views.data.simulation import SimulationCard
+from spamtree_app.views.data.undo import UndoCard
 from spamtree_app.views.shared import parts
+from spamtree_app.views.shared.feedback import Feedback
 from spamtree_app.views.shared.live_map import LiveMap
 from spamtree_app.views.shared.step import Step
 from spamtree_app.views.shared.transfer import DropZone
 from spamtree_engine.frontend import Layer
-
-_OWN = "My files"
 
 
 class DataStep(Step):
@@ -28,14 +32,19 @@ class DataStep(Step):
 
     def __init__(self, studio: Studio) -> None:
         super().__init__(studio)
-        self._choice = pmui.Select(label="Data set", size="small", **parts.WIDE)
+        self._wanted, self._switch = studio.inputs.title, parts.Latest(self._open_data_set)
+        titles = [*(sample.title for sample in SAMPLES), OWN]
+        self._choice = pmui.Select(
+            label="Data set", options=titles, value=self._wanted, size="small", **parts.WIDE
+        )
         self._choice.param.watch(self._choose, "value")
         self._about = parts.markup()
         self._cards: dict[File, FileCard] = {}
         self._list = parts.column()
         self._sheet: ReadingSheet | None = None
         self._asked: set[File] = set()
-        browser = FileBrowser(studio.status, studio.open_files)
+        self._choosing, self._opening, self._drawing = (Feedback(studio.status) for _ in range(3))
+        browser = FileBrowser(studio.status, self._open)
         browse = pmui.Button(
             label="Open on the server",
             icon="folder_open",
@@ -45,10 +54,14 @@ class DataStep(Step):
         )
         self.controls[:] = [
             self._choice,
+            self._choosing,
             self._about,
             SimulationCard(studio),
-            DropZone(studio.status.page, studio.open_files),
+            DropZone(self._opening, self._open),
             parts.column(browse, browser, kind="plain"),
+            self._opening,
+            UndoCard(studio),
+            JoinQuestions(studio),
             parts.heading("Layers"),
             parts.hint("Outcomes are mapped. Covariates, such as elevation, help to explain them."),
             self._list,
@@ -57,7 +70,7 @@ class DataStep(Step):
 
         self._map = LiveMap(studio.status)
         self._shown = {
-            kind: pmui.Select(label=label, size="small", width=240, margin=0)
+            kind: pmui.Select(label=label, size="small", width=280, margin=0)
             for kind, label in (("raster", "Raster"), ("points", "Stations"))
         }
         self._remark = parts.markup()
@@ -70,41 +83,47 @@ class DataStep(Step):
 
         studio.inputs.param.watch(self._list_files, ["sample", "own"])
         studio.inputs.param.watch(self._refresh_cards, "reassigned")
-        if studio.inputs.files:
-            self._list_files()
+        self._list_files()
 
-    async def _choose(self, event: Any) -> None:
-        inputs = self.studio.inputs
-        sample = next((sample for sample in SAMPLES if sample.title == event.new), None)
-        if sample is None:
-            inputs.sample = None
-        elif inputs.sample is None or sample.title != inputs.sample.title:
-            self._settle()
-            await self.studio.open_sample(sample)
+    def _choose(self, event: Any) -> None:
+        self._wanted = event.new
+        if event.new != self.studio.inputs.title or self._switch.is_running:
+            self._switch.request()
+
+    async def _open_data_set(self) -> None:
+        if (title := self._wanted) == self.studio.inputs.title:
+            return
+        sample = next((sample for sample in SAMPLES if sample.title == title), None)
+        self._ask()
+        with self._choosing.working("Reading"):
+            await (self.studio.data.open_sample(sample) if sample else self.studio.data.open_own())
+        self._choice.value = self.studio.inputs.title if self._wanted == title else self._wanted
+
+    async def _open(self, paths: list[Path]) -> None:
+        with self._opening.working("Reading"):
+            await self.studio.data.open_files(paths)
 
     def _list_files(self, *_: Any) -> None:
         inputs = self.studio.inputs
-        self._choice.param.update(
-            options=[*(sample.title for sample in SAMPLES), _OWN],
-            value=inputs.sample.title if inputs.sample else _OWN,
-        )
+        if not self._switch.is_running:  # the user may have chosen yet another meanwhile
+            self._choice.value = inputs.title
         about = inputs.sample.about if inputs.sample else ""
         self._about.param.update(object=parts.tag("p", about, "hint"), visible=bool(about))
         self._cards = {
-            file: self._cards.get(file) or FileCard(self.studio, file, self._settle)
+            file: self._cards.get(file) or FileCard(self.studio, file, self._ask)
             for file in inputs.files
         }
         self._list[:] = [card.__panel__() for card in self._cards.values()]
         self._asked &= {*inputs.own}
         if self._sheet is None or self._sheet.file not in inputs.files:
             unsettled = (f for f in inputs.own if f.setting and f not in self._asked)
-            self._settle(next(unsettled, None))
+            self._ask(next(unsettled, None))
         else:
             self._sheet.refresh()
 
-    def _settle(self, file: File | None = None) -> None:
+    def _ask(self, file: File | None = None) -> None:
         """Give the stage to the questions about a file, or back to the map."""
-        self._sheet = ReadingSheet(self.studio, file, self._settle) if file else None
+        self._sheet = ReadingSheet(self.studio, file, self._ask) if file else None
         self._asked |= {file} if file else set()
         for other, card in self._cards.items():
             card.show_error(other is not file)
@@ -122,8 +141,9 @@ class DataStep(Step):
         if not layers:
             advice = "Upload a raster or a table of stations, or choose a sample on the left."
             self.stage[:] = [parts.empty("No data yet", advice)]
+            self._layers = []
             return
-        with self.studio.status.reporting():
+        with self._drawing.reporting():
             if layers != self._layers:
                 self._frame, self._layers = await asyncio.to_thread(Frame.around, layers), layers
                 self._offer()
@@ -132,7 +152,9 @@ class DataStep(Step):
                 for kind, select in self._shown.items()
             ]
             self._map.display([await asyncio.to_thread(data_scene, self._frame, *chosen)])
-            parts.set_if_changed(self.stage, self._bar, self._map.__panel__())
+        parts.set_if_changed(
+            self.stage, self._drawing.__panel__(), self._bar, self._map.__panel__()
+        )
 
     def _drawable(self, kind: str) -> list[Layer]:
         return [x for x in self._layers if x.kind == kind and self._frame.holds(x)]
@@ -142,10 +164,15 @@ class DataStep(Step):
         for kind, select in self._shown.items():
             layers = self._drawable(kind)
             first = [x for x in self.studio.inputs.layers("outcome") if x in layers] or layers
-            options = {layer.name: layer.name for layer in layers} | {"(none)": ""}
+            options = {_dated(layer): layer.name for layer in layers} | {"(none)": ""}
             select.param.update(
                 options=options, value=first[0].name if first else "", visible=bool(layers)
             )
         lost = ", ".join(x.name for x in self._layers if not self._frame.holds(x))
         advice = f"Not drawn, for want of a CRS: {lost}. Give one under “How to read it”."
         self._remark.object = parts.notice(advice if lost else "", "warning")
+
+
+def _dated(layer: Layer) -> str:
+    steps = layer.source and chosen_steps(layer.source)
+    return f"{layer.name} ({steps})" if steps else layer.name

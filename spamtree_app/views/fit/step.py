@@ -1,5 +1,6 @@
 """The Fit step: see what a fit will cost, start it, watch it and stop it."""
 
+import asyncio
 from typing import Any
 
 import panel_material_ui as pmui
@@ -7,10 +8,13 @@ import panel_material_ui as pmui
 from spamtree_app.plots.curves import trace_plot
 from spamtree_app.publishing import tables
 from spamtree_app.publishing.run_report import RunReport
+from spamtree_app.state.status import explain
 from spamtree_app.state.studio import Studio
+from spamtree_app.state.wording import for_the_page
 from spamtree_app.views.fit.cluster import cluster_choice
 from spamtree_app.views.fit.model import ModelForm
 from spamtree_app.views.shared import parts
+from spamtree_app.views.shared.feedback import Feedback
 from spamtree_app.views.shared.forms import form
 from spamtree_app.views.shared.live_chart import LiveChart
 from spamtree_app.views.shared.step import Step
@@ -18,6 +22,7 @@ from spamtree_engine.frontend import InputError, check_memory
 
 _HEADLINES = {"done": "Fitted", "interrupted": "Interrupted", "failed": "The fit failed"}
 _QUEUED = "Another fit has the cores. This one starts by itself as soon as they are free."
+_OTHER_DATA = "This run is of other data than those in hand. Press Fit to fit those."
 _LINES = "Each line is one start of the optimiser or, later, one chain."
 _POSTERIOR = "log_posterior"
 
@@ -35,7 +40,7 @@ class FitStep(Step):
             parts.fold("Expert settings", self._expert),
             parts.fold("Cluster", parts.column(*cluster_choice(studio))),
         ]
-        self._fit = pmui.Button(label="Fit", icon="play_arrow", on_click=self._start, **parts.WIDE)
+        self._fit = parts.button("Fit", self._start, icon="play_arrow", variant="contained")
         self._stop = pmui.Button(
             label="Stop",
             icon="stop",
@@ -44,12 +49,19 @@ class FitStep(Step):
             on_click=self._halt,
             **parts.WIDE,
         )
-        self._resume = pmui.Button(
-            label="Resume", icon="play_arrow", on_click=self._carry_on, **parts.WIDE
+        self._resume = parts.button(
+            "Resume", self._carry_on, icon="play_arrow", variant="contained"
         )
         self._next = self.go_to("Maps", "Next: the maps")
-        self._cost = parts.markup()
-        self.actions[:] = [self._cost, self._fit, self._stop, self._resume, self._next]
+        self._cost, self._feedback = parts.markup(), Feedback(studio.status)
+        self.actions[:] = [
+            self._cost,
+            self._feedback,
+            self._fit,
+            self._stop,
+            self._resume,
+            self._next,
+        ]
 
         self._headline, self._figures = parts.markup(), parts.markup()
         self._table, self._notes = parts.markup(), parts.markup()
@@ -81,7 +93,7 @@ class FitStep(Step):
         studio.param.watch(self._make_form, ["model", "inference"])
         studio.param.watch(self._show, "step")
         studio.param.watch(self._reckon.request, "step")
-        studio.inputs.param.watch(self._reckon.request, "reassigned")
+        studio.inputs.param.watch(self._reckon.request, ["sample", "own", "reassigned"])
         studio.results.param.watch(self._show, "report")
         self._make_form()
         self._show()
@@ -105,29 +117,30 @@ class FitStep(Step):
         self._expert[:] = list(widgets.values())
 
     async def _start(self, _: Any) -> None:
-        if not self._fit.disabled:
-            self._fit.disabled = True
-            await self.studio.fit()
-            self._fit.disabled = False
+        if not self.studio.results.is_running:
+            with self._feedback.working("Preparing the fit"):
+                await self.studio.fit()
 
     async def _carry_on(self, _: Any) -> None:
         if (report := self.studio.results.report) and report.is_resumable:
-            with self.studio.status.working("Resuming"):
+            with self._feedback.working("Resuming"):
                 await self.studio.results.resume(report.run.folder, self.studio.cluster)
 
     async def _halt(self, _: Any) -> None:
-        with self.studio.status.working("Stopping"):
+        with self._feedback.working("Stopping"):
             await self.studio.results.stop()
 
     async def _estimate(self) -> None:
         if self.is_open:
+            self._feedback.error = ""  # the settings have changed since
             try:
                 cost = await self.studio.cost(self.studio.design)
                 check_memory(cost)
             except InputError as error:
-                self._cost.object = parts.notice(str(error), "warning")
+                self._cost.object = parts.notice(explain(error), "warning")
             else:
-                self._cost.object = tables.cost(cost)
+                doubts = await asyncio.to_thread(self.studio.inputs.doubts)
+                self._cost.object = parts.notice(doubts, "warning") + tables.cost(cost)
 
     def _show(self, *_: Any) -> None:
         if not self.is_open:
@@ -135,12 +148,13 @@ class FitStep(Step):
         report, running = self.studio.results.report, self.studio.results.is_running
         usable = report is not None and report.is_usable
         self._resume.visible = report is not None and report.is_resumable
+        again = report is not None and not self.studio.shows_other_data
         self._fit.param.update(
             visible=not running,
-            label="Fit again" if report else "Fit",
-            variant="outlined" if report else "contained",
+            label="Fit again" if again else "Fit",
+            variant="outlined" if again else "contained",
         )
-        self._next.variant = "outlined" if self._resume.visible else "contained"
+        self._next.variant = "contained" if again and not self._resume.visible else "outlined"
         self._stop.visible, self._next.visible, self._cost.visible = running, usable, not running
         if report is not None:
             self._show_report(report)
@@ -153,9 +167,11 @@ class FitStep(Step):
         self._headline.object = (
             parts.tag("h1", headline)
             + parts.tag("p", report.title, "hint")
+            + parts.notice(_OTHER_DATA * self.studio.shows_other_data, "warning apart")
             + parts.notice(_QUEUED * report.is_queued, "warning apart")
-            + parts.notice(summary["error"] or "", "error apart")
+            + parts.notice(for_the_page(summary["error"] or ""), "error apart")
             + parts.notice(report.caveat, "warning apart")
+            + parts.warnings(summary["notes"])
         )
         self._bar.param.update(
             value=round(100 * report.progress.fraction), visible=report.is_running

@@ -16,6 +16,7 @@ from spamtree_app.state.run_list import Entry
 from spamtree_app.state.studio import Studio
 from spamtree_app.views.runs.comparison import comparison
 from spamtree_app.views.shared import parts
+from spamtree_app.views.shared.feedback import Feedback
 from spamtree_app.views.shared.forms import FIELD
 from spamtree_app.views.shared.live_map import LiveMap
 from spamtree_app.views.shared.step import Step
@@ -35,6 +36,7 @@ class RunsStep(Step):
         self._cards: dict[Entry, pn.Column] = {}
         self._list = parts.column()
         self._more = parts.button("Older runs", self._list_more, variant="text")
+        self._feedback, self._comparing = Feedback(studio.status), Feedback(studio.status)
         self._doomed: Entry | None = None
         self._question = parts.markup()
         answers = parts.row(
@@ -46,7 +48,13 @@ class RunsStep(Step):
             close_on_click=True,
             sx={"& .MuiDialog-paper": {"width": 440, "pt": 2.5}},
         )
-        self.controls[:] = [parts.heading("Runs"), self._list, self._more, self._dialog]
+        self.controls[:] = [
+            parts.heading("Runs"),
+            self._feedback,
+            self._list,
+            self._more,
+            self._dialog,
+        ]
         self.actions[:] = [self.go_to("Fit", "Fit a new run")]
 
         self._map = LiveMap(studio.status)
@@ -55,7 +63,9 @@ class RunsStep(Step):
             self._variable, parts.column(self._map, kind="body", height=380), visible=False
         )
         self._table = parts.markup()
-        self._sheet = parts.column(self._maps, self._table, kind="sheet", **parts.FULL)
+        self._sheet = parts.column(
+            self._comparing, self._maps, self._table, kind="sheet", **parts.FULL
+        )
         self._relist, self._recompare = parts.Latest(self._read), parts.Latest(self._compare)
         self._variable.param.watch(self._recompare.request, "value")
         studio.param.watch(self._relist.request, "step")
@@ -69,64 +79,66 @@ class RunsStep(Step):
     async def _read(self) -> None:
         if not self.is_open:
             return
-        with self.studio.status.reporting():
-            entries = await asyncio.to_thread(run_list.entries)
-            if (
-                entries
-                and entries[: self._listed] == list(self._cards)
-                and entries == self._entries
-            ):
-                return
-            self._entries = entries
-            self._ticked = [e.folder for e in self._entries if e.folder in self._ticked]
-            listed = self._entries[: self._listed]
-            self._cards = {entry: self._cards.get(entry) or self._card(entry) for entry in listed}
-            parts.set_if_changed(self._list, *self._cards.values())
-            self._more.visible = len(self._entries) > self._listed
-            self._recompare.request()
+        entries = await asyncio.to_thread(run_list.entries)
+        if entries and entries == self._entries and entries[: self._listed] == list(self._cards):
+            return
+        self._entries, listed = entries, entries[: self._listed]
+        self._ticked = [e.folder for e in entries if e.folder in self._ticked]
+        self._cards = {entry: self._cards.get(entry) or self._card(entry) for entry in listed}
+        parts.set_if_changed(self._list, *self._cards.values())
+        self._more.visible = len(entries) > self._listed
+        self._recompare.request()
 
     def _list_more(self, _: Any) -> None:
         self._listed += _PAGE
         self._relist.request()
 
     def _card(self, entry: Entry) -> pn.Column:
+        feedback = Feedback(self.studio.status)
         name = pmui.TextInput(label="Name", value=entry.title, max_length=200, **FIELD)
-        name.param.watch(partial(self._rename, entry), "value")
+        name.param.watch(partial(self._rename, entry, feedback), "value")
         ticked = entry.folder in self._ticked
         tick = pmui.Checkbox(label="Compare", value=ticked, size="small", margin=(0, 0, 0, 4))
-        tick.param.watch(partial(self._tick, entry), "value")
+        tick.param.watch(partial(self._tick, entry, feedback), "value")
         small = {"size": "small", "variant": "text"}
         actions = parts.row(
             tick,
-            parts.button("Open", partial(self._reopen, entry), **small),
-            *[parts.button("Resume", partial(self._resume, entry), **small)]
+            parts.button("Open", partial(self._reopen, entry, feedback), **small),
+            *[parts.button("Resume", partial(self._resume, entry, feedback), **small)]
             * (entry.status in ("interrupted", "failed")),
             parts.button("Delete", partial(self._ask, entry), color="error", **small),
         )
-        return parts.column(name, parts.hint(entry.about), actions, kind="layer card")
+        return parts.column(name, parts.hint(entry.about), actions, feedback, kind="layer card")
 
-    def _rename(self, entry: Entry, event: Any) -> None:
-        with self.studio.status.reporting():
+    def _rename(self, entry: Entry, feedback: Feedback, event: Any) -> None:
+        with feedback.reporting():
             Presentation.amend(entry.folder, title=event.new.strip())
             pn.state.execute(self.studio.results.poll)
             self._recompare.request()
 
-    def _tick(self, entry: Entry, event: Any) -> None:
-        self._ticked = [f for f in self._ticked if f != entry.folder] + [entry.folder] * event.new
-        self._recompare.request()
+    def _tick(self, entry: Entry, feedback: Feedback, event: Any) -> None:
+        others = [folder for folder in self._ticked if folder != entry.folder]
+        if event.new and len(others) >= _MOST_COMPARED:
+            event.obj.value = False
+            feedback.error = f"At most {_MOST_COMPARED} runs can be compared. Untick one first."
+        elif (entry.folder in self._ticked) != event.new:
+            self.studio.status.clear_messages()
+            self._ticked = others + [entry.folder] * event.new
+            self._recompare.request()
 
-    async def _reopen(self, entry: Entry, _: Any) -> None:
-        await self.studio.open_run(entry.folder)
-        if (report := self.studio.results.report) and report.run.folder == entry.folder:
-            self.studio.step = "Maps" if report.is_usable else "Fit"
+    async def _reopen(self, entry: Entry, feedback: Feedback, _: Any) -> None:
+        with feedback.working("Opening the run"):
+            await self.studio.open_run(entry.folder)
+            report = self.studio.results.report
+            self.studio.step = "Maps" if report and report.is_usable else "Fit"
 
-    async def _resume(self, entry: Entry, _: Any) -> None:
-        with self.studio.status.working("Resuming"):
+    async def _resume(self, entry: Entry, feedback: Feedback, _: Any) -> None:
+        with feedback.working("Resuming"):
             await self.studio.results.resume(entry.folder, self.studio.cluster)
             self.studio.step = "Fit"
 
     def _ask(self, entry: Entry, _: Any) -> None:
-        with self.studio.status.reporting():
+        with self._feedback.reporting():
             self._doomed, name = entry, run_list.title(st.Run(entry.folder))
             self._question.object = parts.tag("h1", f"Delete “{name}”?") + parts.tag(
                 "p", f"{entry.about}. Its results and saved views cannot be brought back.", "hint"
@@ -135,7 +147,7 @@ class RunsStep(Step):
 
     async def _delete(self, _: Any) -> None:
         entry, self._doomed, self._dialog.open = self._doomed, None, False
-        with self.studio.status.working("Deleting"):
+        with self._feedback.working("Deleting"):
             if entry:
                 await asyncio.to_thread(run_list.delete, entry.folder)
                 if (report := self.studio.results.report) and report.run.folder == entry.folder:
@@ -148,17 +160,20 @@ class RunsStep(Step):
             none = ("No runs yet", "Every fit is kept here, until you delete it.")
             self.stage[:] = [parts.empty(*(words if self._entries else none))]
             return
-        with self.studio.status.working("Comparing"):
-            runs = [st.Run(folder) for folder in self._ticked[:_MOST_COMPARED]]
+        parts.set_if_changed(self.stage, self._sheet)
+        with self._comparing.working("Comparing"):
+            runs = [st.Run(folder) for folder in self._ticked]
             self._table.object = await asyncio.to_thread(comparison, runs)
-            parts.set_if_changed(self.stage, self._sheet)
-            scenes = await self._scenes([run for run in runs if run.status == "done"])
+            titles = dict(
+                zip((x.folder for x in runs), run_list.distinct_titles(runs), strict=True)
+            )
+            scenes = await self._scenes([run for run in runs if run.status == "done"], titles)
             self._maps.visible = bool(scenes)
             if scenes:
                 self._map.display(scenes)
 
-    async def _scenes(self, runs: list[st.Run]) -> list[Scene]:
-        """The means of a variable that the runs share, on the first one's frame and scale."""
+    async def _scenes(self, runs: list[st.Run], titles: dict[Path, str]) -> list[Scene]:
+        """Map the means of a variable that the runs share, each under its title."""
         from spamtree_app.plots.predictions import compared
 
         mapped = [run_maps for run in runs if (run_maps := await self.studio.results.run_maps(run))]
@@ -169,5 +184,5 @@ class RunsStep(Step):
         name = self._variable.value if self._variable.value in names else names[0]
         self._variable.param.update(options=names, value=name)
         view = mapped[0].opening_view(name).replace(panels=["mean"], observations=False)
-        titled = [(run_list.title(run_maps.run), run_maps.prediction) for run_maps in mapped]
+        titled = [(titles[own.run.folder], own.prediction) for own in mapped]
         return await asyncio.to_thread(compared, titled, view)

@@ -4,7 +4,7 @@ import asyncio
 import inspect
 import weakref
 from base64 import b64encode
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
 from html import escape
 from typing import Any
 
@@ -12,7 +12,9 @@ import panel as pn
 import panel_material_ui as pmui
 
 from spamtree_app.publishing.html import tag
+from spamtree_app.state.wording import for_the_page
 from spamtree_app.storage.folders import ASSETS
+from spamtree_engine.frontend import split_notes
 
 TITLE = "SpamTree Studio"
 LOGO = "data:image/svg+xml;base64," + b64encode((ASSETS / "logo.svg").read_bytes()).decode()
@@ -40,11 +42,19 @@ def notice(text: str, kind: str) -> str:
     return tag("div", text, f"notice {kind}") if text else ""
 
 
-def notes(texts: list[str], *, opened: bool = False) -> str:
-    if not texts:
+def warnings(texts: Iterable[str], reword: Callable[[str], str] = str) -> str:
+    """Return the warnings among the engine's notes as notices."""
+    found, _ = split_notes(texts)
+    sentences = (reword(for_the_page(text[:1].upper() + text[1:])) for text in found)
+    return "".join(notice(text, "warning apart") for text in sentences)
+
+
+def notes(texts: Iterable[str], reword: Callable[[str], str] = str, *, opened: bool = False) -> str:
+    """Return the engine's other notes as a list that folds away."""
+    if not (others := split_notes(texts)[1]):
         return ""
-    items = "".join(tag("li", text) for text in texts)
-    count = "1 note" if len(texts) == 1 else f"{len(texts)} notes"
+    items = "".join(tag("li", reword(for_the_page(text))) for text in others)
+    count = "1 note" if len(others) == 1 else f"{len(others)} notes"
     return f"<details{' open' * opened}><summary>{count}</summary><ul>{items}</ul></details>"
 
 
@@ -146,15 +156,15 @@ class Latest:
 
     def __init__(self, refresh: Callable[[], Awaitable[None]]) -> None:
         self._refresh = refresh
-        self._wanted = self._running = self._ended = False
+        self._wanted = self.is_running = self._ended = False
         self._task: asyncio.Task[None] | None = None
         if pn.state.curdoc and pn.state.curdoc.session_context:
             pn.state.on_session_destroyed(self._end)
 
     def request(self, *_: Any) -> None:
         self._wanted = True
-        if not self._running:
-            self._running = True
+        if not self.is_running:
+            self.is_running = True
             pn.state.execute(self._run)
 
     async def _run(self) -> None:
@@ -167,7 +177,7 @@ class Latest:
             if not self._ended:
                 raise
         finally:
-            self._running, self._task = False, None
+            self.is_running, self._task = False, None
 
     def _end(self, _: Any) -> None:
         self._ended = True

@@ -4,6 +4,7 @@ from typing import Any
 
 import spamtree_engine as st
 from spamtree_app.publishing.run_report import RunReport
+from spamtree_app.state.run_list import began
 from spamtree_app.state.status import explain
 from spamtree_app.state.studio import Studio
 from spamtree_app.views.shared import parts
@@ -30,6 +31,8 @@ class ResultStep(Step):
                 ("The fit is under way", "Its results appear here as soon as it ends."),
             )
         )
+        self._name = parts.markup(css_classes=["run"])
+        self.sidebar.insert(0, self._name)
         self.sidebar.visible = False
         studio.param.watch(self.refresh.request, "step")
         studio.results.param.watch(self.refresh.request, "report")
@@ -62,6 +65,9 @@ class ResultStep(Step):
         except Exception as error:
             self.stage[:] = [parts.empty(f"{self.title} cannot be shown", explain(error))]
             return
+        other = " · not the data in hand" * self.studio.shows_other_data
+        about = f"Run of {began(report.run):%d %b %Y, %H:%M}{other}"
+        self._name.object = parts.tag("b", report.title) + parts.tag("p", about, "hint")
         method, count = report.summary["method"], report.summary["observations"]
         self.caption.object = parts.tag(
             "p", f"From the {method} fit of {count:,} observations.", "hint"

@@ -16,10 +16,11 @@ import param
 from bokeh.embed.bundle import extension_dirs
 from panel.custom import JSComponent
 
-from spamtree_app.state.status import Message
+from spamtree_app.state.status import Message, explain
 from spamtree_app.storage.folders import ASSETS
 from spamtree_app.storage.uploads import Upload, tidy
 from spamtree_app.views.shared.parts import STYLESHEETS, WIDE
+from spamtree_engine.frontend import InputError
 
 
 class DropZone(JSComponent):
@@ -28,21 +29,24 @@ class DropZone(JSComponent):
     invitation = param.String("Drop files here, or click to choose")
     formats = param.String("GeoTIFF, NetCDF, HDF, CSV, Excel, zip…")
     label = param.String("Upload files")
+    whole_window = param.Boolean(doc="Be unseen, and take what is dropped outside other zones.")
 
     _esm = (ASSETS / "drop_zone.js").read_text(encoding="utf-8")
 
     def __init__(
-        self, message: Message, on_files: Callable[[list[Path]], Awaitable[None]], **words: str
+        self, message: Message, on_files: Callable[[list[Path]], Awaitable[None]], **params: Any
     ) -> None:
-        super().__init__(stylesheets=STYLESHEETS, **WIDE, **words)
+        super().__init__(stylesheets=STYLESHEETS, **WIDE | params)
         self._message, self._on_files, self._upload = message, on_files, Upload()
 
     def _handle_msg(self, message: dict[str, Any]) -> None:
         async def receive() -> None:
             accepted = False
-            with self._message.reporting():
+            try:
                 await self._receive(message)
                 accepted = True
+            except Exception as error:
+                self._message.error = explain(error)
             self._send_msg({"accepted": accepted})
 
         pn.state.execute(receive)
@@ -56,7 +60,10 @@ class DropZone(JSComponent):
             await self._on_files(finished.files())
         else:
             finished.discard()
+        if message["kind"] == "unreadable":
+            raise InputError("That cannot be uploaded. Choose files, not folders.")
         if message["kind"] == "start":
+            self._message.clear()
             await asyncio.to_thread(tidy)
             self._upload.make_room(message["size"])
 

@@ -11,8 +11,10 @@ from spamtree_app.plots.designs import tradeoff_plot
 from spamtree_app.publishing.tables import roughly
 from spamtree_app.state.designer import Designer
 from spamtree_app.state.jobs import Newest
+from spamtree_app.state.status import explain
 from spamtree_app.views.shared import parts
-from spamtree_app.views.shared.forms import number
+from spamtree_app.views.shared.feedback import Feedback
+from spamtree_app.views.shared.forms import number, write
 from spamtree_app.views.shared.live_chart import LiveChart
 from spamtree_app.views.tree.mode import Mode
 from spamtree_app.views.tree.scorecard import loss
@@ -29,7 +31,8 @@ class Compare(Mode):
         super().__init__(designer)
         self._tried: dict[Judge, list[Score]] = {}
         self._bar = parts.progress(visible=False, **parts.WIDE)
-        self._scoring = Newest()
+        self._dataset: object = None
+        self._feedback, self._scoring = Feedback(self.studio.status), Newest()
         self._searching = Newest(lambda done: self._bar.param.update(value=100 * done))
         self._budget = pmui.TextInput(
             label="Time for the fit (s)", size="small", width=160, margin=0
@@ -43,6 +46,7 @@ class Compare(Mode):
         self.layout[:] = [
             parts.row(keep, parts.markup(), self._budget, self._suggest, kind="line tools"),
             parts.column(
+                self._feedback,
                 self._bar,
                 parts.markup(f'<p class="hint">{key}</p>'),
                 self._chart,
@@ -57,28 +61,51 @@ class Compare(Mode):
         designer.param.watch(self._searching.cancel, "tree")
 
     async def draw(self, tree: Tree) -> None:
-        scores = {}
-        with self.studio.status.working("Scoring the designs"):
-            for name, design in {"": self.studio.design, **self.studio.kept}.items():
-                if (score := await self.designer.score(design, self._scoring)) is None:
-                    return
-                scores[name] = score
-            current, tried = scores.pop(""), self._tried.get(await self.designer.judge(), [])
-            self._chart.display(tradeoff_plot(current, scores, tried))
-            self._list.items = [_item(*pair) for pair in scores.items()]
-            if not self._budget.value:
-                self._budget.value = self._budget.value_input = (
-                    f"{math.ceil(2 * current.cost.seconds)}"
-                )
-            if not tried:
-                advice = "Keep a design, change the settings, and see where the next one falls."
-                self._say("Click a kept design to use it." if scores else advice)
+        if tree.dataset is not self._dataset:  # nothing that is shown holds for these data
+            self._dataset, self._list.items = tree.dataset, []
+            self._chart.__panel__().visible = False
+            write(self._budget, "")
+        scores, items = {}, []
+        with self.studio.status.busy("Scoring the designs"):
+            if (current := await self.designer.score(self.studio.design, self._scoring)) is None:
+                return
+            for name, design in self.studio.kept.items():
+                try:
+                    if (score := await self.designer.score(design, self._scoring)) is None:
+                        return
+                except InputError as error:
+                    items.append(_item(name, "does not suit these data", explain(error)))
+                else:
+                    scores[name] = score
+                    figures = f"divergence {loss(score.loss)}, about {roughly(score.cost.seconds)}"
+                    items.append(_item(name, figures, _described(score.design)))
+            tried = self._tried.get(await self.designer.judge(), [])
+        self._chart.display(tradeoff_plot(current, scores, tried))
+        self._chart.__panel__().visible, self._list.items = True, items
+        if not self._budget.value:
+            write(self._budget, f"{math.ceil(2 * current.cost.seconds)}")
+        self._verdict.object = parts.tag("p", self._words(tried))
 
-    def _say(self, words: str) -> None:
-        self._verdict.object = parts.tag("p", words)
+    def _words(self, tried: list[Score]) -> str:
+        """Say what the search found and which design is in hand, as things stand now."""
+        studio = self.studio
+
+        def letter(design: TreeDesign) -> str:
+            same = (
+                k for k, own in studio.kept.items() if studio.suited(own) == studio.suited(design)
+            )
+            return next(same, "")
+
+        words = []
+        if tried and (best := letter(tried[0].design)):
+            words.append(f"{best} loses least of the {len(tried)} designs tried within that time.")
+        if in_hand := letter(studio.design):
+            words.append(f"{in_hand} is in hand.")
+        advice = "Keep a design, change the settings, and see where the next one falls."
+        return " ".join([*words, "Click a kept design to use it." if studio.kept else advice])
 
     def _keep(self, _: Any) -> None:
-        with self.studio.status.reporting():
+        with self._feedback.reporting():
             self.designer.keep(self.studio.design)
 
     def _adopt(self, item: dict[str, Any]) -> None:
@@ -91,7 +118,7 @@ class Compare(Mode):
         studio = self.studio
         self._bar.param.update(value=0, visible=True)
         self._suggest.disabled = True
-        with studio.status.working("Searching"):
+        with self._feedback.working("Searching"):
             judge, start = await self.designer.judge(), studio.suited(studio.design)
             work = partial(
                 search,
@@ -103,12 +130,9 @@ class Compare(Mode):
             )
             if tried := await self._searching.run(work):
                 self._tried = {judge: tried}
-                before, best = map(self.designer.keep, (studio.design, tried[0].design))
+                for design in (studio.design, tried[0].design):
+                    self.designer.keep(design)
                 studio.design = tried[0].design.replace()
-                self._say(
-                    f"{best} loses least of the {len(tried)} designs tried within that time, and "
-                    f"is now in hand. Yours is kept as {before}."
-                )
         self._bar.visible = self._suggest.disabled = False
 
     def _seconds(self) -> float:
@@ -118,16 +142,9 @@ class Compare(Mode):
             raise InputError("The time for the fit must be a number of seconds.") from None
 
 
-def _item(name: str, score: Score) -> dict[str, Any]:
-    label = f"{name}: divergence {loss(score.loss)}, about {roughly(score.cost.seconds)}"
-    secondary = _described(score.design)
-    return {
-        "label": label,
-        "secondary": secondary,
-        "icon": None,
-        "letter": name,
-        "actions": _REMOVE,
-    }
+def _item(name: str, label: str, secondary: str) -> dict[str, Any]:
+    words = {"label": f"{name}: {label}", "secondary": secondary}
+    return words | {"icon": None, "letter": name, "actions": _REMOVE}
 
 
 def _described(design: TreeDesign) -> str:

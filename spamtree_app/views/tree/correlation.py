@@ -71,7 +71,7 @@ class Correlation(Mode):
             select.param.update(options=dataset.names, value=value)
         self._field.write(np.c_[self._place.x, self._place.y], located=frame.located)
         pair = [dataset.names.index(select.value) for select in (self._first, self._second)]
-        with self.studio.status.working("Correlating"):
+        with self.studio.status.busy("Correlating"):
             judge = await self.designer.judge()
             if judge.dataset is not dataset:
                 return

@@ -11,7 +11,7 @@ from spamtree_app.plots import style
 from spamtree_app.plots.scene import Marks, Scene, by_kind, data_scene
 from spamtree_app.state.designer import Designer
 from spamtree_app.views.shared import parts
-from spamtree_app.views.shared.forms import PlacesField
+from spamtree_app.views.shared.forms import PlacesField, checking
 from spamtree_app.views.shared.live_map import LiveMap
 from spamtree_app.views.tree.mode import Mode
 from spamtree_engine.frontend import LONLAT, Bools, Floats, InputError, Places, Tree
@@ -97,7 +97,7 @@ class Pins(Mode):
         places, design = np.unique(places, axis=0), self.studio.design
         low, high = np.reshape(self.designer.frame.home, (2, 2))
         middle, size = (low + high) / 2, (high - low) / 2
-        with self.studio.status.reporting():
+        with checking(self._field):
             if len(places) > _MOST:
                 raise InputError(
                     f"That would pin {len(places):,} points, and more than {_MOST} make every cell"

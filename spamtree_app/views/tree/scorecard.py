@@ -55,7 +55,7 @@ class Scorecard(pn.viewable.Viewer):
         await asyncio.sleep(_HEAD_START)
         if tree is not designer.tree or designer.studio.step != "Tree":
             return
-        with designer.studio.status.working("Scoring the design"):
+        with designer.studio.status.busy("Scoring the design"):
             try:
                 judge = await designer.judge()
                 score = await designer.score(designer.studio.design, self._worker)

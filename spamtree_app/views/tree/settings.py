@@ -75,7 +75,7 @@ class DesignForm(pn.viewable.Viewer):
             if isinstance(field, pmui.TextInput) and not field.error_state:
                 chosen = None if field.value.strip() else getattr(tree.design, name)
                 field.helper_text = "" if chosen is None else f"From the data: {chosen}"
-        self._notes.object = parts.notes(list(tree.dataset.notes))
+        self._notes.object = parts.warnings(tree.dataset.notes) + parts.notes(tree.dataset.notes)
         if (key := (tree.dataset.names, tree.dataset.counts.tolist())) != self._pull_key:
             self._pull_key, colours = key, variable_colours(tree.dataset.names)
             self._pulls[:] = [self._pull(n, c, tree.design.pull[n]) for n, c in colours.items()]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import spamtree_engine as st
 from spamtree_app.state.designer import Designer
 from spamtree_app.state.status import explain
 from spamtree_app.state.studio import Studio
@@ -54,22 +55,28 @@ class TreeStep(Step):
     async def _update(self) -> None:
         if not self.is_open:
             return
-        with self.studio.status.working("Building the tree"):
+        with self.studio.status.busy("Building the tree"):
             try:
                 await self._designer.rebuild()
             except Exception as error:
-                back = self.go_to("Data", "Back to the data", inline=True)
-                self.stage[:] = [parts.empty("No tree can be built", explain(error), back)]
+                ways = [self.go_to("Data", "Back to the data", inline=True)]
+                if self.studio.design != st.TreeDesign():
+                    looks = {"sizing_mode": None, "align": "center"}
+                    ways.append(parts.button("Use the default design", self._reset, **looks))
+                self.stage[:] = [parts.empty("No tree can be built", explain(error), *ways)]
                 return
             self._open_mode()
             parts.set_if_changed(self.stage, self._shown)
+
+    def _reset(self, _: Any) -> None:
+        self.studio.design = st.TreeDesign()
 
     def _open_mode(self, *_: Any) -> None:
         title = self._choice.value
         if title not in self._modes:
             self._modes[title] = _MODES[title](self._designer)
-            self._body.append(self._modes[title].layout)
+            self._body.extend([self._modes[title].trouble.__panel__(), self._modes[title].layout])
         for mode in self._modes.values():
-            mode.layout.visible = mode.title == title
+            mode.layout.visible, mode.trouble.error = mode.title == title, ""
         self._scorecard.__panel__().visible = title != Example.title  # which has data of its own
         self._modes[title].refresh.request()

@@ -5,10 +5,9 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from spamtree_app.state.status import Status
 from spamtree_app.state.validator import Validator
 from spamtree_app.views.shared import parts
-from spamtree_app.views.shared.forms import FIELD, form, number
+from spamtree_app.views.shared.forms import FIELD, checking, form, numbers, write
 
 _TESTS = {
     "random": "Tests the filling of small gaps, where the other variables are still known.",
@@ -19,9 +18,9 @@ _TESTS = {
 
 
 class HoldOutForm(pn.viewable.Viewer):
-    def __init__(self, validator: Validator, status: Status) -> None:
+    def __init__(self, validator: Validator) -> None:
         super().__init__()
-        self._validator, self._status = validator, status
+        self._validator = validator
         self._fields: dict[str, Any] = {}
         self._kind, self._numbers, self._tests = parts.column(), parts.column(), parts.markup()
         self._variables = pmui.CheckBoxGroup(size="small", margin=(0, 4), inline=False)
@@ -61,6 +60,12 @@ class HoldOutForm(pn.viewable.Viewer):
     def has_variables(self) -> bool:
         return bool(self._variables.value)
 
+    @property
+    def has_errors(self) -> bool:
+        """Whether a field in view holds something that was refused."""
+        fields = (self._box, *self._fields.values())
+        return any(field.visible and getattr(field, "error_state", False) for field in fields)
+
     def __panel__(self) -> pn.Column:
         return self._layout
 
@@ -68,7 +73,7 @@ class HoldOutForm(pn.viewable.Viewer):
         hold_out = self._validator.hold_out
         self._tests.object = parts.tag("p", _TESTS[hold_out.kind], "hint")
         self._box.visible = boxed = hold_out.kind == "box"
-        self._box.value = self._box.value_input = ", ".join(f"{x:.10g}" for x in hold_out.box)
+        write(self._box, ", ".join(f"{x:.10g}" for x in hold_out.box))
         self._fields["block_size"].visible = hold_out.kind == "blocks"
         for name in ("share", "rounds", "seed"):
             self._fields[name].visible = not boxed
@@ -78,14 +83,12 @@ class HoldOutForm(pn.viewable.Viewer):
         self._validator.hold_out.variables = [] if every else list(event.new or ())
 
     def _read_box(self, event: Any) -> None:
-        try:
-            sides = [number(side) for side in event.new.split(",")] if event.new.strip() else []
-        except ValueError:
-            sides = [None]
-        if None in sides or len(sides) not in (0, 4):
-            self._status.page.error = "Write the box as four numbers, as in -106, 38.5, -104.5, 40."
-        else:
-            self._validator.hold_out.box = sides
+        advice = "Write the box as four numbers, as in -106, 38.5, -104.5, 40."
+        with checking(self._box):
+            box = numbers(event.new, 4, advice) if event.new.strip() else []
+            if box:
+                self._validator.check_box(box)
+            self._validator.hold_out.box = box
 
     def _list_others(self, *_: Any) -> None:
         labels = list(self._validator.others)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import panel as pn
 import panel_material_ui as pmui
 
 import spamtree_engine as st
@@ -16,6 +17,7 @@ from spamtree_app.publishing import tables
 from spamtree_app.state.studio import Studio
 from spamtree_app.state.validator import Validator
 from spamtree_app.views.shared import parts
+from spamtree_app.views.shared.feedback import Feedback
 from spamtree_app.views.shared.live_map import LiveMap
 from spamtree_app.views.shared.result_step import ResultStep
 from spamtree_app.views.shared.transfer import Downloader
@@ -45,10 +47,8 @@ class ValidationStep(ResultStep):
         )
         self._bar = parts.row(self._mode, self._variable, self._model, kind="line bar")
         self._content = parts.column(kind="stage", **parts.FULL)
-        self._form, self._downloader = (
-            HoldOutForm(validator, studio.status),
-            Downloader(studio.status.page),
-        )
+        self._feedback, saving = Feedback(studio.status), Feedback(studio.status)
+        self._form, self._downloader = HoldOutForm(validator), Downloader(saving)
         self._download = parts.button("Held-out values (CSV)", self._save, icon="download")
         self._untested = parts.empty(
             "Not validated yet",
@@ -60,6 +60,7 @@ class ValidationStep(ResultStep):
             *[self._form] * (not studio.read_only),
             parts.fold("Reading the scores", *meanings, opened=studio.read_only),
             self._download,
+            saving,
             self.caption,
             self._downloader,
         ]
@@ -70,6 +71,7 @@ class ValidationStep(ResultStep):
             widget.param.watch(self.refresh.request, "value")
         validator.param.watch(self.refresh.request, "found")
         self._map.param.watch(self._take_box, "boxed")
+        pn.state.add_periodic_callback(parts.Latest(self._follow).request, period=500)
         self.refresh.request()
 
     async def load(self, run: st.Run) -> bool:
@@ -79,9 +81,11 @@ class ValidationStep(ResultStep):
         self._form.offer(run.dataset.names)
         self._validator.hold_out.param.watch(self._choose_kind, "kind")
         self._validator.hold_out.param.watch(self.refresh.request, "box")
+        self._validator.hold_out.param.watch(self._feedback.clear, st.HoldOut.names())
         sparsest = run.dataset.names[int(run.dataset.counts.argmin())]
         self._variable.param.update(options=run.dataset.names, value=sparsest)
         self._drawn = None
+        await self._validator.poll()
         return True
 
     async def draw(self) -> Any:
@@ -95,7 +99,16 @@ class ValidationStep(ResultStep):
         self._download.visible = found is not None
         boxed = hold_out.kind == "box"
         self._map.boxing = boxed and mode == _DATA and not self.studio.read_only
-        if (wanted := (found, mode, name, model, hold_out.box * boxed)) != self._drawn:
+        if (
+            wanted := (
+                found,
+                self._validator.progress is None,
+                mode,
+                name,
+                model,
+                hold_out.box * boxed,
+            )
+        ) != self._drawn:
             parts.set_if_changed(self._content, self._bar, await self._show(mode, name, model))
             self._drawn = wanted
         return self._content
@@ -107,7 +120,10 @@ class ValidationStep(ResultStep):
             scene = await asyncio.to_thread(data_scene, self._frame, *by_kind(own))
             return self._mapped(scene, hold_out)
         if found is None:
-            return self._untested
+            under_way = parts.empty(
+                "The validation is under way", "Its scores appear when it ends."
+            )
+            return under_way if self._validator.progress else self._untested
         if not model:
             return parts.empty("None of this variable was held out", "Choose another above.")
         if mode == _RESIDUALS:
@@ -125,7 +141,7 @@ class ValidationStep(ResultStep):
     def _add_actions(self) -> None:
         start = partial(self._validate, compare=False)
         self._buttons = parts.column(
-            pmui.Button(label="Validate", icon="play_arrow", on_click=start, **parts.WIDE),
+            parts.button("Validate", start, icon="play_arrow", variant="contained"),
             parts.button("What did the other layers add?", partial(self._validate, compare=True)),
             parts.button(
                 "Next: present",
@@ -136,37 +152,49 @@ class ValidationStep(ResultStep):
         )
         self._stage_text = parts.markup()
         self._done = parts.progress(**parts.WIDE)
-        stop = parts.button("Stop", lambda _: self._validator.stop(), icon="stop", color="error")
+        stop = parts.button("Stop", self._stop, icon="stop", color="error")
         self._working = parts.column(self._stage_text, self._done, stop, visible=False)
-        self.actions[:] = [self._buttons, self._working]
+        self.actions[:] = [self._feedback, self._buttons, self._working]
         self._validator.param.watch(self._show_progress, "progress")
+        self._validator.param.watch(lambda e: setattr(self._feedback, "error", e.new), "failure")
         others = parts.Latest(self._find_others)
         self._validator.param.watch(others.request, "hold_out", onlychanged=False)
         self.studio.param.watch(others.request, "step")
 
     async def _find_others(self) -> None:
         if self.is_open:
-            with self.studio.status.reporting():
-                await self._validator.find_others()
+            await self._validator.find_others()
 
     async def _validate(self, _: Any, *, compare: bool) -> None:
-        status, validator = self.studio.status, self._validator
-        status.page.error, before = "", validator.found
-        with status.working("Validating"):
+        validator = self._validator
+        with self._feedback.working("Validating"):
+            if self._form.has_errors:
+                raise st.InputError("A field above is marked in red. Correct it first.")
             if not self._form.has_variables:
                 raise st.InputError("No variable is chosen. Tick at least one to hold out.")
             if validator.hold_out.kind == "box" and not validator.hold_out.box:
                 raise st.InputError("There is no box yet. Drag one on the map, or type its sides.")
-            await validator.validate(compare=compare, scheduler=self.studio.cluster)
-        if (found := validator.found) and found is not before:
-            scored = list(found.findings())
-            self._variable.value = (
-                self._variable.value if self._variable.value in scored else scored[0]
-            )
-            self._mode.value = _SCORES
+            await validator.start(compare=compare, scheduler=self.studio.cluster)
+
+    async def _stop(self, _: Any) -> None:
+        with self._feedback.working("Stopping"):
+            await self._validator.stop()
+
+    async def _follow(self) -> None:
+        if self.is_open and self.sidebar.visible:
+            before = self._validator.found
+            await self._validator.poll()
+            if (found := self._validator.found) and found is not before:
+                scored = list(found.findings())
+                self._variable.value = (
+                    self._variable.value if self._variable.value in scored else scored[0]
+                )
+                self._mode.value = _SCORES
 
     def _show_progress(self, event: Any) -> None:
         self._buttons.visible, self._working.visible = event.new is None, event.new is not None
+        if (event.old is None) != (event.new is None):
+            self.refresh.request()
         if now := event.new:
             left = f" · about {tables.duration(now.seconds_left)} left" if now.seconds_left else ""
             self._stage_text.object = parts.tag("p", now.stage + left, "hint")

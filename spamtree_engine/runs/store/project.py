@@ -32,6 +32,9 @@ class Project(Settings):
 
     outcomes = param.List(item_type=Source, doc="The layers to map.")
     covariates = param.List(item_type=Source, doc="The layers that help to explain them.")
+    unused = param.List(
+        item_type=Source, doc="Layers for the dashboard to offer. No fit reads them."
+    )
     tree = param.ClassSelector(class_=TreeDesign, default=TreeDesign())
     model = param.ClassSelector(class_=Model, default=Model())
     inference = param.ClassSelector(class_=Inference, default=Inference())
@@ -72,7 +75,7 @@ class Project(Settings):
         The second result lists the paths, as written, that no file matches; they stay as they are.
         A pattern matches the files that fit it. Folders count only to tell namesakes apart.
         """
-        files, sources = list(files), [*self.outcomes, *self.covariates]
+        files, sources = list(files), [*self.outcomes, *self.covariates, *self.unused]
         written = dict.fromkeys(Path(path) for each in sources for path in each.files().values())
         found = {path: match for path in written if (match := _namesake(path, files))}
         for path, match in found.items():
@@ -81,29 +84,32 @@ class Project(Settings):
                     f"The project names both {path} and {rivals[0]}, and '{match.name}' could be"
                     " either. Give the files different names, in the project too."
                 )
-        copy = self._with_files(lambda path: found.get(path, path))
+        copy = self.with_files(lambda path: found.get(path, path))
         return copy, [str(path) for path in written if path not in found]
 
     def anchored(self, folder: Path) -> Self:
         """A copy whose relative paths are made absolute, starting from `folder`."""
         # Path's own expansion fails on a name like "~$file.xlsx".
-        return self._with_files(
+        return self.with_files(
             lambda path: os.path.normpath(folder.absolute() / os.path.expanduser(path))  # noqa: PTH111
         )
 
-    def _with_files(self, change: Callable[[Path], Path | str]) -> Self:
+    def with_files(self, change: Callable[[Path], Path | str]) -> Self:
+        """Return a copy with each path of each source changed."""
         return self.replace(
             outcomes=[source.with_files(change) for source in self.outcomes],
             covariates=[source.with_files(change) for source in self.covariates],
+            unused=[source.with_files(change) for source in self.unused],
         )
 
     def to_toml(self) -> str:
-        return tomli_w.dumps({"format": FORMAT, **self.to_dict()})
+        values = {key: value for key, value in self.to_dict().items() if value or key != "unused"}
+        return tomli_w.dumps({"format": FORMAT, **values})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a project file. Inputs in or below its folder are named relative to it."""
         folder = Path(path).absolute().parent
-        copy = self.anchored(Path.cwd())._with_files(
+        copy = self.anchored(Path.cwd()).with_files(
             lambda file: (
                 file.relative_to(folder).as_posix() if file.is_relative_to(folder) else file
             )
