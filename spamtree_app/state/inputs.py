@@ -63,11 +63,11 @@ class Inputs(param.Parameterized):
         return next(file for file in self.in_hand if layer in file.layers)
 
     def has_one_role(self, join: Join) -> bool:
-        return len({self.file_of(layer).roles[join.name] for layer in join.layers}) == 1
+        return len({file.roles[join.name] for file in self._joined_by(join)}) <= 1
 
     def is_in_doubt(self, join: Join) -> bool:
         """Return whether something speaks against a join, and the user has not confirmed it."""
-        confirmed = all(join.name in self.file_of(layer).joined for layer in join.layers)
+        confirmed = all(join.name in file.joined for file in self._joined_by(join))
         return bool(join.doubts) and not (confirmed and self.has_one_role(join))
 
     def doubts(self) -> str:
@@ -83,8 +83,12 @@ class Inputs(param.Parameterized):
         return " ".join([*words, "See the Data step."]) if words else ""
 
     def confirm(self, join: Join) -> None:
-        for file in map(self.file_of, join.layers):
+        """Take layers as one variable, which is a covariate if any of them is."""
+        has_one_role = self.has_one_role(join)
+        for file in self._joined_by(join):
             file.joined = sorted({*file.joined, join.name})
+            if not has_one_role:
+                file.roles[join.name] = "covariate"
         self.param.trigger("reassigned")
 
     def transforms(self) -> dict[str, str]:
@@ -105,3 +109,6 @@ class Inputs(param.Parameterized):
     def take_logs(self, name: str, wanted: bool) -> None:
         if wanted or self.transforms().get(name) == "log":  # another transform stays
             self.transform(name, "log" * wanted)
+
+    def _joined_by(self, join: Join) -> list[File]:
+        return [file for file in self.in_hand if any(x in file.layers for x in join.layers)]

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from spamtree_app.publishing.readings import LABELS, SPAN_END
 
-_FORM = "“How to read it”"
+_WAY = " That is under the file's “How to read it”."
 _VALUE = r".*?(?=::|,? (?:or|and|if|to|for) |[,;:] |\.(?: |$)|\)(?:\W|$)|$)"
 _LEAD = r"(?P<lead>\b(?:[Ss]ay|as in|with|by|use|add|give) )?"
 _SETTING = re.compile(rf"{_LEAD}FILE(?:::[^:=]+(?=::))?::(?P<key>[a-z_]+)=(?P<value>{_VALUE})")
@@ -39,7 +39,7 @@ def for_the_page(text: str) -> str:
         advised = re.sub(pattern, words, advised)
     advised = re.sub(r"(“[^”]+”) or \1", r"\1", advised)
     if advised != text:
-        advised += f" You find that under the file's {_FORM}."
+        advised += _WAY
     for pattern, words in _ELSEWHERE:
         advised = re.sub(pattern, words, advised)
     return advised
@@ -47,7 +47,7 @@ def for_the_page(text: str) -> str:
 
 def beside_the_form(text: str) -> str:
     """Return a page's message without the way to the reading form, which is open."""
-    return text.removesuffix(f" You find that under the file's {_FORM}.")
+    return text.removesuffix(_WAY)
 
 
 def _setting(found: re.Match[str]) -> str:

@@ -1,5 +1,6 @@
 """The page around the steps: the header, the progress bar and the message."""
 
+import asyncio
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,7 @@ class Page(pn.viewable.Viewer):
         self._tabbed = READ_ONLY_STEPS if studio.read_only else STEPS
         steps: list[type[Step]] = [*self._tabbed] if studio.read_only else [*STEPS, RunsStep]
         self._steps = {step.title: step for step in steps}
+        self._started = asyncio.Event()
         self._built: dict[str, pn.Row] = {}
         self._body = parts.column(kind="body", **parts.FULL)
         self._tabs = pmui.TabMenu(
@@ -114,6 +116,7 @@ class Page(pn.viewable.Viewer):
         self._tabs.param.watch(self._choose_tab, "active")
         studio.param.watch(self._open_step, "step")
         self._workspace.keep()
+        self._started.set()
         pn.state.add_periodic_callback(parts.Latest(self._follow).request, period=800)
 
     def __panel__(self) -> pn.Column:
@@ -142,6 +145,7 @@ class Page(pn.viewable.Viewer):
                 await self._studio.results.poll()
 
     async def _open_files(self, paths: list[Path]) -> None:
+        await self._started.wait()  # or the work that is being brought back would replace them
         self._studio.param.update(step="Data", full_window=False)
         with self._message.working("Reading"):
             await self._studio.data.open_files(paths)

@@ -142,6 +142,6 @@ def test_a_raster_and_points_of_one_name_are_asked_about(data, stations, raster,
     assert "Several files have 'rain'" in studio.inputs.doubts()
     assert asyncio.run(studio.dataset()).names == ["rain"]
     studio.inputs.confirm(join)
-    assert studio.inputs.is_in_doubt(join) == (role == "covariate")
+    assert (studio.inputs.doubts(), len(studio.inputs.layers(role))) == ("", 2)
     asyncio.run(studio.data.keep_apart(join))
-    assert (studio.inputs.joins(), studio.inputs.names(role)[-1]) == ([], "rain_rain")
+    assert (studio.inputs.joins(), studio.inputs.names(role)) == ([], ["rain", "rain_rain"])

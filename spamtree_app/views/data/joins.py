@@ -46,7 +46,8 @@ class JoinQuestions(pn.viewable.Viewer):
             return parts.column(parts.hint(words), apart, kind="stack card")
         question = f"{files} each have '{join.name}'. Is it one variable? {' '.join(join.doubts)}"
         one = parts.button("One variable", lambda _: inputs.confirm(join), size="small")
-        answers = parts.row(apart, *[one] * inputs.has_one_role(join))
+        one.label = "One variable" if inputs.has_one_role(join) else "One covariate"
+        answers = parts.row(apart, one)
         return parts.column(
             parts.markup(parts.notice(question, "warning")), answers, kind="stack card"
         )

@@ -61,12 +61,12 @@ class ResultStep(Step):
                 if not await self.load(report.run):
                     return
                 self._loaded = report.run
-            content = await self.draw()
+            content, when = await self.draw(), began(report.run)
         except Exception as error:
             self.stage[:] = [parts.empty(f"{self.title} cannot be shown", explain(error))]
             return
         other = " · not the data in hand" * self.studio.shows_other_data
-        about = f"Run of {began(report.run):%d %b %Y, %H:%M}{other}"
+        about = f"Run of {when:%d %b %Y, %H:%M}{other}"
         self._name.object = parts.tag("b", report.title) + parts.tag("p", about, "hint")
         method, count = report.summary["method"], report.summary["observations"]
         self.caption.object = parts.tag(
