@@ -10,6 +10,7 @@ import numpy as np
 from spamtree_engine.arrays import Floats
 from spamtree_engine.data.frame import Frame
 from spamtree_engine.data.grid import Grid, in_cells
+from spamtree_engine.data.gridding import as_raster
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.notes import warning
 
@@ -64,6 +65,7 @@ def distinct_roles(
 
     A name that is given as both is a covariate. But where that would leave nothing to map from a
     file, as with gauges and a radar grid that both say 'rain', the covariate is renamed instead.
+    A table of covariates alone, whose rows form a grid, becomes a raster.
     """
     outcomes, covariates = _once(outcomes), _once(covariates)
     taken = {layer.name for layer in covariates}
@@ -82,6 +84,9 @@ def distinct_roles(
                 "FILE::rename=NAME."
             )
             layer = replace(layer, notes=(*layer.notes, note))
+        has_outcomes = any(_file(x) == _file(layer) for x in kept)
+        if not (has_outcomes or (layer.source and layer.source.raster is False)):
+            layer = as_raster(layer) or layer
         explaining.append(layer)
     return kept, explaining
 

@@ -15,6 +15,7 @@ from spamtree_engine.settings import Settings
 
 _UNSET: dict[str, Any] = {"default": None, "allow_None": True}
 _NUMBER = (int, float)
+_ANSWERS = {"yes": True, "true": True, "no": False, "false": False}
 
 
 class Source(Settings):
@@ -68,6 +69,11 @@ class Source(Settings):
         **_UNSET,
         objects=["half", "zero"],
         doc="Read '<0.5' as half its limit or as zero, and a trace as zero. Else they are dropped.",
+    )
+    raster = param.Boolean(
+        **_UNSET,
+        doc="Whether a table whose rows form a regular grid is a raster. If unset, it is one where "
+        "it is a covariate, a mask or a grid to map.",
     )
     rename = param.String(**_UNSET, doc="Another name for the source's one layer.")
 
@@ -124,6 +130,8 @@ class Source(Settings):
         declared = cls.param[setting]
         if not (text := text.strip()):
             return declared.default
+        if isinstance(declared, param.Boolean):
+            return _ANSWERS.get(text.lower(), text)
         try:
             if isinstance(declared, param.Integer):
                 return int(text)

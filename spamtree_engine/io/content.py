@@ -7,14 +7,16 @@ from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
 from spamtree_engine.io.opening import Opened, opened
-from spamtree_engine.io.tables.joining import joined
+from spamtree_engine.io.tables.flags import with_flags_apart
+from spamtree_engine.io.tables.joining import joined, stations_above
 from spamtree_engine.io.tables.table import TextTable
 
 
 def own_table(file: Opened) -> TextTable | None:
     """The file's rows as it has them; None if it holds arrays."""
     if hasattr(file.reader, "read_table"):
-        return file.reader.read_table(file.source)
+        table = file.reader.read_table(file.source)
+        return table if file.source.decimal == "comma" else with_flags_apart(table)
     if file.has_contents:
         from spamtree_engine.io.cf import observation_table
 
@@ -26,7 +28,8 @@ def table_of(file: Opened) -> TextTable | None:
     """The same, with the coordinates that another file has for them."""
     table, source = own_table(file), file.source
     if not source.stations:
-        return table
+        stations = table and stations_above(table, source)
+        return joined(table, stations, "its heading", source) if table and stations else table
     if table is None:
         raise InputError("it is not a table, so it takes no stations. Leave that setting out.")
     stations = station_table(source)

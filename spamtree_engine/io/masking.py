@@ -5,14 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from spamtree_engine.data.gridding import as_raster
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.source import Source
 from spamtree_engine.io import quality
 from spamtree_engine.io.combining import Combination
-from spamtree_engine.io.content import array_axes, array_layers
+from spamtree_engine.io.content import array_axes, array_layers, table_of
 from spamtree_engine.io.opening import Opened, opened
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.selection import find_steps, is_span
+from spamtree_engine.io.tables.layers import table_layers
+from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.wording import listed
 
 
@@ -30,7 +33,7 @@ def masked_layers(layers: list[Layer], file: Opened) -> list[Layer]:
     passed = {layer: np.ones(layer.count, dtype=bool) for layer in layers}
     for condition in quality.conditions(source.mask):
         flags = _quality_layer(file, condition, source.thin)
-        if not (source.layers or source.mask_file):
+        if not (source.layers or source.mask_file) and condition.is_on_quality(flags.values):
             passed = {layer: ok for layer, ok in passed.items() if layer.name != flags.name}
         if source.thin and not all(quality.lies_alike(layer, flags) for layer in passed):
             flags = _quality_layer(file, condition, None)
@@ -56,7 +59,8 @@ def _quality_layer(file: Opened, condition: quality.Condition, thin: int | None)
     try:
         if source.mask_file:
             with opened(wanted) as other:
-                found = array_layers(other)
+                table = table_of(other)
+                found = array_layers(other) if table is None else _grids(table, wanted)
         else:
             found = array_layers(replace(file, source=wanted))
     except UnsettledError as error:
@@ -65,6 +69,10 @@ def _quality_layer(file: Opened, condition: quality.Condition, thin: int | None)
         names = listed(layer.name for layer in found)
         raise UnsettledError(f"the mask names no layer. Begin it with one of {names}.", "mask")
     return found[0]
+
+
+def _grids(table: TextTable, source: Source) -> list[Layer]:
+    return [as_raster(layer) or layer for layer in table_layers(table, source)]
 
 
 def _masked_mean(file: Opened, axis: str, labels: Sequence[str]) -> list[Layer]:

@@ -40,8 +40,8 @@ def count_warnings(name: str, values: Floats, units: str) -> list[str]:
                 warning(
                     f"{name!r} holds whole numbers from {number(np.nanmin(values))} to "
                     f"{number(np.nanmax(values))} and states no scale, so they may be {meaning}. "
-                    "They were left as stored. To convert them, say "
-                    "FILE::scale=FACTOR::offset=NUMBER::units=NAME."
+                    "They were left as stored. To convert them, read that layer alone and say "
+                    f"FILE::scale={'0.1' if 'tenths' in meaning else 'FACTOR::offset=NUMBER'}."
                 )
             ]
     return []

@@ -18,6 +18,10 @@ _CONDITION = re.compile(
     r"(?P<layer>[^<>=!]*?)(\bbits? ?(?P<low>\d\d?)( ?[-–] ?(?P<high>\d\d?))? ?)?"
     r"(?P<test>[<>=!]=|[<>=])(?P<values>[^<>=]*)"
 )
+_QUALITY = re.compile(
+    r"(?i)\b(q[acfn]?|quality|flags?|mask|valid\w*|reliability|cloud\w*|err(or)?|uncert\w*|sd|std)\b"
+)
+_FLAG_LEVELS = 10
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
@@ -34,6 +38,13 @@ class Condition:
     def is_about_flags(self) -> bool:
         """Flags are often 0 for 'good' in a layer that also declares 0 as its fill value."""
         return self.bits is not None or self.test not in _ORDERS
+
+    def is_on_quality(self, values: Floats) -> bool:
+        """Return whether its layer only qualifies others, and so is no variable to map."""
+        if self.bits or _QUALITY.search(re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]", " ", self.layer)):
+            return True
+        levels = np.unique(values[np.isfinite(values)]) if self.is_about_flags else None
+        return levels is not None and len(levels) <= _FLAG_LEVELS and not (levels % 1).any()
 
     def holds(self, quality: Floats) -> Bools:
         """Never where the quality is unknown."""

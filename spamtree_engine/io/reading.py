@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from spamtree_engine.data.gridding import as_raster
 from spamtree_engine.data.layer import Layer
-from spamtree_engine.data.notes import prefixed, warnings_first
+from spamtree_engine.data.notes import prefixed, warning, warnings_first
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
@@ -83,6 +84,10 @@ def _read(file: Opened, source: Source) -> list[Layer]:
     selects = [{**file.choices.select, **(x.source.select if x.source else {})} for x in layers]
     unused = [axis for axis in source.select if not any(axis in select for select in selects)]
     last = [f"has no axis {listed(unused)}, so that selection does not apply to it."] * bool(unused)
+    if len(layers) > 1 and not source.layers and (source.scale, source.offset) != (None, None):
+        names = listed(layer.name for layer in layers)
+        advice = f"To scale one, name it, as in FILE::{layers[0].name}."
+        last.append(warning(f"the scale and offset were applied to all of {names}. {advice}"))
     name = Path(source.path).name
     return [
         replace(
@@ -116,8 +121,19 @@ def _layers(file: Opened) -> list[Layer]:
         raise UnsettledError("mask_file needs a rule. Add one, as in FILE::mask=QC = 0.", "mask")
     if (table := table_of(file)) is not None:
         layers = table_layers(table, source)  # which applies a mask on its own columns
-        return masked_layers(layers, file) if source.mask_file else layers
+        layers = masked_layers(layers, file) if source.mask_file else layers
+        return [_gridded(layer) for layer in layers] if source.raster else layers
     return masked_arrays(file) if source.mask else array_layers(file)
+
+
+def _gridded(layer: Layer) -> Layer:
+    if raster := as_raster(layer):
+        return raster
+    raise UnsettledError(
+        f"the rows of {layer.name!r} do not form a regular grid with one row a cell. Select one "
+        "step, or read them as points with FILE::raster=no.",
+        "raster",
+    )
 
 
 def _without_empty(layers: list[Layer], source: Source) -> list[Layer]:

@@ -111,10 +111,11 @@ def find_step(axis: str, labels: Sequence[str], wanted: str) -> int:
         return found[0]
     problem = f"{axis!r} has no step {wanted!r}. {describe_axis(axis, labels)}"
     if found:
+        hours = ", at different hours" * (len(wanted) == 10 and labels[found[0]][10:11] == "T")
         problem = (
             f"{axis}={wanted} matches {len(found):,} steps ({listed((labels[i] for i in found), 3)}"
-            f"). Give the whole label, a position such as {axis}=#{found[0]}, or "
-            f"{axis}={wanted}..{wanted} for their mean."
+            f"){hours}. Choose one by its whole label or with --select '{axis}=#{found[0]}', or "
+            f"take their mean with --select '{axis}={wanted}..{wanted}'."
         )
     raise UnsettledError(problem, "select", axis, labels)
 

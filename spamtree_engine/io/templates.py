@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from spamtree_engine.data.grid import Grid
+from spamtree_engine.data.gridding import as_raster
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
@@ -14,9 +15,9 @@ from spamtree_engine.io.reading import read_layers
 
 def file_grid(source: Source) -> Grid:
     """That of the source's first layer."""
-    geometry = read_layers(source)[0].geometry
+    layer = read_layers(source)[0]
     with naming(source.path):
-        return _regular(geometry)
+        return _regular((as_raster(layer) or layer).geometry)
 
 
 def array_grid(template: Labelled) -> Grid:

@@ -55,9 +55,11 @@ def test_the_column_of_values_can_still_be_taken_as_it_is(read, csv):
     assert found(read(csv(LONG), select=select)["value"]) == {8: 20, 9: 22}
 
 
-def test_a_variable_in_two_units_is_refused(read, csv):
-    with pytest.raises(InputError, match="'tmax' comes in 'K', '°C'"):
-        read(csv(LONG.replace("22,°C", "295,K")), select={"date": "2020-07-01"})
+def test_a_variable_in_two_units_is_two_layers(read, csv):
+    layers = read(csv(LONG.replace("22,°C", "295,K")), select={"date": "2020-07-01"})
+    assert (found(layers["tmax (°C)"]), found(layers["tmax (K)"])) == ({8: 20}, {9: 295})
+    layers = read(csv("lon,lat,result,unit\n8,50,1.5,mg/l\n9,50,900,ug/l"))
+    assert [layer.units for layer in layers.values()] == ["mg/l", "ug/l"]
 
 
 def test_a_name_is_the_variables_only_if_places_have_several(read, csv):

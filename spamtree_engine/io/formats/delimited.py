@@ -3,23 +3,31 @@
 import codecs
 import csv
 import io
+import os
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pyproj import CRS
+
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
+from spamtree_engine.io.georeference import known_crs
 from spamtree_engine.io.problems import UnsettledError
-from spamtree_engine.io.safety import limits
-from spamtree_engine.io.tables.header import HEADER_SEARCH, Row, find_header
+from spamtree_engine.io.safety import confinement, limits
+from spamtree_engine.io.tables.fixed_width import fixed_rows
+from spamtree_engine.io.tables.header import HEADER_SEARCH, Row, find_header, find_start
+from spamtree_engine.io.tables.numbers import is_number
 from spamtree_engine.io.tables.table import TextTable
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _SEPARATORS = ",;\t| "
+_FEW_ROWS = 5000  # in more, rows that all split alike at their spaces are no coincidence
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -37,7 +45,38 @@ def read_table(source: Source) -> TextTable:
     lines = max(text.count("\n"), text.count("\r"))
     limits.check_table(lines + (text.count(separator) if separator != " " else len(text) // 8))
     rows = list(_rows(text, separator, strict=True))
-    return TextTable.from_rows(rows, notes, source.coordinates, marks_gaps=separator != " ")
+    if separator == " " and (fixed := _as_fixed_width(text, rows, source.coordinates)):
+        rows, separator, notes = fixed, "", [*notes, "its columns were read by their fixed widths."]
+    table = TextTable.from_rows(rows, notes, source.coordinates, marks_gaps=separator != " ")
+    return replace(table, crs=_crs_beside(path))
+
+
+def _as_fixed_width(text: str, rows: list[Row], coordinates: list[str] | None) -> list[Row] | None:
+    """Return the rows cut by position, if that reads them otherwise than spaces do."""
+    if not rows or '"' in text or "\t" in text:
+        return None
+    at, is_header = find_start(rows, coordinates, marks_gaps=False)
+    lines = re.split("\r\n?|\n", text)
+    top = rows[at][0], lines[rows[at][0] - 1]
+    body = [row for row in rows[at + is_header :] if not row[1][0].startswith("#")]
+    widths = {len(cells) for _, cells in (rows[at], *body)}
+    if len(widths) == 1 and len(body) > _FEW_ROWS:
+        return None
+    fixed = fixed_rows(top if is_header else None, [(n, lines[n - 1].rstrip()) for n, _ in body])
+    if not fixed or fixed[is_header:] == body:
+        return None
+    return [(line, [" ".join(cells)]) for line, cells in rows[:at]] + fixed
+
+
+def _crs_beside(path: Path) -> CRS | None:
+    """Return the system in a .prj file of the table's name, as GDAL and QGIS write one."""
+    for beside in (path.with_suffix(".prj"), path.with_suffix(".PRJ")):
+        if os.path.lexists(beside):
+            confinement.check_inside(beside)
+        if beside.is_file():
+            with beside.open(encoding="utf-8-sig", errors="replace") as file:
+                return known_crs(file.read(100_000).strip())
+    return None
 
 
 def write_table(table: "pd.DataFrame", path: Path, *, append: bool = False) -> None:
@@ -123,8 +162,13 @@ def _separator(text: str, coordinates: list[str] | None) -> str:
     fits = {s: _fit(rows, coordinates) for s, rows in split.items()}
     if max(fits.values()) >= 0:
         return max(fits, key=fits.__getitem__)
+    plain = {s: [c for _, c in rows if not c[0].startswith("#")] for s, rows in split.items()}
     for separator in "\t;|, ":  # the later ones also turn up inside cells
-        if sum(len(cells) > 1 for _, cells in split[separator]) > len(split[separator]) / 2:
+        rows = plain[separator]
+        ends_in_numbers = bool(rows) and sum(is_number(cell.strip()) for cell in rows[-1]) > 1
+        if sum(len(cells) > 1 for cells in rows) > len(rows) / 2 or (
+            ends_in_numbers and len(rows) > 1 and len(rows[-2]) == len(rows[-1])
+        ):
             return separator
     return ","
 

@@ -7,6 +7,7 @@ import numpy as np
 from pyproj import CRS
 
 from spamtree_engine.arrays import Bools, Floats
+from spamtree_engine.data.notes import warning
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.source import Source
 from spamtree_engine.io.gaps import drop_given, drop_undeclared
@@ -22,6 +23,7 @@ from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.tables import names, numbers, spelling
 from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.tables.values import Values
+from spamtree_engine.io.tables.zones import by_zone
 from spamtree_engine.io.wording import counted, listed
 
 
@@ -62,31 +64,55 @@ def coordinate_columns(table: TextTable, places: Places) -> set[str]:
 
 def _from_columns(values: Values, source: Source) -> tuple[Places, list[str]]:
     table, given = values.table, source.crs
-    labels, crs = _labels(table, source.coordinates), parse_crs(given)
-    named_degrees = any(names.axis_of(label) in ("lon", "lat") for label in labels)
-    read = _degrees if named_degrees or is_lonlat(crs) else _planar
-    (x, x_notes), (y, y_notes) = (read(values, label, source) for label in labels)
+    labels, crs = _labels(table, source.coordinates), table.crs or parse_crs(given)
+    axes = {names.axis_of(label) or names.loose_axis_of(label) for label in labels}
+    named_degrees = not axes.isdisjoint(("lon", "lat"))
+    if named_degrees or is_lonlat(crs) or (not crs and spelling.has_hemispheres(table, labels)):
+        x, y, axis_notes = _degrees(table, labels, source, crs)
+        named_degrees = named_degrees or crs is None
+    else:
+        (x, x_notes), (y, y_notes) = (_planar(values, label, source) for label in labels)
+        axis_notes = x_notes + y_notes
     if not np.isfinite(x + y).any():
         raise UnsettledError(
             f"no row has numbers in both {labels[0]!r} and {labels[1]!r} "
             f"({table.cite(labels[0], [0])}). Give coordinates as decimal numbers.",
             "coordinates",
         )
+    if not (named_degrees or crs) and _pass_for_degrees(labels, x, y):
+        named_degrees = True
+        axis_notes.append(f"{listed(labels)} hold degrees, it seems. If not, name them x and y.")
     if named_degrees and (_in_degrees(x, y).any() or crs is None):
-        crs, notes = lonlat_crs(given)
+        crs, notes = (table.crs, []) if is_lonlat(table.crs) else lonlat_crs(given)
+        places = Places(x, y, crs, labels)
     else:
-        crs, notes = settle_crs(None, given)
-        if crs is not None and crs.is_projected:
+        crs, notes = settle_crs(table.crs, given)
+        notes += ["its coordinate system is that of the .prj file beside it."] * bool(table.crs)
+        places = Places(x, y, crs, labels)
+        if zoned := by_zone(places, table):
+            places, notes = zoned
+        elif crs is not None and crs.is_projected:
             _check_unit(labels[0], table, crs)
             if _in_degrees(x, y)[np.isfinite(x + y)].all():
-                notes.append(f"{listed(labels)} look like degrees. If so, name them lon and lat.")
-    places = Places(x, y, crs, labels)
-    unused = [n for n in coordinate_columns(table, places) if names.axis_of(n) and n not in labels]
-    if unused:
+                text = f"{listed(labels)} look like degrees. If so, say --crs EPSG:4326."
+                notes.append(warning(text))
+    used = {*labels}.union(*(spelling.further_columns(table, n).values() for n in labels))
+    if unused := [n for n in coordinate_columns(table, places) - used if names.axis_of(n)]:
         notes.append(
             f"places were read from {listed(labels)}; {listed(sorted(unused))} were not used."
         )
-    return places, notes + x_notes + y_notes
+    return places, notes + axis_notes
+
+
+def _pass_for_degrees(labels: tuple[str, str], x: Floats, y: Floats) -> bool:
+    """Tell degrees under other names: unlike a plot's metres, they are far from their origin."""
+    x, y = x[np.isfinite(x + y)], y[np.isfinite(x + y)]
+    if any(
+        re.search(r"^[xy]|\b([xy]|k?m|ft|row|col|east|north)\b", names.words(n)) for n in labels
+    ):
+        return False
+    fit = np.abs(x).max() <= 360 and np.abs(y).max() <= 90 and (np.round(y, 1) != y).any()
+    return bool(fit and np.hypot(x, y).min() > max(10, np.hypot(np.ptp(x), np.ptp(y)) / 2))
 
 
 def _labels(table: TextTable, given: list[str] | None) -> tuple[str, str]:
@@ -101,6 +127,9 @@ def _labels(table: TextTable, given: list[str] | None) -> tuple[str, str]:
         return given[0], given[1]
     if pairs := names.coordinate_pairs(header):
         return _column(table, pairs[0][0]), _column(table, pairs[0][1])
+    east, north = ([n for n in header if names.loose_axis_of(n) == a] for a in ("lon", "lat"))
+    if len(east) == len(north) == 1:
+        return east[0], north[0]
     if all(re.fullmatch(r"column_\d+", name) for name in header):
         raise UnsettledError(
             "it has no header that names coordinates. Add a first line such as lon,lat,rain, or "
@@ -115,7 +144,7 @@ def _labels(table: TextTable, given: list[str] | None) -> tuple[str, str]:
 
 
 def _in_degrees(x: Floats, y: Floats) -> Bools:
-    return (np.abs(x) <= 360) & (np.abs(y) <= 360)
+    return (np.abs(x) <= 540) & (np.abs(y) <= 360)
 
 
 def _float(cell: str) -> float:
@@ -138,7 +167,10 @@ def drop_stray_origin(places: Places, table: TextTable) -> tuple[Places, list[st
 
 def _column(table: TextTable, axis: str) -> str:
     found = [name for name in table.columns if names.axis_of(name) == axis]
-    plain = [name for name in found if " " not in names.words(name)]
+    further = {part for name in found for part in spelling.further_columns(table, name).values()}
+    found = [name for name in found if name not in further]
+    plain = [name for name in found if re.search(r"\b(dec|decimal|dd)\b", names.words(name))]
+    plain = [name for name in found if " " not in names.words(name)] or plain
     if len(found) > 1 and len(plain) != 1:
         raise UnsettledError(
             f"{listed(found)} could each be {axis}. Say which with FILE::coordinates=EAST,NORTH.",
@@ -153,11 +185,24 @@ def _planar(values: Values, name: str, source: Source) -> tuple[Floats, list[str
     return column.values, column.notes + _drop_codes(name, column.values, source)
 
 
-def _degrees(values: Values, name: str, source: Source) -> tuple[Floats, list[str]]:
-    degrees, notes = spelling.degrees(values.table, name)
-    if (np.abs(degrees) > 360).any():
-        notes += _drop_codes(name, degrees, source)
-    return degrees, notes
+def _degrees(
+    table: TextTable, labels: tuple[str, str], source: Source, crs: CRS | None
+) -> tuple[Floats, Floats, list[str]]:
+    packed = spelling.packed_latitudes(table, labels, crs)
+    (x, x_notes), (y, y_notes) = (spelling.degrees(table, n, packed) for n in labels)
+    notes = x_notes + y_notes
+    for name, axis in zip(labels, (x, y), strict=True):
+        if (np.abs(axis) > 360).any():
+            notes += _drop_codes(name, axis, source)
+    beyond = (x > 360) & (x <= 540) & (np.abs(y) <= 90)
+    # A track or a model's grid may count on across Greenwich. A lone 450 is a typing error.
+    if (
+        beyond.any()
+        and x[beyond].min() - np.max(x[x <= 360], initial=-np.inf if (x <= 360).any() else 360) < 30
+    ):
+        x = np.where(beyond, x - 360, x)
+        notes.append(f"{labels[0]!r} runs past 360°, and was taken round the globe.")
+    return x, y, notes
 
 
 def _drop_codes(name: str, axis: Floats, source: Source) -> list[str]:
@@ -209,8 +254,10 @@ def _swapped_rows(places: Places, table: TextTable) -> list[str]:
     if not odd.any():
         return []
     return [
-        f"{_rows(table, odd)}: far from the other rows, but among them if longitude and latitude "
-        "are swapped. Kept as written; correct the file if so."
+        warning(
+            f"{_rows(table, odd)}: far from the other rows, but among them if longitude and "
+            "latitude are swapped. Kept as written; correct the file if so."
+        )
     ]
 
 

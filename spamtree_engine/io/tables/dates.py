@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from spamtree_engine.io.problems import UnsettledError
+from spamtree_engine.io.selection import step_labels
 from spamtree_engine.io.tables import names
 from spamtree_engine.io.tables.cells import as_text
 from spamtree_engine.io.tables.numbers import MISSING, tidy
@@ -16,48 +17,104 @@ _CLOCK = (
     r" ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?)?"
 )
 _YEAR, _WORD = r"(?P<year>\d{4}|\d\d)", r"(?P<month>[a-z]{3,9})\.?"
+_DIGITS = r"(?P<year>(?:1[789]|2[01])\d\d)(?P<month>\d\d)(?P<day>0[1-9]|[12]\d|3[01])"
 _FORMS = [
     re.compile(form + _CLOCK, re.IGNORECASE)
     for form in (
         r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
         r"(?P<year>\d{4})[-/](?P<month>\d\d?)",
-        r"(?P<year>(?:1[789]|2[01])\d\d)(?P<month>\d\d)(?P<day>\d\d)",
+        _DIGITS,
         rf"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?{_YEAR}",
         rf"(?P<first>\d\d?)[-/](?P<next>\d\d?)[-/]{_YEAR}",
         rf"(?P<day>\d\d?)[-. /]*{_WORD}[-, /]*{_YEAR}",
         rf"{_WORD} (?P<day>\d\d?),? {_YEAR}",
     )
 ]
+_FORMS.append(
+    re.compile(rf"{_DIGITS}[T ]?(?P<hour>[01]\d|2[0-4])(:?(?P<minute>[0-5]\d)(?P<second>\d\d)?)?Z?")
+)
+_MONTH_DIGITS = re.compile(r"((?:1[789]|2[01])\d\d)(0[1-9]|1[0-2])")
+_SAMPLE = 500  # cells by which a column is told to hold dates
 _CENTURY_TURNS = 69  # as in POSIX: 68 is 2068, and 69 is 1969
 
 
 def date_column(table: TextTable) -> str | None:
-    """The column that dates the rows, by its name or else by its cells."""
+    """Return the column that dates the rows: one named so if there is one, else any."""
     named = sorted(filter(names.is_time, table.columns), key=_rank)
-    for name in (*named, *table.columns):
-        cells = [cell for cell in table.columns[name][:50] if _is_filled(cell)]
-        if cells and all(_parts(c) and (name in named or not c.strip().isdigit()) for c in cells):
-            return name
-        if _are_serial(name, cells):
-            return name
-    return None
+    return next((name for name in (*named, *table.columns) if holds_dates(table, name)), None)
+
+
+def holds_dates(table: TextTable, name: str) -> bool:
+    """Return whether a column's cells are all dates. An identifier may look like one."""
+    column = table.columns[name]
+    cells = [cell for cell in column[:: 1 + len(column) // _SAMPLE] if _is_filled(cell)]
+    if not cells or (cells[0].strip().isdigit() and names.is_identifier(name, whole_numbers=True)):
+        return False
+    return all(map(_parts, cells)) or _are_serial(name, cells) or _are_months(name, cells)
+
+
+def date_pieces(table: TextTable) -> dict[str, str]:
+    """Return the columns of a date that comes in pieces, by the piece that each is."""
+    found: dict[str, str] = {}
+    for name, cells in table.columns.items():
+        word = names.words(name)
+        piece = next((p for p in names.PIECES if p not in found and _is_piece(p, word)), None)
+        if word == "mm" and found.keys().isdisjoint(
+            ("year", "day") if piece == "month" else ["hour"]
+        ):
+            continue  # millimetres
+        some = [cell.strip().removesuffix(".0") for cell in cells[:_SAMPLE] if _is_filled(cell)]
+        if piece and all(c.isdecimal() or (piece == "month" and _month(c)) for c in some):
+            found[piece] = name
+    return found if "year" in found and found.keys() & {"month", "day of year"} else {}
 
 
 def with_date(table: TextTable) -> TextTable:
-    """With a column 'date', if the table has it only in pieces."""
-    found = {names.words(name): cells for name, cells in table.columns.items()}
-    if not {"year", "month"} <= found.keys() or "date" in found or date_column(table):
+    """Return the table with a column 'date', if it has that only in pieces."""
+    pieces = date_pieces(table)
+    if not pieces or "date" in map(names.words, table.columns) or date_column(table):
         return table
-    pieces = (found[piece] for piece in ("year", "month", "day") if piece in found)
-    dates = ["-".join(p.strip().zfill(2) for p in parts) for parts in zip(*pieces, strict=True)]
-    return table.extended({"date": dates})
+    kept = [piece for piece in ("year", "month", "day") if piece in pieces]
+    if "day" not in pieces and "day of year" in pieces:
+        kept = ["year", "day of year"]
+    rows = list(zip(*(table.columns[pieces[piece]] for piece in kept), strict=True))
+    dates = {row: _joined(dict(zip(kept, map(str.strip, row), strict=True))) for row in set(rows)}
+    return table.extended({"date": [dates[row] for row in rows]})
+
+
+def _is_piece(piece: str, word: str) -> bool:
+    return bool(re.fullmatch(names.PIECES[piece], word))
+
+
+def _month(word: str) -> str | None:
+    return str(_MONTHS.index(word[:3].lower()) + 1) if word[:3].lower() in _MONTHS else None
+
+
+def _joined(parts: dict[str, str]) -> str:
+    """Return the pieces as an ISO date; empty if they make none."""
+    parts = {key: _month(text) or text.removesuffix(".0") for key, text in parts.items()}
+    try:
+        if "day of year" not in parts:
+            return _iso(parts)
+        first = datetime.fromisoformat(_iso(parts | {"month": "1", "day": "1"}))
+        return as_text(first + timedelta(days=int(parts["day of year"]) - 1))
+    except (ValueError, OverflowError):
+        return ""
+
+
+def _are_months(name: str, cells: Sequence[str]) -> bool:
+    """Return whether a column that is named for time holds months such as 202007."""
+    filled = [cell.strip() for cell in cells if _is_filled(cell)]
+    return names.is_time(name) and bool(filled) and all(map(_MONTH_DIGITS.fullmatch, filled))
 
 
 def iso_dates(name: str, cells: Sequence[str], order: str | None) -> tuple[list[str], list[str]]:
     """Distinct cells as dates, and notes. Cells that are not all dates come back as they are."""
     if _are_serial(name, cells):
-        dates = [_from_serial(cell) if _is_filled(cell) else cell for cell in cells]
+        dates = step_labels([_from_serial(cell) if _is_filled(cell) else cell for cell in cells])
         return dates, [f"{name!r} was read as a spreadsheet's days: {cells[0]} is {dates[0]}."]
+    if _are_months(name, cells):
+        return [_MONTH_DIGITS.sub(r"\1-\2", cell) for cell in cells], []
     parsed = {cell: _parts(cell) for cell in cells if _is_filled(cell)}
     known = {cell: parts for cell, parts in parsed.items() if parts}
     if len(known) < len(parsed):
@@ -68,7 +125,7 @@ def iso_dates(name: str, cells: Sequence[str], order: str | None) -> tuple[list[
         day, month = ("first", "next") if order == "dmy" else ("next", "first")
         for parts in open_ones.values():
             parts |= {"day": parts[day], "month": parts[month]}
-    dates = [_iso(known[cell]) if cell in known else cell for cell in cells]
+    dates = step_labels([_iso(known[cell]) if cell in known else cell for cell in cells])
     if wrong := next((c for c in known if not 1 <= int(known[c]["month"]) <= 12), None):
         raise UnsettledError(
             f"{wrong!r} in {name!r} is no date, if its month is {known[wrong]['month']}. Write "
@@ -111,8 +168,8 @@ def _parts(cell: str) -> dict[str, str] | None:
     if not found:
         return None
     parts = {key: text for key, text in found.groupdict().items() if text}
-    if (word := parts.get("month", "")[:3].lower()).isalpha():
-        return parts | {"month": str(_MONTHS.index(word) + 1)} if word in _MONTHS else None
+    if (word := parts.get("month", "")).isalpha():
+        return parts | {"month": month} if (month := _month(word)) else None
     return parts if "first" in parts or 1 <= int(parts["month"]) <= 12 else None
 
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from statistics import mode
 from typing import NamedTuple
 
 from spamtree_engine.errors import InputError
@@ -16,7 +17,10 @@ HEADER_SEARCH = 300  # rows
 
 
 class TableLayout(NamedTuple):
-    """header: a name for each column, empty if it has none. body: the rows of data."""
+    """A layout is a table's parts.
+
+    header: a name for each column, empty if it has none. body: the rows of data.
+    """
 
     header: list[str]
     units: list[str]
@@ -25,13 +29,14 @@ class TableLayout(NamedTuple):
 
 
 def lay_out(rows: list[Row], coordinates: Sequence[str] | None, *, marks_gaps: bool) -> TableLayout:
-    """marks_gaps: whether an empty cell keeps its place, which it does not between spaces."""
+    """Find the header, the units and the data among the rows.
+
+    marks_gaps: whether an empty cell keeps its place, which it does not between spaces.
+    """
     if not any("".join(cells).strip() for _, cells in rows):
         raise InputError("it holds no rows. Check that it was saved whole.")
     limits.check(max(len(cells) for _, cells in rows), limits.LAYERS, "columns")
-    at, is_header = find_header(rows, coordinates), True
-    if at is None:
-        at, is_header = _first_full_row(rows[:HEADER_SEARCH])
+    at, is_header = find_start(rows, coordinates, marks_gaps=marks_gaps)
     line, cells = rows[at]
     what = "the header" if is_header else "the first row"
     notes = [f"skipped {counted(at, 'line')} above {what} on line {line}."] if at else []
@@ -56,8 +61,20 @@ def lay_out(rows: list[Row], coordinates: Sequence[str] | None, *, marks_gaps: b
     return TableLayout(header, units, body, notes)
 
 
+def find_start(
+    rows: Sequence[Row], coordinates: Sequence[str] | None, *, marks_gaps: bool
+) -> tuple[int, bool]:
+    """Return the row at which the table begins, and whether that is a header."""
+    if (at := find_header(rows, coordinates)) is not None:
+        return at, True
+    return _start_of_table(rows[:HEADER_SEARCH], coordinates, marks_gaps=marks_gaps)
+
+
 def find_header(rows: Sequence[Row], coordinates: Sequence[str] | None) -> int | None:
-    """The fullest row before the data that names coordinates. A title may mention them too."""
+    """The fullest row before the data that names coordinates.
+
+    A title may mention them too, and so may a list of stations among the comments.
+    """
     candidates = {}
     for i, (_, cells) in enumerate(rows[:HEADER_SEARCH]):
         cells = cells[: limits.LAYERS]
@@ -68,6 +85,8 @@ def find_header(rows: Sequence[Row], coordinates: Sequence[str] | None) -> int |
             placed = numbers <= len(cells) - 2 and bool(names.coordinate_pairs(cells))
         if placed:
             candidates[i] = sum(bool(cell.strip()) for cell in cells)
+        elif numbers >= 2 and cells[0].startswith("#") and _is_comment(cells, len(cells)):
+            candidates = {i: n for i, n in candidates.items() if not _is_remark(rows[i][1])}
         elif candidates and numbers >= 2:
             break
     return max(candidates, key=candidates.__getitem__, default=None)
@@ -79,11 +98,46 @@ def clean_name(cell: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).strip("'").split())
 
 
-def _first_full_row(rows: Sequence[Row]) -> tuple[int, bool]:
-    """Where a table without known coordinates begins, and whether with a header."""
+def is_rule(cells: Sequence[str]) -> bool:
+    """Return whether a row is only a line drawn under a header."""
+    return bool(re.fullmatch(r"[-=_+|: ]*[-=_]{3}[-=_+|: ]*", " ".join(cells)[:1000]))
+
+
+def _is_remark(cells: Sequence[str]) -> bool:
+    return cells[0].startswith("#") and not re.match(r"#(\d|[A-Z/]+[!?]?$)", cells[0])
+
+
+def _start_of_table(
+    rows: Sequence[Row], coordinates: Sequence[str] | None, *, marks_gaps: bool
+) -> tuple[int, bool]:
+    """Return where a table without known coordinates begins, and whether with a header.
+
+    It is as wide as most rows with numbers, however long the text above it.
+    """
     filled = [sum(bool(cell.strip()) for cell in cells) for _, cells in rows]
-    full = [i for i, count in enumerate(filled) if count >= 0.6 * sorted(filled)[len(rows) // 2]]
-    full = [i for i in full if filled[i] > 1 and not rows[i][1][0].startswith("# ")] or [0]
+    plain = [i for i, (_, cells) in enumerate(rows) if filled[i] > 1 and not _is_remark(cells)]
+    numeric = [i for i in plain if any(is_number(cell.strip()) for cell in rows[i][1][:50])]
+    usual = sorted(filled[i] for i in numeric or range(len(rows)))
+    full = [i for i in plain if filled[i] >= 0.6 * usual[len(usual) // 2]] or [0]
+    if numeric:
+        width = mode(len(rows[i][1]) for i in reversed(numeric))
+        start = next(i for i in numeric if len(rows[i][1]) == width)
+        headings = [i for i in full if i < start and abs(len(rows[i][1]) - width) <= 1]
+        if headings := [i for i in headings if len(rows[i][1]) == width] or headings:
+            # The header is the first of the last few lines, for units may follow it.
+            top = max(
+                i for i in headings if i - 1 not in headings or rows[i - 1][0] + 1 < rows[i][0]
+            )
+            full = [i for i in full if i >= top]
+        elif not any(re.fullmatch(r"column_\d+", name) for name in coordinates or ()):
+            for i in [i for i in range(start) if re.search(r"\w", "".join(rows[i][1]))][-2:]:
+                header = _header(rows[i][1], marks_gaps=marks_gaps)
+                if (
+                    _is_remark(rows[i][1])
+                    and len(header) == width
+                    and not any(map(is_number, header))
+                ):
+                    return i, True
     first, second = rows[full[0]][1], rows[full[:2][-1]][1]
     alike = all(
         bool(re.search(r"\d", a)) == bool(re.search(r"\d", b))
@@ -105,6 +159,10 @@ def _header(cells: list[str], *, marks_gaps: bool) -> list[str]:
 def _without_asides(rows: list[Row], header: list[str], notes: list[str]) -> list[Row]:
     """The rows other than comments, repeated headers, and blanks at either end."""
     body = [row for row in rows if row[1] != header and not _is_comment(row[1], len(header))]
+    if body and all(re.fullmatch(r"\d*[snd]", cell) for cell in body[0][1]):
+        del body[0]  # the widths and types of the columns, in the format RDB
+    if body and is_rule(body[0][1]):
+        body = [row for row in body if not is_rule(row[1])]
     if skipped := len(rows) - len(body):
         notes.append(f"skipped {counted(skipped, 'line')} of comments or repeated headers.")
     for end in (-1, 0):

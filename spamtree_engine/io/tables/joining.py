@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.tables import names
 from spamtree_engine.io.tables.coordinates import coordinate_columns, locate
 from spamtree_engine.io.tables.dates import date_column
-from spamtree_engine.io.tables.numbers import tidy
+from spamtree_engine.io.tables.numbers import is_number, tidy
 from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.tables.values import Values
 from spamtree_engine.io.wording import counted, listed
@@ -40,7 +41,7 @@ def joined(table: TextTable, stations: TextTable, title: str, source: Source) ->
             ("station", key),
         )
     else:
-        pair = _keys(table, stations, located, source.join, title)
+        pair = _keys(table, stations, places, source.join, title)
     own, other = table.columns[pair[0]], stations.columns[pair[1]]
     rows = _matches(own, other)
     if max(rows) < 0:
@@ -49,7 +50,12 @@ def joined(table: TextTable, stations: TextTable, title: str, source: Source) ->
             "station in each, with FILE::join=A,B.",
             "join",
         )
-    _check_single(other, set(rows), places, title)
+    if twice := _ambiguous(other, set(rows), places):
+        raise UnsettledError(
+            f"{title} gives the station {twice!r} two places. Keep the row that holds for these "
+            f"values or, if {pair[1]!r} does not name stations, say what does with FILE::join=A,B.",
+            "join",
+        )
     notes.append(f"took the places from {title}, matching {pair[0]!r} with its {pair[1]!r}.")
     if loose := [i for i, row in enumerate(rows) if row >= 0 and tidy(own[i]) != tidy(other[row])]:
         example = f"{own[loose[0]]!r} is {other[rows[loose[0]]]!r}"
@@ -68,8 +74,21 @@ def joined(table: TextTable, stations: TextTable, title: str, source: Source) ->
     return table.extended(more, *notes).placed(Places(x, y, places.crs))
 
 
+def stations_above(table: TextTable, source: Source) -> TextTable | None:
+    """Return the list of stations in the comments of a table that has no coordinates of its own."""
+    if table.position or source.coordinates or names.coordinate_pairs(list(table.columns)):
+        return None
+    rows = [[word.rstrip(":") for word in text.lstrip("# ").split()] for text in table.preamble]
+    for at, header in enumerate(rows):
+        width = max((i + 1 for i, name in enumerate(header) if names.axis_of(name)), default=0)
+        below = takewhile(lambda cells: sum(map(is_number, cells)) > 1, rows[at + 1 :])
+        if names.coordinate_pairs(header) and (body := [cells[:width] for cells in below]):
+            return TextTable.from_rows(list(enumerate([header[:width], *body], at + 1)), [], None)
+    return None
+
+
 def _keys(
-    table: TextTable, stations: TextTable, located: set[str], given: list[str] | None, title: str
+    table: TextTable, stations: TextTable, places: Places, given: list[str] | None, title: str
 ) -> tuple[str, str]:
     """The pair of columns under which most rows find a station."""
     if given:
@@ -80,17 +99,27 @@ def _keys(
                 "join",
             )
         return given[0], given[-1]
-    found = {
-        (own, other): _matches(table.columns[own], stations.columns[other])
-        for own in _possible_keys(table, set())
-        for other in _possible_keys(stations, located)
-    }
+    located = coordinate_columns(stations, places)
+    pairs = [*product(_possible_keys(table, set()), _possible_keys(stations, located))]
+    shared = [n for n in table.columns if n in stations.columns and n not in located]
+    pairs += [(n, n) for n in shared if Values(table).read(n) is None and not names.is_time(n)]
+    found = {(a, b): _matches(table.columns[a], stations.columns[b]) for a, b in pairs}
     scores = {
-        pair: (sum(row >= 0 for row in rows), names.words(pair[0]) == names.words(pair[1]))
-        for pair, rows in found.items()
+        (own, other): (
+            _ambiguous(stations.columns[other], set(rows), places) is None,
+            sum(row >= 0 for row in rows),
+            names.words(own) == names.words(other),
+        )
+        for (own, other), rows in found.items()
+        if max(rows) >= 0
     }
-    best = [pair for pair, score in scores.items() if score == max(scores.values()) and score[0]]
-    if not best or any(found[pair] != found[best[0]] for pair in best):
+    best = [pair for pair, score in scores.items() if score == max(scores.values())]
+    best.sort(key=lambda pair: -len(set(found[pair])))  # a sensor's key before its station's
+    where = np.append(places.x + 1j * places.y, np.nan)
+    if (
+        not all(np.array_equal(where[found[p]], where[found[best[0]]], True) for p in best)
+        or not best
+    ):
         raise UnsettledError(
             f"it is unclear which of its columns ({listed(table.columns)}) and of those of {title} "
             f"({listed(stations.columns)}) name the station. Say so with FILE::join=A,B.",
@@ -149,11 +178,10 @@ def _loose(name: str) -> str:
     return name.casefold().removesuffix(".0").lstrip("0")
 
 
-def _check_single(keys: Sequence[str], used: set[int], places: Places, title: str) -> None:
+def _ambiguous(keys: Sequence[str], used: set[int], places: Places) -> str | None:
+    """Return a key that is in use and has two places, if there is one."""
     for row, first in enumerate(_matches(keys, keys)):
         here, there = ((places.x[i], places.y[i]) for i in (row, first))
         if row != first >= 0 and first in used and not np.array_equal(here, there, equal_nan=True):
-            raise InputError(
-                f"{title} gives the station {keys[row].strip()!r} two places. Keep the row that "
-                "holds for these values."
-            )
+            return keys[row].strip()
+    return None

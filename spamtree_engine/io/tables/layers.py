@@ -1,6 +1,8 @@
 """Tables to layers and places."""
 
+import re
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +16,11 @@ from spamtree_engine.errors import InputError
 from spamtree_engine.io.combining import Combination
 from spamtree_engine.io.gaps import drop_gaps
 from spamtree_engine.io.packing import Packing, to_physical
-from spamtree_engine.io.problems import UnsettledError
-from spamtree_engine.io.selection import choose_layers, describe_axis
-from spamtree_engine.io.tables import names
+from spamtree_engine.io.selection import choose_layers
 from spamtree_engine.io.tables.coordinates import coordinate_columns, drop_stray_origin, locate
-from spamtree_engine.io.tables.dates import date_column, with_date
 from spamtree_engine.io.tables.long import Long, long_form
-from spamtree_engine.io.tables.rows import choose_rows, date_axes, mask_rows
+from spamtree_engine.io.tables.repeats import check_one_date, check_one_row_a_step, repeat_notes
+from spamtree_engine.io.tables.rows import choose_rows, mask_rows
 from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.tables.values import Column, Values
 from spamtree_engine.io.wording import counted, listed
@@ -55,24 +55,35 @@ def table_layers(table: TextTable, source: Source) -> list[Layer]:
     notes += _unplaced(places, table)
 
     long = long_form(table, places)
-    if long and (
-        long.variable in selected or (long.value in source.layers and long.value not in long.rows)
-    ):
+    if long and long.value in source.layers and long.value not in long.rows:
+        pooled = (
+            f"{long.value!r} holds {listed(long.rows, 4)}, which are all used as one variable. To "
+            f"take one of them, name it as in FILE::{next(iter(long.rows))}."
+        )
+        notes, long = notes + [warning(pooled)] * (len(long.rows) > 1), None
+    elif long and long.variable in selected:
         long = None
-    others = coordinate_columns(table, places) | selected | flags | {*table.axes}
+    others = coordinate_columns(table, places) | selected | flags | {*table.axes, *table.flags}
     found, left_out = _series(values, long, others, sites, source.layers)
-    notes += left_out + ([] if spanned or long else _repeats(table, sites))
+    notes += left_out + ([] if long else repeat_notes(table, sites, spanned))
     layers = []
     for name, (column, rows) in found.items():
         numbers = np.where(sites[rows] < 0, np.nan, column.values)
-        own = column.notes.copy()
+        legend = _legend(name, table, source)
+        own = column.notes + legend + _zeros_by_mistake(name, table, source)
         if not table.is_unpacked:
-            own += to_physical(name, numbers, Packing(units=column.units), source)
+            own += to_physical(
+                name, numbers, Packing(units="tenths" if legend else column.units), source
+            )
+        if spanned and long:
+            own += repeat_notes(table.take(rows.tolist()), sites[rows], spanned)
+        if spanned and source.combine == "sum":
+            check_one_row_a_step(table, rows[np.isfinite(numbers)], sites, spanned)
         if spanned:
             numbers, rows, span_notes = _combined(name, numbers, rows, sites, source)
             own += span_notes
         elif long:
-            own += _check_one_date(name, table, rows, sites, source)
+            own += check_one_date(name, table, rows, sites, source)
         layers.append(
             Layer(
                 name=name,
@@ -116,10 +127,13 @@ def _series(
     found: dict[str, Series] = {}
     skipped: dict[str, list[str]] = {reason: [] for reason in _REASONS}
     for name in choose_layers(wanted, [*variables, *header]):
-        if name in others and name not in (*wanted, *variables):
+        if name in others and not wanted and name not in variables:
             continue
         rows = np.array(variables[name]) if name in variables else np.arange(len(sites))
-        column = long.read(values, name) if long and name in variables else values.read(name)
+        if long and name in variables:
+            column = long.read(values, name)
+        else:
+            column = values.read(name, is_wanted=bool(wanted))
         if column is None and wanted:
             raise InputError(f"{name!r} holds text, and no numbers. Choose a column of numbers.")
         if column is None:
@@ -160,25 +174,31 @@ def _combined(
     return values, firsts, notes
 
 
-def _check_one_date(
-    name: str, table: TextTable, rows: Ints, sites: Ints, source: Source
-) -> list[str]:
-    """A variable of a long table may repeat at a place, but not on different dates."""
-    rows = rows[sites[rows] >= 0]
-    if not (repeats := len(rows) - len(np.unique(sites[rows]))):
+def _legend(name: str, table: TextTable, source: Source) -> list[str]:
+    """Warn if the text above the table says that a column is in tenths, or the like."""
+    about = re.compile(rf"(?<!\w){re.escape(name)}\s*[:=].*(?<![\d<])(0[.,]0*1(?!\d)|tenths|1/10)")
+    line = next((line for line in table.preamble if about.search(line)), None)
+    if line is None or source.scale is not None:
         return []
-    dated = with_date(table)
-    if column := date_column(dated) or next(filter(names.is_time, table.columns), None):
-        cells = dated.columns[column]
-        if len({(sites[i], cells[i]) for i in rows.tolist()}) > len(rows) - repeats:
-            steps = {column: list(dict.fromkeys(cells))}
-            axis, labels = next(iter((date_axes(table, source) or steps).items()))
-            raise UnsettledError(
-                f"{name!r} has {len(labels):,} steps along {axis!r}, and a layer needs one. "
-                f"{describe_axis(axis, labels)}",
-                *("select", axis, labels),
-            )
-    return [f"kept {counted(repeats, 'repeated measurement')} of {name!r} at the same place."]
+    said = " ".join(line.lstrip("# ").split())
+    return [
+        warning(
+            f"the heading says {said!r:.120}, and {name!r} was left as written. To convert tenths, "
+            "read that layer alone and say FILE::scale=0.1."
+        )
+    ]
+
+
+def _zeros_by_mistake(name: str, table: TextTable, source: Source) -> list[str]:
+    """Warn of the codes −99 and 0, if the table writes −99,0."""
+    codes = [f"{a:g},0" for a, b in pairwise(source.missing or ()) if b == 0]
+    if not (found := {cell.strip() for cell in table.columns.get(name, ()) if codes} & {*codes}):
+        return []
+    text = (
+        f"'{min(found)}' was taken for two codes for no data, so {name!r} lost its zeros. "
+        f"If it is one, say FILE::missing={min(found).removesuffix(',0')}."
+    )
+    return [warning(text)]
 
 
 def _unplaced(places: Places, table: TextTable) -> list[str]:
@@ -190,23 +210,3 @@ def _unplaced(places: Places, table: TextTable) -> list[str]:
         f"dropped {counted(len(filled), 'row')} without usable coordinates "
         f"(first, line {table.lines[filled[0]]})."
     ]
-
-
-def _repeats(table: TextTable, sites: Ints) -> list[str]:
-    repeats = int(np.count_nonzero((sites >= 0) & (sites != np.arange(len(sites)))))
-    if not repeats:
-        return []
-    note = (
-        f"kept {counted(repeats, 'row')} at the place of an earlier one, as repeated measurements."
-    )
-    table = with_date(table)
-    for name in (date_column(table), *filter(names.is_time, table.columns)):
-        if name and (dates := len(set(table.columns[name]))) > 1:
-            return [
-                warning(
-                    f"its rows mix {dates:,} values of {name!r}, and all are used as repeated "
-                    f"measurements of one map. Take one with --select '{name}=VALUE', or their "
-                    f"mean with --select '{name}=FIRST..LAST'."
-                )
-            ]
-    return [note]

@@ -2,53 +2,52 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
 from spamtree_engine.data.places import Places
-from spamtree_engine.errors import InputError
 from spamtree_engine.io.safety import limits
 from spamtree_engine.io.tables import names
 from spamtree_engine.io.tables.header import clean_name
 from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.tables.values import Column, Values
-from spamtree_engine.io.wording import listed
 
 _VARIABLE = re.compile(
-    r"(variable|var|parameter|param|element|analyte|measure|quantity|pollutant|characteristic"
-    r"|data ?type|indicator|metric|parametre|parametro)( name| code| id)?"
+    r"((air|water|measured|observed|obs) )?(variable|var|parameter|param|element|analyte|measure"
+    r"|quantity|pollutant|characteristic|data ?type|indicator|metric|parametre|parametro|polluant"
+    r"|contaminante|inquinante|schadstoff|komponente|component|compound|substance|determinand"
+    r"|constituent|chemical|property|magnitud|parm)( (name|code|cd|id|label|nm))?"
 )
 _VALUE = re.compile(
-    r"((data|obs|observed|result|result measure|measured) )?(value|val)|result|measurement|reading"
-    r"|concentration|(mess)?wert|valor|valeur"
+    r"((data|obs|observed|result|result measure|measured|sample|raw) )?(value|val|measurement)"
+    r"|result( va)?|reading|conc(entration)?|(mess)?wert|valor|valore|valeur|waarde|arithmetic mean"
 )
-_UNITS = re.compile(r"(.* )?(units?|uom|einheit|unite|unidad)( code| name)?")
+_UNITS = re.compile(
+    r"(.* )?(units?|uom|einheit|unite|unidad|unita|eenheid)"
+    r"( (code|name|label|(of|de|di) (measure|measurement|mesure|medida|misura)))?"
+)
+_FRACTION = re.compile(r" *-?\d*[.,]\d+ *")
 
 
 @dataclass(frozen=True)
 class Long:
-    """variable, value: the names of those two columns. rows: of each variable."""
+    """A long table has one column of values, and another that says what each value is.
+
+    variable, value: the names of those two columns. rows, units: of each variable.
+    """
 
     variable: str
     value: str
     rows: dict[str, list[int]]
+    units: dict[str, str]
 
     def read(self, values: Values, name: str) -> Column | None:
-        """One variable's numbers, in its own rows; None if they are text."""
+        """Return one variable's numbers, in its own rows; None if they are text."""
         table, rows = values.table, self.rows[name]
-        units = {table.units[self.value]}
-        for other, cells in table.columns.items():
-            if _UNITS.fullmatch(names.words(other)):
-                units |= {cells[i].strip() for i in rows}
-                break
-        if len(units := units - {""}) > 1:
-            raise InputError(
-                f"{name!r} comes in {listed(sorted(units))}. Convert it to one unit, or take one "
-                f"with --select '{other}=UNIT'."
-            )
         own = TextTable(
             {name: [table.columns[self.value][i] for i in rows]},
-            {name: "".join(units) or names.units_of(name)},
+            {name: self.units[name] or table.units[self.value] or names.units_of(name)},
             [table.lines[i] for i in rows],
             [],
         )
@@ -57,25 +56,46 @@ class Long:
 
 
 def long_form(table: TextTable, places: Places) -> Long | None:
-    """How the table is long, if it is."""
+    """Return how the table is long, if it is. A variable in two units becomes two variables."""
     plain = {names.words(name): name for name in reversed(list(table.columns))}
-    value = next((name for name in table.columns if _VALUE.fullmatch(names.words(name))), None)
-    named = [name for name in table.columns if _VARIABLE.fullmatch(names.words(name))]
-    # R's pivot_longer says 'name', which more often is the station's.
-    vague = [plain[w] for w in ("name", "key") if w in plain and _varies(table, plain[w], places)]
-    if value is None or not (named := sorted(named, key=lambda n: "name" not in n.lower()) + vague):
+    value = next(iter(_matching(table, _VALUE)), None)
+    if value is None:
         return None
-    if any(re.fullmatch(r"-?\d*[.,]\d+", cell.strip()) for cell in table.columns[named[0]][:500]):
-        return None  # 'quantity' or 'var' is then a measurement itself
-    rows: dict[str, list[int]] = {}
-    for i, cell in enumerate(table.columns[named[0]]):
-        rows.setdefault(cell, []).append(i)
+    named = sorted(_matching(table, _VARIABLE), key=lambda name: "name" not in name.lower())
+    # R's pivot_longer says 'name', which more often is the station's.
+    named += [plain[w] for w in ("name", "key") if w in plain and _varies(table, plain[w], places)]
+    # With fractions, 'quantity' or 'var' is a measurement itself.
+    named = [n for n in named if not any(map(_FRACTION.fullmatch, table.columns[n][:500]))]
+    unit = next((name for name in _matching(table, _UNITS) if _holds_units(table, name)), "")
+    count = len(table.lines)
+    variables = table.columns[named[0]] if named else [value] * count
+    rows: dict[tuple[str, str], list[int]] = {}
+    for i, key in enumerate(zip(variables, table.columns.get(unit, [""] * count), strict=True)):
+        rows.setdefault(key, []).append(i)
     limits.check(len(rows), limits.LAYERS, "variables")
-    merged: dict[str, list[int]] = {}
-    for cell, own in rows.items():
+    groups: dict[str, dict[str, list[int]]] = {}
+    for (variable, units), own in rows.items():
         if any(table.columns[value][i].strip() for i in own):
-            merged.setdefault(clean_name(cell) or "unnamed", []).extend(own)
-    return Long(named[0], value, merged) if merged else None
+            by_unit = groups.setdefault(clean_name(variable) or "unnamed", {})
+            by_unit.setdefault(clean_name(units), []).extend(own)
+    long = Long(named[0] if named else unit, value, {}, {})
+    for variable, by_unit in groups.items():
+        if len(stated := by_unit.keys() - {""}) < 2:
+            by_unit = {"".join(stated): sorted(chain(*by_unit.values()))}
+        for units, own in by_unit.items():
+            name = f"{variable} ({units or 'no unit'})" if len(by_unit) > 1 else variable
+            long.rows[name], long.units[name] = own, units
+    return long if len(long.rows) > (0 if named else 1) else None
+
+
+def _matching(table: TextTable, pattern: re.Pattern[str]) -> list[str]:
+    return [name for name in table.columns if pattern.fullmatch(names.words(name))]
+
+
+def _holds_units(table: TextTable, name: str) -> bool:
+    """Tell units of measurement from a geological or an administrative unit, or a depth's."""
+    others = r"geo\w*|soil|map|land|admin\w*|management|hydrologic|depth|height|elevation|limit"
+    return not re.search(rf"\b({others})\b", names.words(name)) and Values(table).read(name) is None
 
 
 def _varies(table: TextTable, name: str, places: Places) -> bool:

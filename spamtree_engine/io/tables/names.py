@@ -8,26 +8,42 @@ from functools import lru_cache
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 _QUALIFIERS = (
     r"dd|dms|deg(rees?)?|dec(imal)?|wgs|nad|etrs|gps|geo(gr)?|utm|coord(inate)?s?|koord|point|pos"
-    r"|station|stn|site|plot|centroid|center|centre|proj|m|km|ft|\d\d+"
+    r"|station|stn|site|plot|centroid|center|centre|proj|m|km|ft|va|grad|\d\d+"
 )
 _AXES = {
     "lon": r"(geo|dec|decimal|x)?(lon|long|lng|longitude?|longitudine|longitud|lengdegrad"
-    r"|lange|laenge|langengrad)"
-    r"(dd|deg)?( [ew]| east| west| x)?|x (lon|long|longitude)|долгота|经度|経度",
-    "lat": r"(geo|dec|decimal|y)?(lat|latitude?|latitudine|breddegrad|breite|breitengrad)"
-    r"(dd|deg)?( [ns]| north| south| y)?|y (lat|latitude)|широта|纬度|緯度",
+    r"|lange|laenge|langengrad|lengtegraad|dlugosc)"
+    r"(dd|deg)?( [ew]| east| west| x)?|x (lon|long|longitude)|долгота|经度|經度|経度|경도",
+    "lat": r"(geo|dec|decimal|y)?(lat|latitude?|latitudine|breddegrad|breite|breitengrad"
+    r"|breedtegraad|szerokosc)"
+    r"(dd|deg)?( [ns]| north| south| y)?|y (lat|latitude)|широта|纬度|緯度|위도",
     "x": r"x(coord|utm)?|(coord|utm)x|eastings?|east|utme|rechtswert",
     "y": r"y(coord|utm)?|(coord|utm)y|northings?|north|utmn|hochwert",
 }
 _THING = r"(station|stn|sta|site|plot|sample|gauge|gage|well|point|record|row|obs|object|cell)"
 _IDENTIFIER = re.compile(
     rf"(.* )?(id|ids|uid|fid|gid|oid|code|zip|wmo|wban)|id .*|{_THING} ?(id|no|nr|num|number)?"
+    r"|(num|numer|numero|nr|cod|code|codigo|codice) .*|.*番号"
+    r"|(site|station|agency|huc|state|county) (no|nr|cd)|indicativo|souid"
     r"|unnamed \d+|column \d+|index|idx|key|name|nr|zipcode|postcode|fips|usaf|(utm )?zone|epsg"
 )
 DATE_NAMES = ("date", "datetime", "date time", "timestamp", "datum", "fecha", "yyyymmdd", "time")
+# The pieces of a date, by their names in some languages. 'mm' is settled by its neighbours.
+PIECES = {
+    "year": r"year|yr|yyyy|yy|jahr|jaar|ano|anno|annee|aaaa|年",
+    "month": r"month|mo|mon|mm|monat|maand|mes|mese|mois|月",
+    "day": r"day|dd|dy|tag|dag|dia|giorno|jour|日",
+    "day of year": r"doy|day of year|yday|jday|julian day",
+    "hour": r"hour|hh|hr|stunde|uur|hora|ora|heure|時",
+    "minute": r"minute|mm|mn",
+}
 _TIME = re.compile(
-    r"(.* )?(date|datetime|timestamp|datum|fecha)|yyyymmdd|time|year|yr|month|day|doy|hour|minute"
+    r"(.* )?(date|datetime|timestamp|datum|fecha)( (begin|start|end|local|gmt|utc))?"
+    r"|(hour|time)( (local|gmt|utc|lst))?"
+    r"|(yyyy|aaaa|jjjj)mm(dd|jj|tt)?(hh(mm|mn)?)?|year|yr|month|day|doy|minute|hh|hr|uur|hora|heure"
+    r"|stunde"
 )
+_VERTICAL = re.compile(r"(.* )?(depth|level|height|horizon|layer|tiefe|profondeur)( .*)?|z")
 
 
 @lru_cache(maxsize=16_384)
@@ -35,6 +51,7 @@ def words(name: str) -> str:
     """'decimalLatitude (°)' as 'decimal latitude'."""
     name = unicodedata.normalize("NFKD", _BRACKETS.sub("", name[:200]))
     name = "".join(letter for letter in name if not unicodedata.combining(letter))
+    name = unicodedata.normalize("NFC", name).replace("ł", "l")
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)", " ", name)
     return " ".join(re.findall(r"[^\W_]+", name.casefold()))
 
@@ -61,6 +78,12 @@ def coordinate_pairs(names: Sequence[str]) -> list[tuple[str, str]]:
     return [pair for pair in (("lon", "lat"), ("x", "y")) if axes.issuperset(pair)]
 
 
+def loose_axis_of(name: str) -> str | None:
+    """Return 'lon' or 'lat' for a name that has such a word among others, as 'gauge_lat' has."""
+    axes = {axis_of(word) for word in words(name).split()} & {"lon", "lat"}
+    return axes.pop() if len(axes) == 1 else None
+
+
 def counts_backwards(name: str, units: str) -> bool:
     """Whether a coordinate is said to be in degrees west or south."""
     said = f"{words(name)} {words(units)}".split()
@@ -75,6 +98,10 @@ def is_identifier(name: str, *, whole_numbers: bool) -> bool:
 
 def is_time(name: str) -> bool:
     return bool(_TIME.fullmatch(words(name)))
+
+
+def is_vertical(name: str) -> bool:
+    return bool(_VERTICAL.fullmatch(words(name)))
 
 
 def is_key(name: str) -> bool:

@@ -7,8 +7,9 @@ import numpy as np
 
 from spamtree_engine.data.source import Source
 from spamtree_engine.io import quality
+from spamtree_engine.io.gaps import drop_gaps
 from spamtree_engine.io.problems import NoValuesError, UnsettledError
-from spamtree_engine.io.selection import find_steps, is_span, selection_key, used
+from spamtree_engine.io.selection import find_steps, is_span, named, selection_key, used
 from spamtree_engine.io.tables import names
 from spamtree_engine.io.tables.dates import date_column, iso_dates, with_date
 from spamtree_engine.io.tables.table import TextTable
@@ -17,9 +18,10 @@ from spamtree_engine.io.wording import counted, listed
 
 
 class Chosen(NamedTuple):
-    """select: the selections that were used. columns: those that they were made on.
+    """These are the rows that a source's selections choose.
 
-    steps: if one of them is a span, the columns that span.
+    select: the selections that were used. columns: those that they were made on.
+    spanned: those of the columns on which a span was selected.
     """
 
     table: TextTable
@@ -54,25 +56,32 @@ def choose_rows(table: TextTable, source: Source) -> Chosen:
 
 
 def mask_rows(table: TextTable, source: Source) -> tuple[TextTable, set[str]]:
-    """The rows that meet the source's mask, and the columns that it is about."""
+    """The rows that meet the source's mask, and the columns of flags that it is about."""
     if not source.mask or source.mask_file:
         return table, set()
-    values, conditions = Values(table, source.decimal), quality.conditions(source.mask)
-    passed = np.ones(len(table.lines), dtype=bool)
+    values, conditions = (
+        Values(table, source.decimal, source.censored),
+        quality.conditions(source.mask),
+    )
+    passed, flags = np.ones(len(table.lines), dtype=bool), set()
     for condition in conditions:
-        if condition.layer not in table.columns:
+        if (name := named(condition.layer, table.columns)) is None:
             raise UnsettledError(
                 f"the mask names no column. Begin it with one of {listed(table.columns)}.", "mask"
             )
-        column = values.read(condition.layer)
+        column = values.read(name)
         if column is None or np.isnan(column.values).all():
-            passed &= condition.holds_for_text(table.columns[condition.layer])
-        else:
-            passed &= condition.holds(column.values)
+            passed &= condition.holds_for_text(table.columns[name])
+            continue
+        if not condition.is_about_flags:  # −9999 is not below any limit
+            drop_gaps(name, column.values, source)
+        passed &= condition.holds(column.values)
+        if condition.is_on_quality(column.values):
+            flags.add(name)
     if not passed.any():
         raise NoValuesError(f"no row meets the mask {source.mask!r}. Loosen it.")
     note = f"the mask {source.mask!r} dropped {counted(int((~passed).sum()), 'row')}."
-    return table.take(np.flatnonzero(passed).tolist(), note), {c.layer for c in conditions}
+    return table.take(np.flatnonzero(passed).tolist(), note), flags
 
 
 def date_axes(table: TextTable, source: Source) -> dict[str, Sequence[str]]:
@@ -96,9 +105,22 @@ def _selected_columns(table: TextTable, source: Source) -> dict[str, str]:
     alias = selection_key(free, "date", "time")
     if alias is not None and alias not in found.values():
         name = date_column(table)
-        if name and name not in found and names.words(name) in names.DATE_NAMES:
+        if name and name not in found and _dates_the_values(table, name):
             found[name] = alias
     return found
+
+
+def _dates_the_values(table: TextTable, name: str) -> bool:
+    """Tell a date of measurement from one in a list of stations, such as the day they opened."""
+    if names.words(name) in names.DATE_NAMES:
+        return True
+    where = [
+        cells
+        for n, cells in table.columns.items()
+        if names.axis_of(n) or n in (table.position or ())
+    ]
+    repeats = not where or len(set(zip(*where, strict=True))) < len(table.lines)
+    return repeats or len(set(table.columns[name])) == 1
 
 
 def _labels(
@@ -113,4 +135,10 @@ def _labels(
         raise
     as_label = dict(zip(written, labels, strict=True))
     ends = [wanted] if wanted in as_label else wanted.split("..")
-    return labels, "..".join(as_label.get(end.strip(), end) for end in ends), notes
+    # A day that is written without a time means all of that day, and not its midnight.
+    days = {cell: label[:10] for cell, label in as_label.items() if _is_bare_day(cell, label)}
+    return labels, "..".join((as_label | days).get(end.strip(), end) for end in ends), notes
+
+
+def _is_bare_day(cell: str, label: str) -> bool:
+    return label.endswith("T00:00:00") and ":" not in cell and sum(map(str.isdigit, cell)) <= 8

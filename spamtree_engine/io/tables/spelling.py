@@ -1,11 +1,15 @@
 """The ways in which tables spell a place: minutes, hemispheres, and points in one cell."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
+from pyproj import CRS
 
 from spamtree_engine.arrays import Floats
+from spamtree_engine.data.notes import warning
 from spamtree_engine.errors import InputError
+from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.tables import names, numbers
 from spamtree_engine.io.tables.table import TextTable
 
@@ -20,12 +24,22 @@ _PARTS = {
     "seconds": r"s|secs?|seconds?",
     "hemisphere": r"hem\w*|ns|ew|we|sn|dir|direction|ref|h|column",
 }
+_LETTERED = re.compile(r"[NSEW] ?\d[^A-Za-z]*|\d[^A-Za-z]*[NSEW]")
 _HEMISPHERES = {"lon": {"E", "W"}, "lat": {"N", "S"}}
 
 
-def degrees(table: TextTable, name: str) -> tuple[Floats, list[str]]:
-    """A column as decimal degrees, with the columns that carry it on."""
+def degrees(
+    table: TextTable, name: str, latitudes: Floats | None = None
+) -> tuple[Floats, list[str]]:
+    """Return a column as decimal degrees, with the columns that carry it on.
+
+    latitudes: those of the table, if they are packed as 371438N is.
+    """
     values, notes = _written(table, name)
+    if latitudes is not None:
+        values, row = _unpacked(values, latitudes), int(np.isfinite(values).argmax())
+        example = f"{table.cite(name, [row])} is {values[row]:.6f}"
+        notes = [f"{name!r} was read as degrees with their minutes packed in ({example})."]
     further = further_columns(table, name)
     for part, share in (("minutes", 60), ("seconds", 3600)):
         if part in further:
@@ -42,19 +56,66 @@ def degrees(table: TextTable, name: str) -> tuple[Floats, list[str]]:
     return values, notes + _hidden_minutes(name, values)
 
 
+def has_hemispheres(table: TextTable, labels: Sequence[str]) -> bool:
+    """Return whether each of these columns has N, S, E or W in its cells, or in one beside it."""
+    return all(
+        "hemisphere" in further_columns(table, name)
+        or any(_LETTERED.fullmatch(cell.strip()) for cell in table.columns[name][:20])
+        for name in labels
+    )
+
+
+def packed_latitudes(table: TextTable, labels: Sequence[str], crs: CRS | None) -> Floats | None:
+    """Return the latitudes as written, if they and the longitudes are DDMMSS or DDMM.
+
+    Metres can look the same, so it takes a hemisphere, or a minus sign and no projection.
+    """
+    x, y = (_written(table, name)[0] for name in labels)
+    x, y = x[np.isfinite(x + y)], y[np.isfinite(x + y)]
+    if not x.size or (np.abs(y) <= 360).mean() > 0.5:
+        return None
+    lon, lat = _unpacked(x, y), _unpacked(y, y)
+    if not ((np.abs(lon) <= 360) & (np.abs(lat) <= 90)).all():
+        return None
+    if has_hemispheres(table, labels):
+        return y
+    if (crs is not None and crs.is_projected) or len(x) < 3:
+        return None
+    if (np.r_[x, y] < 0).any() or any(names.counts_backwards(n, table.units[n]) for n in labels):
+        return y
+    raise UnsettledError(
+        f"{labels[1]!r} ({table.cite(labels[1], [0])}) looks like degrees with their minutes "
+        "packed in, but nothing gives the hemisphere. Write N or S, and E or W, after each number. "
+        "If they are projected coordinates, say which system with --crs.",
+        "crs",
+    )
+
+
+def _unpacked(values: Floats, latitudes: Floats) -> Floats:
+    """Return decimal degrees; NaN for 60 minutes or more. Six-digit latitudes have seconds."""
+    size, seconds = np.abs(values), np.zeros_like(values)
+    if np.nanmax(np.abs(latitudes)) >= 10_000:
+        size, seconds = np.divmod(size, 100)
+    whole, minutes = np.divmod(size, 100)
+    angle = np.copysign(whole + minutes / 60 + seconds / 3600, values)
+    return np.where((minutes < 60) & (seconds <= 60), angle, np.nan)
+
+
 def further_columns(table: TextTable, name: str) -> dict[str, str]:
-    """The columns of minutes, seconds and hemisphere that stand right after one of degrees."""
-    header, axis = list(table.columns), names.axis_of(name) or ""
-    if axis not in _HEMISPHERES or name not in header or table.position:
+    """Return the columns of minutes, seconds and hemisphere that stand right after degrees."""
+    header, axis = list(table.columns), names.axis_of(name) or names.loose_axis_of(name)
+    if axis in ("x", "y") or name not in header or table.position:
         return {}
     found: dict[str, str] = {}
     for other in header[header.index(name) + 1 :][:3]:
         part = _part(other, axis)
-        if part is None:
+        if part is None and _stem(other) == _stem(name) != "column":  # in any language
+            part = "seconds" if "minutes" in found else "minutes"
+        if part is None or (axis is None and _stem(other) != _stem(name)):
             break
         cells = {cell.strip().upper() for cell in table.columns[other]} - {""}
         if part == "hemisphere":
-            fits = cells <= _HEMISPHERES[axis]
+            fits = cells <= _HEMISPHERES.get(axis or "", {*"NSEW"})
         else:  # 'lat_min' is a minimum, unless the degrees are whole
             whole = not (numbers.convert(table.columns[name], _number) % 1 > 0).any()
             fits = whole and all(0 <= _number(cell) <= 60 for cell in cells)
@@ -76,11 +137,17 @@ def point_column(table: TextTable) -> tuple[str, Floats, Floats] | None:
     return None
 
 
-def _part(name: str, axis: str) -> str | None:
+def _stem(name: str) -> str:
+    """Return a name without its last word, or without what it has in brackets."""
+    words = names.words(name)
+    return words if names.units_of(name) else words.rpartition(" ")[0] or words
+
+
+def _part(name: str, axis: str | None) -> str | None:
     """What a column's name says that it adds to degrees, as 'lat_min' or 'N/S' do."""
     plain = re.sub(r"\b([nsew]) ([nsew])$", r"\1\2", re.sub(r" \d+$", "", names.words(name)))
     before, _, last = plain.rpartition(" ")
-    if before and names.axis_of(before) != axis:
+    if before and axis and axis not in (names.axis_of(before), names.loose_axis_of(before)):
         return None
     return next((part for part, usual in _PARTS.items() if re.fullmatch(usual, last)), None)
 
@@ -110,8 +177,10 @@ def _hidden_minutes(name: str, values: Floats) -> list[str]:
     if len(np.unique(fractions)) < 25 or np.ptp(distinct) < 2 or fractions.max() >= 0.6:
         return []
     return [
-        f"no value of {name!r} has a fraction of .60 or more, as if minutes stood after the point. "
-        "They were read as decimal degrees; convert them if not."
+        warning(
+            f"no value of {name!r} has a fraction of .60 or more, as if minutes stood after the "
+            "point. They were read as decimal degrees; convert them if not."
+        )
     ]
 
 

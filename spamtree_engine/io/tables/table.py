@@ -14,18 +14,22 @@ from spamtree_engine.io.safety import limits
 from spamtree_engine.io.selection import Choices
 from spamtree_engine.io.tables import names
 from spamtree_engine.io.tables.cells import as_text
-from spamtree_engine.io.tables.header import Row, clean_name, lay_out
+from spamtree_engine.io.tables.header import HEADER_SEARCH, Row, clean_name, lay_out
 from spamtree_engine.io.wording import listed
 
 
 @dataclass(frozen=True)
 class TextTable:
-    """lines: for each row, where it is in the file.
+    """A table is columns of text under distinct names.
 
+    lines: for each row, where it is in the file.
     choices: which sheet or layer of the file this is.
-    position, crs: the columns of coordinates and their system, if the format has settled them.
+    position: the columns of coordinates, if the format has settled them.
+    crs: their system, or the one that a file beside the table states.
     is_unpacked: whether the format has applied scales and dropped the codes for no data.
     axes: columns such as depth, which the format says are coordinates and not measurements.
+    flags: columns of quality flags that were split off from the values.
+    preamble: the lines of text above the first row.
     """
 
     columns: Mapping[str, Sequence[str]]
@@ -37,6 +41,8 @@ class TextTable:
     crs: CRS | None = None
     is_unpacked: bool = False
     axes: Sequence[str] = ()
+    flags: Sequence[str] = ()
+    preamble: Sequence[str] = ()
 
     @classmethod
     def from_rows(
@@ -50,9 +56,9 @@ class TextTable:
         """Find the table among the rows of a text or a sheet."""
         header, units, body, found = lay_out(rows, coordinates, marks_gaps=marks_gaps)
         lines, cells_by_row = zip(*body, strict=True)
-        return cls._named(
-            header, units, list(zip_longest(*cells_by_row, fillvalue="")), lines, notes + found
-        )
+        columns = list(zip_longest(*cells_by_row, fillvalue=""))
+        preamble = [" ".join(cells) for line, cells in rows[:HEADER_SEARCH] if line < lines[0]]
+        return replace(cls._named(header, units, columns, lines, notes + found), preamble=preamble)
 
     @classmethod
     def from_columns(

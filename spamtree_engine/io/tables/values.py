@@ -11,10 +11,12 @@ from spamtree_engine.arrays import Floats
 from spamtree_engine.errors import InputError
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.tables import names, numbers
+from spamtree_engine.io.tables.dates import date_pieces, holds_dates
 from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.wording import counted
 
 _CLUES = 500  # cells searched for a decimal mark in a column without commas
+_MARKER = re.compile(r"\D{1,4}|\W+")  # what may stand for a gap, such as MM or ///
 _SUBSTITUTES: dict[str | None, str] = {"half": "half the limit, or 0 with none", "zero": "0"}
 
 
@@ -37,8 +39,11 @@ class Values:
     decimal: str | None = None
     censored: str | None = None
 
-    def read(self, name: str) -> Column | None:
-        """A column as numbers; None if it is text."""
+    def read(self, name: str, *, is_wanted: bool = False) -> Column | None:
+        """Return a column as numbers; None if it is text.
+
+        is_wanted: the user has named it, so that one number among its text is enough.
+        """
         cells, units = self.table.columns[name], self.table.units[name]
         mark = self.mark(name)
         if mark == "." and (values := numbers.plain_numbers(cells)) is not None:
@@ -57,7 +62,9 @@ class Values:
                 f"({self.table.cite(name, text)}). Put a minus sign in front of them instead."
             )
         mixed = [i for i in text if numbers.is_number(cells[i])]
-        if len(text) - len(mixed) > len(cells) - len(gaps) + len(mixed):
+        words, found = {cells[i] for i in text} - {cells[i] for i in mixed}, len(cells) - len(gaps)
+        are_gaps = is_wanted or (len(words) <= 2 and all(map(_MARKER.fullmatch, words)))
+        if len(text) - len(mixed) > found + len(mixed) and not (found and are_gaps):
             return None
         if censored and not mixed and np.isnan(values).all():
             return None
@@ -102,6 +109,8 @@ class Values:
             return True
         if not whole:
             return False
+        if name in self._pieces or holds_dates(self.table, name):
+            return True
         if names.words(name) in ("no", "num", "number"):  # or nitric oxide, or a count
             return bool((np.diff(valid) > 0).all())
         return any(re.fullmatch(r"0\d+", numbers.tidy(cell)) for cell in self.table.columns[name])
@@ -140,6 +149,10 @@ class Values:
             elif cells[i][0] not in ">≥":
                 values[i] = 0.0
         return [i for i in censored if np.isfinite(values[i])]
+
+    @cached_property
+    def _pieces(self) -> set[str]:
+        return set(date_pieces(self.table).values())
 
     @cached_property
     def _marks(self) -> dict[str, set[str]]:

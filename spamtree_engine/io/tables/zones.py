@@ -1,0 +1,82 @@
+"""A column may give each row a coordinate system of its own: a UTM zone or an EPSG code."""
+
+import re
+
+import numpy as np
+from pyproj import CRS
+from pyproj.crs import ProjectedCRS
+from pyproj.crs.coordinate_operation import UTMConversion
+
+from spamtree_engine.data.places import LONLAT, Places
+from spamtree_engine.io.georeference import parse_crs
+from spamtree_engine.io.problems import UnsettledError
+from spamtree_engine.io.tables import names
+from spamtree_engine.io.tables.table import TextTable
+from spamtree_engine.io.wording import listed
+
+_ZONE_NAME = re.compile(r"(utm ?)?(zone|zona|huso|fuso|fuseau)( ?(utm|no|nr|number))?|utm")
+_CODE_NAME = re.compile(r"epsg( code)?|srid|crs|srs")
+_ZONE = re.compile(r"0?([1-9]|[1-5]\d|60)(?:\.0)? ?([C-HJ-NP-X]?)")
+_CODE = re.compile(r"(?:EPSG:)?(\d{4,6})")
+_MOST_SYSTEMS = 200
+
+
+def by_zone(places: Places, table: TextTable) -> tuple[Places, list[str]] | None:
+    """Return projected places by each row's own system; None if no column gives another one."""
+    for name, column in table.columns.items():
+        words = names.words(name)
+        if not (_ZONE_NAME.fullmatch(words) or _CODE_NAME.fullmatch(words)):
+            continue
+        cells = np.array([cell.strip().upper() for cell in column])
+        written = sorted({*cells[np.isfinite(places.x)].tolist()} - {""})[:_MOST_SYSTEMS]
+        systems = _codes(written) if _CODE_NAME.fullmatch(words) else _zones(name, written, places)
+        if not systems:
+            continue
+        note = f"each row was placed in the system that {name!r} gives it ({listed(written)})."
+        if len(systems) == 1:
+            return Places(places.x, places.y, systems[written[0]], places.labels), [note]
+        lon, lat = np.full((2, len(places)), np.nan)
+        for cell, crs in systems.items():
+            rows = cells == cell
+            lon[rows], lat[rows] = Places(places.x[rows], places.y[rows], crs).lonlat()
+        return Places(lon, lat, LONLAT, places.labels), [note]
+    return None
+
+
+def _codes(written: list[str]) -> dict[str, CRS | None]:
+    codes = {cell: found[1] for cell in written if (found := _CODE.fullmatch(cell))}
+    if len(codes) < len(written):
+        return {}
+    return {cell: parse_crs(f"EPSG:{code}") for cell, code in codes.items()}
+
+
+def _zones(name: str, written: list[str], places: Places) -> dict[str, CRS | None]:
+    """Return the zones' systems, on the datum of the one that the user gave."""
+    zones = {cell: (int(m[1]), m[2]) for cell in written if (m := _ZONE.fullmatch(cell))}
+    numbers, letters = ({zone[i] for zone in zones.values()} for i in (0, 1))
+    given = places.crs and places.crs.utm_zone
+    is_utm = "utm" in names.words(name) or (given and int(given[:-1]) in numbers)
+    if not zones or len(zones) < len(written) or not (is_utm or letters != {""}):
+        return {}  # zones of management or climate, perhaps
+    if not given or not places.crs or not places.crs.geodetic_crs:
+        if len(numbers) == 1 or not is_utm:
+            return {}
+        raise UnsettledError(
+            f"{name!r} holds several UTM zones ({listed(written)}), but not their datum and "
+            f"hemisphere. Give the system of one of them, as with --crs EPSG:326{min(numbers):02}.",
+            "crs",
+        )
+
+    def hemisphere(letter: str) -> str:
+        if letter == "S":  # the south, or else the band from 32° to 40° north
+            return "S" if letters >= {"N", "S"} else given[-1]
+        return given[-1] if not letter else "N" if letter >= "N" else "S"
+
+    own = {cell: (number, hemisphere(letter)) for cell, (number, letter) in zones.items()}
+    if {f"{number}{half}" for number, half in own.values()} == {given}:
+        return {}
+    datum = places.crs.geodetic_crs
+    return {
+        cell: CRS(ProjectedCRS(UTMConversion(str(number), half), geodetic_crs=datum).to_wkt())
+        for cell, (number, half) in own.items()
+    }
