@@ -50,7 +50,7 @@ class Page(pn.viewable.Viewer):
         self._tabbed = READ_ONLY_STEPS if studio.read_only else STEPS
         steps: list[type[Step]] = [*self._tabbed] if studio.read_only else [*STEPS, RunsStep]
         self._steps = {step.title: step for step in steps}
-        self._started = asyncio.Event()
+        self._started, self._asked = asyncio.Event(), ""
         self._built: dict[str, pn.Row] = {}
         self._body = parts.column(kind="body", **parts.FULL)
         self._tabs = pmui.TabMenu(
@@ -78,9 +78,7 @@ class Page(pn.viewable.Viewer):
         looks: dict[str, Any] = {"variant": "text", "sizing_mode": None, "margin": (0, 4)}
         self._theme = parts.button("Dark", self._switch_theme, icon="contrast", **looks)
         own = [
-            parts.button(
-                "Runs", lambda _: studio.param.update(step="Runs"), icon="history", **looks
-            ),
+            parts.button("Runs", lambda _: self._ask_for("Runs"), icon="history", **looks),
             parts.button("Project file", self._save_project, icon="download", **looks),
         ]
         brand = f'<div class="brand"><img src="{LOGO}" alt="">{TITLE}</div>'
@@ -99,6 +97,7 @@ class Page(pn.viewable.Viewer):
         self._page = parts.column(
             self._header, self._banner, self._body, *unseen, kind="page", **parts.FULL
         )
+        self._tabs.param.watch(self._choose_tab, "active")
         studio.status.param.watch(self._report, "tasks")
         workspace.param.watch(lambda e: self._address.param.update(query=e.new), "address")
         studio.results.param.watch(self._report, "report")
@@ -111,9 +110,9 @@ class Page(pn.viewable.Viewer):
         studio, step = self._studio, await self._workspace.open()
         await self._address.rendered.wait()  # until then, a browser would lose or garble a step
         talk = studio.read_only and studio.results.presentation.views
+        step = self._asked or step  # the user may have chosen one while the work came back
         studio.step = step if step in self._steps else "Present" if talk else studio.step
         self._open_step()
-        self._tabs.param.watch(self._choose_tab, "active")
         studio.param.watch(self._open_step, "step")
         self._workspace.keep()
         self._started.set()
@@ -124,7 +123,10 @@ class Page(pn.viewable.Viewer):
 
     def _choose_tab(self, event: Any) -> None:
         if event.new is not None:
-            self._studio.step = self._tabbed[event.new].title
+            self._ask_for(self._tabbed[event.new].title)
+
+    def _ask_for(self, step: str) -> None:
+        self._asked = self._studio.step = step
 
     def _open_step(self, *_: Any) -> None:
         """Steps stay in the page once built, so each keeps its zoom and its choices."""

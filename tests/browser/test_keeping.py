@@ -104,9 +104,10 @@ def test_answers_roles_and_settings_stay_with_what_they_belong_to(dashboard):
     twin.close()
 
     page.reload()
-    expect(knots).to_have_value("16")
-    step(page, "Data")
+    step(page, "Data")  # while the work is still coming back
     expect(page.get_by_text("15 points")).to_have_count(2)
+    step(page, "Tree")
+    expect(knots).to_have_value("16")
 
 
 def test_runs_are_named_and_compared_by_their_dates(dashboard, data):
