@@ -5,16 +5,16 @@ BIN := .venv/bin
 OLDEST := .venv/oldest
 PYTEST = pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
-.PHONY: run test test-oldest lint bench browser
+.PHONY: run test test-oldest lint bench browser proxy
 
 run: .venv/run.stamp
 	$(BIN)/spamtree serve $(ARGS)
 
-test: .venv/dev.stamp browser
+test: .venv/dev.stamp browser proxy
 	PYTHONDONTWRITEBYTECODE= $(BIN)/$(PYTEST)
 
 # The same tests, on the oldest releases that pyproject.toml allows. Use Python 3.11 for it.
-test-oldest: .venv/dev.stamp browser
+test-oldest: .venv/dev.stamp browser proxy
 	$(BIN)/python -m pip install --quiet --upgrade uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(OLDEST)
 	$(BIN)/uv pip install --quiet --system-certs --python $(OLDEST) --resolution lowest-direct \
@@ -41,6 +41,17 @@ browser: .venv/dev.stamp
 	else \
 		$(BIN)/playwright install chromium; \
 	fi
+
+# They need nginx too: the system's, or else Debian's package. That is unpacked and not installed,
+# which needs no root and starts no web server.
+proxy: .venv/dev.stamp
+	@PATH="$$PATH:/usr/sbin:$(BIN)" command -v nginx >/dev/null && exit 0; \
+	if [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; then apt-get update -qq; fi; \
+	rm -rf .venv/nginx && mkdir .venv/nginx && cd .venv/nginx \
+		&& apt-get download -qq -o APT::Sandbox::User=root nginx nginx-light \
+		&& for package in *.deb; do dpkg-deb --extract "$$package" .; done \
+		&& usr/sbin/nginx -v && cp usr/sbin/nginx ../bin/ \
+		|| { echo "The tests need nginx on PATH. Install it, as with: brew install nginx"; exit 1; }
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one, as in: make run PYTHON=python3.12")'

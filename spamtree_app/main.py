@@ -1,7 +1,5 @@
 """The dashboard, for `panel serve spamtree_app/main.py`."""
 
-from spamtree_app.server import hosting
-from spamtree_app.server.session import TITLE, new_session
+from spamtree_app.server.panel_serve import start_session
 
-hosting.prepare()
-new_session().servable(title=TITLE)
+start_session()

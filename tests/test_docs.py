@@ -112,7 +112,7 @@ def test_every_block_is_valid_even_if_it_is_not_run(page, tmp_path):
             (tmp_path / "project.toml").write_text(block.text, "utf-8")
             assert st.Project.open(tmp_path / "project.toml") != st.Project()
         else:
-            assert block.language in ("", "text")
+            assert block.language in ("", "text", "nginx")
 
 
 def check_command(program, arguments):

@@ -139,12 +139,30 @@ def serve(
         str | None,
         Option(metavar="IP", help="Listen here, with a login; 0.0.0.0 is every network."),
     ] = None,
+    prefix: Annotated[
+        str | None, Option(metavar="PATH", help="The path under which a proxy serves the page.")
+    ] = None,
+    origins: Annotated[
+        list[str] | None,
+        Option(
+            "--allow-origin",
+            "--allow-websocket-origin",
+            metavar="HOST[:PORT]",
+            help="A proxy's host. Any but localhost adds a login. May be repeated.",
+        ),
+    ] = None,
 ) -> None:
     """Open the dashboard."""
     from spamtree_app import server
 
     server.serve(
-        targets or [], port=port, open_browser=not no_browser, read_only=read_only, address=address
+        targets or [],
+        port=port,
+        open_browser=not no_browser,
+        read_only=read_only,
+        address=address,
+        prefix=prefix,
+        origins=origins or [],
     )
 
 

@@ -1,22 +1,14 @@
 """Serving the dashboard, or a run's results to an audience."""
 
-import errno
 import gc
-import secrets
-import socket
 import sys
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
-import psutil
-
-from spamtree_app.server import access
+from spamtree_app.server import access, addresses
 from spamtree_app.state.targets import resolve
-from spamtree_app.storage.folders import ASSETS
 from spamtree_engine.frontend import InputError
-
-_LOOPBACK = "127.0.0.1"
-_DEFAULT_PORTS = range(5006, 5106)
 
 
 def serve(
@@ -26,16 +18,24 @@ def serve(
     *,
     read_only: bool = False,
     address: str | None = None,
+    prefix: str | None = None,
+    origins: Sequence[str] = (),
 ) -> None:
     """Serve the dashboard until Ctrl-C.
+
+    The page asks for a password unless the address and all the origins are on loopback.
 
     targets: sources, one project file or one run folder; none for a sample.
     port: by default the first free one from 5006.
     read_only: show a run's results, and let nobody change or open anything.
-    address: where to listen. Anywhere but on loopback, the page asks for a password.
+    address: where to listen; by default on loopback.
+    prefix: the path under which a proxy serves the page.
+    origins: the hosts of proxies, as a browser's address bar shows them.
     """
-    address = address or _LOOPBACK
-    port = _free_port(port, address)
+    address = address or addresses.LOOPBACK
+    port = addresses.free_port(port, address)
+    prefix = addresses.path_prefix(prefix, port)
+    origins = addresses.allowed_origins(origins)
     opening = resolve(targets)
     if read_only and not (opening and opening.run):
         raise InputError("--read-only shows a run. Name its folder: spamtree serve RUN --read-only")
@@ -46,59 +46,43 @@ def serve(
     gc.disable()  # collecting as the modules pile up takes a fifth of that time
     import panel as pn
 
-    from spamtree_app.server import hosting
-    from spamtree_app.server.session import TITLE, import_page, new_session
+    from spamtree_app.server import login, process, routing, session
 
     gc.freeze()
     gc.enable()
-    hosting.prepare()
-    hosts, password = _hosts(address), access.password(address)
-    login: dict[str, Any] = {
-        "basic_auth": {"studio": password},
-        "cookie_secret": secrets.token_urlsafe(32),
-        "login_template": str(ASSETS / "login.html"),
-    }
-    server = pn.serve(
-        {"/": lambda: new_session(opening, read_only=read_only)},
+    process.configure()
+    hosts = [f"{host}:{port}" for host in addresses.own_hosts(address)]
+    password = access.password([address, *origins])
+
+    options: dict[str, Any] = {"default_handler_class": routing.NotFound}
+    if password:
+        options["auth_provider"] = login.PasswordLogin(password, f"spamtree_login_{port}")
+    server: Any = pn.serve(
+        {"/": lambda: session.start(opening, read_only=read_only)},
         address=address,
         port=port,
-        websocket_origin=[f"{host}:{port}" for host in hosts],
-        title=TITLE,
+        websocket_origin=[*hosts, *origins],
         start=False,
         show=open_browser,
         verbose=False,
-        **login if password else {},
+        **options,
     )
-    words = f"{TITLE} is at http://{hosts[0]}:{port}/ (Ctrl-C stops it)"
+    if not password:
+        routing.refuse_other_machines(server._tornado)
+    if prefix:
+        routing.add_prefix(server._tornado, prefix)
+    lines = [f"{session.TITLE} is at http://{hosts[0]}{prefix}/ (Ctrl-C stops it)"]
+    lines += [f"Through the proxy it is at {origin}{prefix}/" for origin in origins]
     if password and not access.own_password():
-        words += f"\nIts password is {password} (SPAMTREE_PASSWORD sets one of your own)"
-    print(words, file=sys.stderr, flush=True)
-    import_page()
+        lines.append(f"Its password is {password} (SPAMTREE_PASSWORD sets one of your own)")
+    print("\n".join(lines), file=sys.stderr, flush=True)
+    session.import_page()
     server.run_until_shutdown()
+    _disconnect(server)
 
 
-def _hosts(address: str) -> list[str]:
-    """The names by which a browser may know this server, the best first."""
-    if address == _LOOPBACK:
-        return ["localhost", address]
-    if address != "0.0.0.0":
-        return [address, socket.gethostname().lower()]
-    cards = psutil.net_if_addrs().values()
-    numbers = [own.address for card in cards for own in card if own.family == socket.AF_INET]
-    return [socket.gethostname().lower(), "localhost", *numbers]
-
-
-def _free_port(wanted: int | None, address: str) -> int:
-    if wanted is not None and not 0 <= wanted <= 65535:
-        raise InputError(f"{wanted} is not a port. Give a number from 1024 to 65535.")
-    for port in _DEFAULT_PORTS if wanted is None else [wanted]:
-        try:
-            with socket.create_server((address, port)) as probe:
-                return probe.getsockname()[1]
-        except OSError as error:
-            if error.errno not in (errno.EADDRINUSE, errno.EACCES):
-                raise InputError(
-                    f"{address} is not an address of this machine. Give one that is, or 0.0.0.0."
-                ) from error
-            cause = "is in use" if error.errno == errno.EADDRINUSE else "is not open to you"
-    raise InputError(f"Port {port} {cause}. Choose another with --port.")
+def _disconnect(server: Any) -> None:
+    """Close the pages' websockets now, since the process lasts until its threads have finished."""
+    for session in server.get_sessions():
+        for connection in list(session._subscribed_connections):
+            connection._socket.close()

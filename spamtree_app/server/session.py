@@ -10,10 +10,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+import jinja2
 import panel as pn
 import panel_material_ui as pmui
 
-from spamtree_app.server.access import REFUSAL, is_welcome
 from spamtree_app.state.targets import Opening
 from spamtree_app.storage.folders import ASSETS
 
@@ -31,13 +31,19 @@ if TYPE_CHECKING:
     from spamtree_app.views.page import Page
 
 _THEME = json.loads((ASSETS / "theme.json").read_text(encoding="utf-8"))
+_TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(ASSETS))
 
 
-def new_session(opening: Opening | None = None, *, read_only: bool = False) -> pmui.Column:
-    """One viewer's page, with state of its own."""
-    context: Any = pn.state.curdoc and pn.state.curdoc.session_context
-    if context and context.request and not is_welcome(context.request.remote_ip, pn.state.user):
-        return pmui.Column(parts.empty("A login is needed", REFUSAL), **parts.FULL)
+def start(
+    opening: Opening | None = None,
+    *,
+    read_only: bool = False,
+    origin_option: str = "--allow-origin",
+) -> None:
+    """Fill the current session with one visitor's page, which has state of its own.
+
+    origin_option: the option that the page advises if its websocket is refused.
+    """
     themes = {name: _THEME["both"] | _THEME[name] for name in ("light", "dark")}
     content = pn.Column(parts.markup(parts.tag("div", "Starting", "task alone")), **parts.FULL)
     imported = import_page()
@@ -47,11 +53,19 @@ def new_session(opening: Opening | None = None, *, read_only: bool = False) -> p
         content[:] = [page.__panel__()]
         await page.start()
 
-    if pn.state.curdoc is not None:
-        pn.state.curdoc.title = TITLE
-        pn.state.curdoc.template_variables.update(favicon=LOGO, apple_touch_icon=LOGO)
     pn.state.onload(fill)
-    return pmui.Column(content, theme_config=themes, **parts.FULL)
+    document: Any = pn.state.curdoc
+    # Panel's Location takes a path prefix for folders to climb out of, and then finds no styles.
+    pmui.Column(content, theme_config=themes, **parts.FULL).server_doc(
+        document, TITLE, location=False
+    )
+    document.template_variables.update(
+        parent=document.template,
+        favicon=LOGO,
+        apple_touch_icon=LOGO,
+        connection={"readOnly": read_only, "originOption": origin_option},
+    )
+    document.template = _TEMPLATES.get_template("page.html")
 
 
 @cache

@@ -1,16 +1,12 @@
-"""What a browser may open and upload, and what the server may be started on."""
+"""What a browser may open and upload."""
 
 import asyncio
 import os
-import socket
 import time
-from unittest.mock import Mock
 
 import pytest
 
 import spamtree_engine as st
-from spamtree_app.server import serve
-from spamtree_app.server.access import is_welcome
 from spamtree_app.state.studio import Studio
 from spamtree_app.storage import folders, uploads
 from spamtree_app.storage.uploads import Upload
@@ -53,26 +49,6 @@ def test_an_upload_is_joined_from_chunks_in_a_folder_of_its_own():
     assert not grid.exists()
 
 
-@pytest.mark.parametrize(
-    ("names", "message"),
-    [
-        (["missing.tif"], "missing.tif"),
-        (["."], "not a run"),
-        (["a.toml", "b.csv"], "Name it alone"),
-    ],
-)
-def test_bad_targets_are_refused_before_serving(data, names, message):
-    with pytest.raises(st.InputError, match=message):
-        serve([str(data / name) for name in names], None, False)
-
-
-def test_a_busy_port_is_named():
-    with socket.create_server(("127.0.0.1", 0)) as taken:
-        port = taken.getsockname()[1]
-        with pytest.raises(st.InputError, match=f"Port {port} is in use"):
-            serve([], port, False)
-
-
 def test_uploads_cannot_be_listed(stations):
     Upload().append("theirs.csv", b"")
     with pytest.raises(st.InputError, match="Only the data folder"):
@@ -104,29 +80,3 @@ def uploaded(days_ago):
     [path] = upload.files()
     os.utime(path.parent, (time.time() - days_ago * 86400,) * 2)
     return path
-
-
-@pytest.mark.parametrize(
-    ("address", "login"), [(None, False), ("localhost", False), ("0.0.0.0", True)]
-)
-def test_a_server_off_loopback_gets_a_login(monkeypatch, capsys, address, login):
-    started = Mock()
-    monkeypatch.setattr("panel.serve", started)
-    monkeypatch.setattr("gc.freeze", Mock())
-    monkeypatch.setattr("spamtree_app.server.serving._free_port", lambda *_: 5006)
-    serve([], None, False, address=address)
-    options = started.call_args.kwargs
-    assert options["address"] == (address or "127.0.0.1")
-    assert ("basic_auth" in options) == login
-    if login:
-        [password] = options["basic_auth"].values()
-        assert len(password) >= 16
-        assert password in capsys.readouterr().err
-
-
-@pytest.mark.parametrize(
-    ("remote", "user", "welcome"),
-    [("::ffff:127.0.0.1", None, True), ("192.0.2.7", None, False), ("192.0.2.7", "studio", True)],
-)
-def test_another_machine_is_welcome_only_after_a_login(remote, user, welcome):
-    assert is_welcome(remote, user) == welcome

@@ -1,8 +1,8 @@
 """A real server and a real Chromium. Each test also checks the console, log and network."""
 
 import os
+import re
 import shutil
-import socket
 import sys
 import time
 from contextlib import suppress
@@ -15,11 +15,15 @@ from playwright.sync_api import expect, sync_playwright
 import spamtree_engine as st
 from tests.support.browser import PATIENCE
 from tests.support.forking import ROOT, Forker
+from tests.support.proxies import PUBLIC_HOST, answers, free_port
 
 _COMMANDS = {
     "spamtree": ["spamtree_app.cli", "serve", "--no-browser"],
     "panel": ["panel", "serve", ROOT / "spamtree_app/main.py", "--address=127.0.0.1"],
 }
+_SERVER_IS_AWAY = re.compile(
+    "ERR_CONNECTION_|ERR_EMPTY_RESPONSE|status of 502|already in CLOSING|not connected so cannot"
+)
 
 
 def pytest_itemcollected(item):
@@ -35,7 +39,8 @@ def browser():
     expect.set_options(timeout=1000 * PATIENCE)
     with sync_playwright() as playwright:
         # With no path it is Playwright's own. An emulated GPU is slower than none.
-        yield playwright.chromium.launch(executable_path=found, args=["--disable-gpu"])
+        flags = ["--disable-gpu", f"--host-resolver-rules=MAP {PUBLIC_HOST} 127.0.0.1"]
+        yield playwright.chromium.launch(executable_path=found, args=flags)
 
 
 @pytest.fixture(scope="session")
@@ -66,10 +71,9 @@ class Dashboard:
         self.forker = forker
         self.context, self.home, self._data = context, folder / "home", data
         self.log, self.problems = folder / "server.log", []
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self.port = probe.getsockname()[1]
+        self.port = free_port()
         self.hosts = {f"localhost:{self.port}"}
-        self._server = None
+        self._server, self._was_stopped = None, False
 
     def __call__(self, command, *arguments, **environment):
         self.serve(command, *arguments, **environment)
@@ -91,7 +95,7 @@ class Dashboard:
                     stdout=output,
                     stderr=output,
                 )
-        while not _answers(self.port):
+        while not answers(self.port):
             assert _is_running(self._server), self.log.read_text()
             time.sleep(0.05)
 
@@ -109,7 +113,7 @@ class Dashboard:
             with suppress(psutil.NoSuchProcess):
                 self._server.terminate()
             self._server.wait()
-            self._server = None
+            self._server, self._was_stopped = None, True
 
     def _note_other_host(self, request):
         address = urlsplit(request.url)
@@ -117,7 +121,8 @@ class Dashboard:
             self.problems.append(request.url)
 
     def _note_complaint(self, message):
-        if message.type in ("error", "warning"):
+        is_expected = self._was_stopped and _SERVER_IS_AWAY.search(message.text)
+        if message.type in ("error", "warning") and not is_expected:
             self.problems.append(message.text)
 
 
@@ -146,8 +151,3 @@ def _is_running(process):
         return process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
-
-
-def _answers(port):
-    with socket.socket() as client:
-        return client.connect_ex(("127.0.0.1", port)) == 0

@@ -201,8 +201,12 @@ def test_serve_passes_its_arguments_on(spamtree, monkeypatch):
     monkeypatch.setattr(spamtree_app, "server", server, raising=False)
     assert spamtree("serve", "a.tif", "b.csv::rain", "--port", 5007, "--no-browser").status == 0
     assert spamtree("serve", "run", "--read-only", "--address", "127.0.0.1").status == 0
+    origins = "--allow-origin", "a.org", "--allow-websocket-origin", "b.org"
+    assert spamtree("serve", "--prefix", "/maps", *origins).status == 0
     usual = {"port": None, "open_browser": True, "read_only": False, "address": None}
+    usual |= {"prefix": None, "origins": []}
     assert calls == [
         (["a.tif", "b.csv::rain"], usual | {"port": 5007, "open_browser": False}),
         (["run"], usual | {"read_only": True, "address": "127.0.0.1"}),
+        ([], usual | {"prefix": "/maps", "origins": ["a.org", "b.org"]}),
     ]
