@@ -14,7 +14,7 @@ from scipy.special import ndtri
 
 import spamtree_engine as st
 from spamtree_engine.arrays import Floats
-from spamtree_engine.data.frame import Frame
+from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.places import Places
 from spamtree_engine.io import read_places
 
@@ -24,10 +24,10 @@ gpboost.register_logger(logging.getLogger("gpboost"))  # or it prints into the t
 def vecchia(layer: st.Layer) -> tuple[gpboost.GPModel, Callable[[Places], Floats], Floats]:
     """With 20 neighbours and an exponential covariance; the projection to km; and the values."""
     observed, y = layer.observations()
-    frame = Frame.around([observed])
+    domain = Domain.around([observed])
 
     def in_km(places: Places) -> Floats:
-        return frame.coords(places) * frame.diameter
+        return domain.coords(places) * domain.diameter
 
     model = gpboost.GPModel(
         gp_coords=in_km(observed), cov_function="exponential", gp_approx="vecchia", num_neighbors=20

@@ -15,20 +15,24 @@ from spamtree_engine._version import __version__
 from spamtree_engine.errors import InputError
 
 if TYPE_CHECKING:
-    from spamtree_engine.api import fit, load
+    from spamtree_engine.api import fit
     from spamtree_engine.data.grid import Grid
     from spamtree_engine.data.layer import Layer
     from spamtree_engine.data.places import Places
     from spamtree_engine.data.source import Source
+    from spamtree_engine.fitted import FittedModel
     from spamtree_engine.inference.settings import Inference
+    from spamtree_engine.loading import load
     from spamtree_engine.model.settings import Model, Priors
+    from spamtree_engine.model.tree_design import TreeDesign
     from spamtree_engine.runs.run import Run
     from spamtree_engine.runs.simulated import simulate
     from spamtree_engine.runs.store.project import Project
-    from spamtree_engine.tree.design import TreeDesign
+    from spamtree_engine.validation.cross_validation import validate
     from spamtree_engine.validation.holdout import HoldOut
 
 __all__ = [
+    "FittedModel",
     "Grid",
     "HoldOut",
     "Inference",
@@ -45,12 +49,15 @@ __all__ = [
     "fit",
     "load",
     "simulate",
+    "validate",
 ]
 
 # Imported on first use, so that `spamtree --help` does not wait for Numba.
 _MODULES = {
     "fit": "api",
-    "load": "api",
+    "load": "loading",
+    "validate": "validation.cross_validation",
+    "FittedModel": "fitted",
     "simulate": "runs.simulated",
     "Grid": "data.grid",
     "Layer": "data.layer",
@@ -61,7 +68,7 @@ _MODULES = {
     "Inference": "inference.settings",
     "Project": "runs.store.project",
     "Run": "runs.run",
-    "TreeDesign": "tree.design",
+    "TreeDesign": "model.tree_design",
     "HoldOut": "validation.holdout",
 }
 

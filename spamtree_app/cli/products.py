@@ -61,7 +61,7 @@ def export(
 ) -> None:
     run, templates = st.Run(folder, scheduler=scheduler), [Source.parse(raster)] if raster else []
     out = destination(run, check_destination(out), *templates)
-    grid = run._grid(next(iter(templates), None), cell_size)
+    grid = run.fitted.cells(next(iter(templates), None), cell_size)
     with _working(run, "Mapping") as follow:
         if wanted.draws is None:
             notes = run.export(

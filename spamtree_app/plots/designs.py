@@ -11,7 +11,7 @@ from bokeh.events import Tap
 from bokeh.models import FixedTicker
 
 from spamtree_app.plots import style
-from spamtree_engine.frontend import Floats, Ints, Lineage, Score, Tree
+from spamtree_engine.frontend import Floats, Ints, Lineage, Tree, TreeScore
 
 _LEAST_LOSS = 0.01  # where an exact design is drawn, on a logarithmic axis
 
@@ -99,10 +99,12 @@ def _graph_axes(levels: int, on_tap: Callable[[float, float], None], plot: Any, 
     figure.yaxis.update(ticker=FixedTicker(ticks=list(names)), major_label_overrides=names)
 
 
-def tradeoff_plot(current: Score, kept: Mapping[str, Score], tried: Sequence[Score]) -> hv.Overlay:
+def tradeoff_plot(
+    current: TreeScore, kept: Mapping[str, TreeScore], tried: Sequence[TreeScore]
+) -> hv.Overlay:
     """Time against divergence. The best designs are toward the bottom left."""
 
-    def at(scores: Sequence[Score]) -> Floats:
+    def at(scores: Sequence[TreeScore]) -> Floats:
         return np.reshape([(s.cost.seconds, max(s.loss, _LEAST_LOSS)) for s in scores], (-1, 2))
 
     every, named = at([current, *kept.values(), *tried]), at(list(kept.values()))

@@ -37,7 +37,7 @@ class RunMaps:
         cls, run: st.Run, region: Region, on_progress: OnProgress | None, *, truth: bool = False
     ) -> Self:
         """truth: also read the truth that lies beside simulated inputs."""
-        grid = region.grid(run.outcomes + run.covariates, run.dataset.frame)
+        grid = region.grid(run.outcomes + run.covariates, run.dataset.domain)
         maps = region.clip(run.grid(grid, on_progress=on_progress))
         if not any(np.isfinite(maps[f"{name}_mean"]).any() for name in run.dataset.names):
             raise st.InputError(

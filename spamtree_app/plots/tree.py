@@ -35,7 +35,7 @@ def lineage_marks(tree: Tree, lineage: Lineage, frame: Frame) -> Marks:
     own = np.flatnonzero(tree.knot_branch == lineage.branch)[: 0 if lineage.is_leaf else None]
 
     def at(observations: Ints) -> Floats:
-        places = tree.dataset.frame.places(tree.dataset.coords[observations])
+        places = tree.dataset.domain.places(tree.dataset.coords[observations])
         return np.column_stack(frame.project(places))
 
     def colour(branch: int) -> str:
@@ -73,20 +73,20 @@ def correlation_scenes(treed: Layer, exact: Layer, origin: Floats, frame: Frame)
 
 def _box(tree: Tree, branch: int, frame: Frame) -> Floats:
     """The outline of a branch's cell. Cells on the globe have none that is simple."""
-    if tree.dataset.frame.dimensions > 2:
+    if not tree.dataset.domain.has_compass:
         return _GAP
     corners = tree.box[branch][[[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]], [0, 1]]
     outline = np.linspace(corners[:-1], corners[1:], 16, axis=1).reshape(-1, 2)
-    return frame.project_lines(tree.dataset.frame.places(outline @ tree.rotation.T))
+    return frame.project_lines(tree.dataset.domain.places(outline @ tree.rotation.T))
 
 
 def _cuts(tree: Tree, level: int, frame: Frame) -> Floats:
-    return np.vstack([frame.project_lines(tree.dataset.frame.places(tree.cut_lines(level))), _GAP])
+    return np.vstack([frame.project_lines(tree.dataset.domain.places(tree.cut_lines(level))), _GAP])
 
 
 def _knots(tree: Tree, level: int, frame: Frame) -> pd.DataFrame:
     coords, variable = tree.knots(level)
-    x, y = frame.project(tree.dataset.frame.places(coords))
+    x, y = frame.project(tree.dataset.domain.places(coords))
     names = np.array(tree.dataset.names, dtype=object)
     colours = np.array(list(style.variable_colours(tree.dataset.names).values()), dtype=object)
     columns = {"variable": names[variable], "colour": colours[variable], "level": level + 1}

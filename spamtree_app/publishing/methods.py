@@ -1,11 +1,10 @@
 """A run described in a paragraph for a paper."""
 
 from collections.abc import Iterator
-from itertools import compress
 
 import spamtree_engine as st
 from spamtree_app.publishing.words import listed
-from spamtree_engine.frontend import DENSE, Dataset
+from spamtree_engine.frontend import Dataset
 
 CITATION = (
     "Peruzzi, M. and Dunson, D. B. (2022). Spatial multivariate trees for big data Bayesian"
@@ -15,10 +14,6 @@ _METHODS = {
     "quick": "at their posterior mode, with a Laplace approximation for their uncertainty",
     "collapsed": "by Markov chain Monte Carlo, with the spatial effects integrated out",
     "gibbs": "by Gibbs sampling",
-}
-_FAMILIES = {
-    "latent_distance": "a shared and a variable-specific term, related through latent distances",
-    "coregional": "a linear model of coregionalisation with two ranges",
 }
 
 
@@ -36,15 +31,12 @@ def methods(run: st.Run) -> str:
 
 
 def _mean(dataset: Dataset) -> Iterator[str]:
-    model, regressors = dataset.model, dataset.regressors
+    model = dataset.model
     for name, how in model.transforms.items():
         yield f"{name} was modelled after a {how} transform."
     means: dict[str, list[str]] = {}
     for outcome in dataset.outcomes:
-        terms = ["an intercept", *["a linear trend in the coordinates"] * model.trend]
-        terms += [name for name, span in regressors.spans.items() if outcome.uses[span].any()]
-        if outcome.uses[regressors.first_contrast :].any():
-            terms.append("the local curvature and gradient of each raster covariate")
+        terms = ["an intercept", *(term.description.replace("'", "") for term in outcome.terms)]
         means.setdefault(listed(terms), []).append(outcome.name)
     for mean, names in means.items():
         yield f"The mean of {listed(names)} had {mean}."
@@ -53,19 +45,19 @@ def _mean(dataset: Dataset) -> Iterator[str]:
 
 
 def _covariance(dataset: Dataset) -> Iterator[str]:
-    model, names = dataset.model, dataset.names
+    model, outcomes = dataset.model, dataset.outcomes
     yield (
-        f"The covariance had {_FAMILIES[model.family]}, with Matérn correlations of smoothness"
-        f" {2 * model.smoothness:.0f}/2, and each variable had its own noise variance."
+        f"The covariance had {dataset.spec.family.formal_description}, with Matérn correlations of"
+        f" smoothness {2 * model.smoothness:.0f}/2, and each variable had its own noise variance."
     )
-    if dataset.lenders.any():
-        sparse, dense = (listed(compress(names, x)) for x in (~dataset.lenders, dataset.lenders))
+    if any(x.lends for x in outcomes):
+        sparse, dense = (listed(x.name for x in outcomes if x.lends == it) for it in (False, True))
         yield (
             f"As an extension of that covariance, {sparse} also had an estimated loading on each"
             f" variable-specific term of {dense}."
         )
-    if dataset.stretched.any():
-        stretched = listed(compress(names, dataset.stretched))
+    if any(x.anisotropic for x in outcomes):
+        stretched = listed(x.name for x in outcomes if x.anisotropic)
         yield f"Geometric anisotropy was estimated for {stretched}."
 
 
@@ -94,8 +86,7 @@ def _inference(run: st.Run) -> Iterator[str]:
 def _prediction(dataset: Dataset, tree: st.TreeDesign) -> Iterator[str]:
     blended = " and over turned copies of the tree" * tree.blend
     yield f"Predictions were averaged over draws of the parameters{blended}."
-    dense = list(compress(dataset.names, dataset.counts >= DENSE))
-    if dataset.model.local_variance and dense:
+    if dense := [outcome.name for outcome in dataset.outcomes if outcome.local_variance]:
         yield (
             f"After the fit, the predictive variance of {listed(dense)} was scaled to the local"
             " roughness of the observations."

@@ -27,7 +27,7 @@ def worded(view: MapView, run: st.Run) -> MapView:
     titles |= {name: title for sample in known for name, title in sample.titles.items()}
     credits = {
         "Data": "; ".join(sample.credit for sample in known),
-        "Outlines": "Natural Earth, US Census Bureau" * (run.dataset.frame.projection is not None),
+        "Outlines": "Natural Earth, US Census Bureau" * (run.dataset.domain.has_crs),
         "Method": "Peruzzi and Dunson (2022), in SpamTree Studio",
     }
     return view.replace(

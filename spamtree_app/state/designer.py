@@ -11,7 +11,7 @@ import spamtree_engine as st
 from spamtree_app.plots.frame import Frame
 from spamtree_app.state.jobs import Newest, OnProgress
 from spamtree_app.state.studio import Studio
-from spamtree_engine.frontend import Judge, Score, Tree
+from spamtree_engine.frontend import Tree, TreeScore, TreeScorer
 
 
 class Designer(param.Parameterized):
@@ -21,9 +21,9 @@ class Designer(param.Parameterized):
         super().__init__()
         self.studio = studio
         self.frame = Frame(located=True)
-        self._judge: tuple[object, Judge] | None = None
+        self._judge: tuple[object, TreeScorer] | None = None
         self._judging = asyncio.Lock()
-        self._scores: dict[tuple[Judge, str], Score] = {}
+        self._scores: dict[tuple[TreeScorer, str], TreeScore] = {}
 
     async def rebuild(self) -> None:
         """Raises InputError."""
@@ -32,22 +32,22 @@ class Designer(param.Parameterized):
             self.frame = await asyncio.to_thread(Frame.around, outcomes)
         self.tree = tree
 
-    async def judge(self) -> Judge:
+    async def judge(self) -> TreeScorer:
         """With the open run's parameters if it is of these data, and otherwise with a guess."""
         async with self._judging:
             dataset, report = await self.studio.dataset(), self.studio.results.report
             run = report.run if report and report.is_usable else None
             if self._judge is None or self._judge[0] != (dataset, run):
-                self._judge = (dataset, run), await asyncio.to_thread(Judge.of, dataset, run)
+                self._judge = (dataset, run), await asyncio.to_thread(TreeScorer.of, dataset, run)
                 self._scores = {}
             return self._judge[1]
 
-    async def score(self, design: st.TreeDesign, worker: Newest) -> Score | None:
+    async def score(self, design: st.TreeDesign, worker: Newest) -> TreeScore | None:
         """None if the worker is cancelled meanwhile."""
         design, inference = self.studio.suited(design), self.studio.inference.replace()
         judge = await self.judge()
         if (key := (judge, repr((design, inference)))) not in self._scores:
-            work: Callable[[OnProgress], Score] = partial(judge.score, design, inference)
+            work: Callable[[OnProgress], TreeScore] = partial(judge.score, design, inference)
             if (score := await worker.run(work)) is None:
                 return None
             self._scores[key] = score

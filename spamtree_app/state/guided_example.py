@@ -9,7 +9,7 @@ import spamtree_engine as st
 from spamtree_app.plots.frame import Frame
 from spamtree_app.state.jobs import OnProgress
 from spamtree_app.storage.folders import SAMPLE_DATA
-from spamtree_engine.frontend import Judge, Tree, build_tree
+from spamtree_engine.frontend import Tree, TreeScorer, build_tree
 
 PULLS = (0.1, 1, 10, 100, 1000)
 ABOUT = (
@@ -29,7 +29,7 @@ _AT_WORK = threading.Lock()
 class GuidedExample:
     """errors: at each pull, the stations' RMSE as each fifth of them is held out in turn."""
 
-    judge: Judge
+    judge: TreeScorer
     frame: Frame
     errors: dict[float, float]
     label = "RMSE (mm)"
@@ -58,7 +58,7 @@ def _work_out(on_progress: OnProgress) -> GuidedExample:
     with tempfile.TemporaryDirectory() as folder:
         run = st.Run.create(st.Project(outcomes=sources, tree=_FOR_THE_FIT), Path(folder) / "run")
         run.execute(lambda progress: on_progress(progress.fraction / 2))
-        judge, frame, errors = Judge.of(run.dataset, run), Frame.around(run.outcomes), {}
+        judge, frame, errors = TreeScorer.of(run.dataset, run), Frame.around(run.outcomes), {}
     for number, pull in enumerate(PULLS):
         on_progress((1 + number / len(PULLS)) / 2)
         errors[pull] = judge.held_out_error(_design(pull), _STATIONS)

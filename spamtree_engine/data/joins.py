@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.data.frame import Frame
+from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.grid import Grid, in_cells
 from spamtree_engine.data.gridding import as_raster
 from spamtree_engine.data.layer import Layer
@@ -151,12 +151,12 @@ def _where_they_meet(first: Layer, second: Layer) -> tuple[Floats, Floats]:
         found = in_cells(other.values, *np.round(grid.index(grid.wrapped(x), y)))
     else:
         known, theirs = other.observations()
-        frame = Frame.around([places, known])
-        if not frame.diameter:
+        domain = Domain.around([places, known])
+        if not domain.diameter:
             return np.empty(0), np.empty(0)
-        index, reach = KDTree(frame.coords(known)), _SAME_PLACE
+        index, reach = KDTree(domain.coords(known)), _SAME_PLACE
         if other.kind == "raster" and index.n > 1:  # an uneven cell reaches to its neighbours
             reach = float(np.median(index.query(index.data[:: 1 + index.n // 1000], k=[2])[0]))
-        nearest = index.query(frame.coords(places), distance_upper_bound=reach)[1]
+        nearest = index.query(domain.coords(places), distance_upper_bound=reach)[1]
         found = np.append(theirs, np.nan)[nearest]
     return values[np.isfinite(found)], found[np.isfinite(found)]

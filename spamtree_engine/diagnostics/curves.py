@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.posterior import Posterior
-from spamtree_engine.model.covariance.parameters import processes
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset
 
@@ -29,13 +28,13 @@ def covariance_curves(
         cross-variogram of their standardised values: one less the correlation.
     """
     check_kind(kind)
-    tables, diameter = posterior.tables(dataset, _DRAWS), dataset.frame.diameter
+    tables, diameter = posterior.tables(dataset, _DRAWS), dataset.domain.diameter
     if distances is None:
         distances = diameter * default_reach(tables) * np.linspace(0, 1, 121) ** 1.5
     distances = np.atleast_1d(np.asarray(distances, dtype=float))
     if distances.ndim > 1 or not (distances >= 0).all():
         raise InputError("Distances must be a list of numbers, none below zero.")
-    names, units, scales = zip(*processes(dataset), strict=True)
+    names, units, scales = zip(*dataset.spec.processes, strict=True)
     curves = np.array([table.at(distances / diameter) for table in tables])
     if kind == "covariance":
         curves *= np.outer(scales, scales)[..., None]
@@ -53,7 +52,7 @@ def covariance_curves(
         coords={
             "first": list(names),
             "second": list(names),
-            "distance": ("distance", distances, {"units": dataset.frame.unit}),
+            "distance": ("distance", distances, {"units": dataset.domain.unit}),
             "units": (dims[:2], units_of(units, kind)),
         },
     )

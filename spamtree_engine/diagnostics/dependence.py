@@ -9,14 +9,13 @@ import pandas as pd
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.inference.posterior import Posterior
-from spamtree_engine.model.covariance.parameters import processes
 from spamtree_engine.model.dataset import Dataset
 
 _DRAWS = 512
 _REPORTED = re.compile(r"(\w+_range|\w+_correlation|latent_distance)(\[|$)")
 _STRETCH = re.compile(r"(\w+)_stretch_east(\[.*|$)", re.DOTALL)
 
-Quantity = tuple[str, Floats, str]  # name, draws, units
+NamedDraws = tuple[str, Floats, str]  # name, draws, units
 
 
 def dependence(dataset: Dataset, posterior: Posterior) -> pd.DataFrame:
@@ -32,9 +31,9 @@ def dependence(dataset: Dataset, posterior: Posterior) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["name", "median", "q025", "q975", "units"])
 
 
-def _of_the_whole(dataset: Dataset, posterior: Posterior) -> Iterator[Quantity]:
+def _of_the_whole(dataset: Dataset, posterior: Posterior) -> Iterator[NamedDraws]:
     """Of the smooth fields, with all the terms of the covariance together."""
-    names, tables = [p.name for p in processes(dataset)], posterior.tables(dataset, _DRAWS)
+    names, tables = [p.name for p in dataset.spec.processes], posterior.tables(dataset, _DRAWS)
     at_zero = np.array([table.amplitude.sum(axis=0) for table in tables])
     for i, j in combinations(range(len(names)), 2):
         correlation = at_zero[:, i, j] / np.sqrt(at_zero[:, i, i] * at_zero[:, j, j])
@@ -44,10 +43,10 @@ def _of_the_whole(dataset: Dataset, posterior: Posterior) -> Iterator[Quantity]:
     for i, name in enumerate(names):
         decay = -np.log((curves[:, :, i] / at_zero[:, i, i, None]).clip(1e-300))
         reach = np.array([np.interp(3, own, trial) for own in decay])
-        yield f"range[{name}]", dataset.frame.diameter * reach, dataset.frame.unit
+        yield f"range[{name}]", dataset.domain.diameter * reach, dataset.domain.unit
 
 
-def _anisotropies(draws: dict[str, Floats]) -> Iterator[Quantity]:
+def _anisotropies(draws: dict[str, Floats]) -> Iterator[NamedDraws]:
     """The long axis over the short one, and its direction clockwise from north."""
     for part, subject in (match.groups() for match in map(_STRETCH.match, draws) if match):
         east, northeast = (draws[f"{part}_stretch_{to}{subject}"] for to in ("east", "northeast"))

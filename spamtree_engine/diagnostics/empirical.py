@@ -28,7 +28,7 @@ def empirical_covariance(
     The first bin is for observations at one place. Large data are sampled.
     """
     check_kind(kind)
-    diameter, count = dataset.frame.diameter, len(dataset.outcomes)
+    diameter, count = dataset.domain.diameter, len(dataset.outcomes)
     if reach is None:
         reach = diameter * min(default_reach(posterior.tables(dataset, 64)), 0.5)
     if not 0 < reach < np.inf:
@@ -62,7 +62,7 @@ def empirical_covariance(
     return xr.Dataset(
         {
             "value": (dims, found[0]),
-            "distance": (dims, found[1], {"units": dataset.frame.unit}),
+            "distance": (dims, found[1], {"units": dataset.domain.unit}),
             "pairs": (dims, found[2].astype(int)),
         },
         coords={

@@ -1,7 +1,7 @@
 """Which way a fit will go, known from the counts alone. It imports nothing that is slow to load."""
 
 from spamtree_engine.model.dataset import Dataset
-from spamtree_engine.tree.design import TreeDesign
+from spamtree_engine.model.tree_design import TreeDesign
 
 GRADIENT_COST = 4.0  # likelihoods
 THIN = 1000  # observations of each variable in the thin sample

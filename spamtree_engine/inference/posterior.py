@@ -8,11 +8,8 @@ import numpy as np
 from spamtree_engine.arrays import Floats
 from spamtree_engine.model.covariance.families import family_of
 from spamtree_engine.model.covariance.family import Family
-from spamtree_engine.model.covariance.parameters import ratio
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset
-from spamtree_engine.model.outcome import Outcome
-from spamtree_engine.model.regressors import Regressors
 
 # A fit has converged if every parameter is within both.
 MOST_RHAT = 1.05
@@ -41,10 +38,8 @@ class Posterior:
         columns = [values * scales]
         by_outcome = np.split(coefficients, len(dataset.outcomes), axis=-1)
         for outcome, own in zip(dataset.outcomes, by_outcome, strict=True):
-            slopes = own * outcome.coefficient_sd * outcome.scale / outcome.regressor_scale
-            slopes[..., 0] += outcome.centre - (slopes * outcome.uses) @ outcome.regressor_centre
-            columns.append(slopes[..., outcome.uses])
-            for name, unit in _coefficients(outcome, dataset.regressors):
+            columns.append(outcome.to_coefficients(own))
+            for name, unit in outcome.coefficients:
                 names.append(name)
                 units.append(unit)
         return cls(names, units, np.concatenate(columns, axis=-1))
@@ -108,28 +103,12 @@ class Posterior:
         means = dict(zip(self.names, self.draws.mean(axis=(0, 1)), strict=True))
         residuals = dataset.y.copy()
         for i, outcome in enumerate(dataset.outcomes):
-            slopes, own = np.zeros(len(outcome.uses)), dataset.variable == i
-            slopes[outcome.uses] = [means[n] for n, _ in _coefficients(outcome, dataset.regressors)]
-            slopes[0] += slopes @ outcome.regressor_centre - outcome.centre
-            beta = slopes * outcome.regressor_scale / (outcome.coefficient_sd * outcome.scale)
-            residuals[own] -= dataset.rows.design[own] @ beta
+            beta = outcome.from_coefficients(np.array([means[n] for n, _ in outcome.coefficients]))
+            own = dataset.variable == i
+            residuals[own] -= dataset.rows.design[own, : len(beta)] @ beta
         return residuals
 
     def _values(self, family: Family) -> Floats:
         pooled = self.draws.reshape(-1, len(self.names))
         columns = [pooled[:, self.names.index(p.name)] / p.scale for p in family.parameters]
         return np.column_stack(columns)
-
-
-def _coefficients(outcome: Outcome, regressors: Regressors) -> list[tuple[str, str]]:
-    """The name and units of each coefficient that an outcome has."""
-    found, spans = [(f"intercept[{outcome.name}]", outcome.model_units)], outcome.classes.values()
-    names, units = regressors.names, regressors.units
-    for i in np.flatnonzero(outcome.uses)[1:]:
-        if any(classes.span.start <= i < classes.span.stop for classes in spans):
-            found.append((f"effect[{outcome.name},{names[i]}]", outcome.model_units))
-        else:
-            found.append(
-                (f"slope[{outcome.name},{names[i]}]", ratio(outcome.model_units, units[i]))
-            )
-    return found

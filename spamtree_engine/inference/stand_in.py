@@ -15,9 +15,9 @@ from spamtree_engine.arrays import Ints
 from spamtree_engine.inference import plan
 from spamtree_engine.inference.target import Target
 from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree
-from spamtree_engine.tree.design import TreeDesign
 
 _PATCHES = 32
 _PATCH_SHARE, _MOST_IN_PATCHES = 0.1, 100_000  # of all the observations

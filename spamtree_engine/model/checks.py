@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from spamtree_engine.arrays import Bools, Floats
-from spamtree_engine.data.frame import Frame
+from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.hints import swap_hint, tile_hints
 from spamtree_engine.data.joins import joins
 from spamtree_engine.data.layer import Layer
@@ -39,6 +39,7 @@ def check_layers(outcomes: Groups, covariates: Groups, model: Model) -> list[str
             f" limit is {MOST_PROCESSES}. Choose fewer layers, as in FILE::NAME,NAME."
         )
     check_names("A transform", model.transforms, "an outcome", outcomes)
+    check_names("A likelihood", model.likelihoods, "an outcome", outcomes)
     check_names("A varying coefficient", model.varying, "a covariate", covariates)
     check_names("A list of covariates", model.covariates, "an outcome", outcomes)
     for name, wanted in model.covariates.items():
@@ -74,8 +75,8 @@ def check_names(
             raise InputError(f"{setting} is given for '{name}', which is not {kind}. {advice}")
 
 
-def check_extent(frame: Frame, outcomes: Sequence[Layer]) -> None:
-    if not frame.diameter > 1e-12 * np.abs(frame.centre).max():
+def check_extent(domain: Domain, outcomes: Sequence[Layer]) -> None:
+    if not domain.diameter > 1e-12 * np.abs(domain.centre).max():
         raise InputError(
             f"{describe(outcomes[:1])} has all its values at one place, so there is nothing to"
             " map. Check the coordinates."
@@ -151,7 +152,7 @@ def is_usable(
     return missing <= len(known) / 2
 
 
-def check_overlap(outcomes: Groups, coords: Sequence[Floats], frame: Frame) -> None:
+def check_overlap(outcomes: Groups, coords: Sequence[Floats], domain: Domain) -> None:
     """Every variable must lie over, or right beside, another one."""
     low, high = (
         np.array([[pick(axis) for axis in part.T] for part in coords]) for pick in (np.min, np.max)
@@ -168,7 +169,7 @@ def check_overlap(outcomes: Groups, coords: Sequence[Floats], frame: Frame) -> N
         groups, apart = list(outcomes.values()), int(np.argmin(linked))
         raise InputError(
             f"{describe(groups[apart])} does not overlap {describe(groups[0])}; they are"
-            f" {gaps[0, apart] * frame.diameter:,.5g} {frame.unit or 'units'} apart. Check the"
+            f" {gaps[0, apart] * domain.diameter:,.5g} {domain.unit or 'units'} apart. Check the"
             " coordinate system and the order of the coordinates, or fit them separately."
             f"{swap_hint(groups[apart][0], groups[0][0])}"
         )

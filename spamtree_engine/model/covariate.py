@@ -1,13 +1,13 @@
 """Reading a covariate at arbitrary places."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.data.frame import Frame
+from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.grid import Grid, in_cells
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
@@ -26,7 +26,7 @@ class Covariate:
     """
 
     layers: Sequence[Layer]
-    frame: Frame
+    domain: Domain
     categorical: bool = False
     _indexes: dict[Layer, tuple[KDTree, Floats, float]] = field(default_factory=dict, init=False)
 
@@ -62,18 +62,34 @@ class Covariate:
         if layer not in self._indexes:
             self._indexes[layer] = self._index(layer)
         index, values, reach = self._indexes[layer]
-        coords = np.nan_to_num(self.frame.coords(places), nan=1e9)
+        coords = np.nan_to_num(self.domain.coords(places), nan=1e9)
         return values[index.query(coords, distance_upper_bound=reach)[1]]
 
     def _index(self, layer: Layer) -> tuple[KDTree, Floats, float]:
         """A layer's places, its values and then NaN, and how far from a place its value holds."""
         known, values = layer.observations()
-        index = KDTree(self.frame.coords(known))
+        index = KDTree(self.domain.coords(known))
         reach = _SAME_PLACE
         if layer.kind == "raster" and index.n > 1:
             spacing = index.query(index.data[:: 1 + index.n // 1000], k=[2])[0]
             reach = _REACH_CELLS * float(np.quantile(spacing, 0.9))
         return index, np.append(values, np.nan), reach
+
+
+def by_name(layers: Sequence[Layer]) -> dict[str, list[Layer]]:
+    """Group layers into variables: those of one name are one."""
+    groups: dict[str, list[Layer]] = {}
+    for layer in layers:
+        groups.setdefault(layer.name, []).append(layer)
+    return groups
+
+
+def covariates_of(
+    layers: Sequence[Layer], domain: Domain, categorical: Collection[str]
+) -> dict[str, Covariate]:
+    """Return the covariates that some layers make up, by name."""
+    groups = by_name(layers).items()
+    return {name: Covariate(own, domain, name in categorical) for name, own in groups}
 
 
 def _on_grid(values: Floats, grid: Grid, places: Places, categorical: bool) -> Floats:

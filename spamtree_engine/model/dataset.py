@@ -1,23 +1,23 @@
-"""From layers to the arrays that a model is fitted to."""
+"""The arrays that a model is fitted to."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from spamtree_engine.arrays import Bools, Floats, Ints
-from spamtree_engine.data.frame import Frame
+from spamtree_engine.arrays import Floats, Ints
+from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.layer import Layer
-from spamtree_engine.model import checks
-from spamtree_engine.model.covariate import Covariate
-from spamtree_engine.model.observed import Observed, blocks, gather
+from spamtree_engine.data.places import Places
+from spamtree_engine.model.covariate import Covariate, by_name, covariates_of
+from spamtree_engine.model.observed import Locations, Observed, blocks
 from spamtree_engine.model.outcome import Outcome
-from spamtree_engine.model.regressors import Regressors
+from spamtree_engine.model.resolve import rescale, resolve
 from spamtree_engine.model.settings import Model
-from spamtree_engine.model.standardise import standardise
-from spamtree_engine.model.surroundings import Surroundings
+from spamtree_engine.model.spec import Spec
+from spamtree_engine.model.tree_design import TreeDesign
 
 
 class Rows(NamedTuple):
@@ -25,7 +25,7 @@ class Rows(NamedTuple):
 
     coords: (n, d).
     variable: (n,), the outcome of each row.
-    design: (n, p), the row of X for its outcome, scaled so that β is standard normal a priori.
+    design: (n, p), the row of its outcome's X, scaled so that β is standard normal a priori.
     loadings: (n, r), the row of Z for its outcome. Outcome i owns the latent processes from
         i·r on: its varying intercept, then its varying slopes.
     """
@@ -47,21 +47,17 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Every observation of every outcome, in an order that does not depend on the input's.
+    """Every observation of every outcome, on the scales of a spec.
 
     y: (n,), standardised; `rows` holds the rest, sorted by outcome and then by place.
-    stretched: (outcomes,), which are anisotropic. lenders: which lend their own part to the rest.
-        A part of the data keeps the whole's.
+    notes: on what was assumed or left out, if the spec was resolved from these data.
     """
 
-    outcomes: Sequence[Outcome]
-    regressors: Regressors
-    model: Model
+    spec: Spec
+    covariates: Mapping[str, Covariate]
     rows: Rows
     y: Floats
-    stretched: Bools
-    lenders: Bools
-    notes: Sequence[str]
+    notes: Sequence[str] = ()
 
     @classmethod
     def build(
@@ -69,61 +65,65 @@ class Dataset:
         outcomes: Sequence[Layer],
         covariates: Sequence[Layer] = (),
         model: Model | None = None,
-        *,
-        prune: bool = True,
+        tree: TreeDesign | None = None,
     ) -> Self:
-        """Check the layers against each other and standardise them.
-
-        prune: leave out a covariate that is a combination of others.
-        """
-        model = model or Model()
-        variables, given = by_name(outcomes), by_name(covariates)
-        notes = checks.check_layers(variables, given, model)
-        found = {name: [x.observations() for x in layers] for name, layers in variables.items()}
-        frame = Frame.around([places for own in found.values() for places, _ in own])
-        checks.check_extent(frame, outcomes)
-        sampled = [Covariate(own, frame, name in model.categorical) for name, own in given.items()]
-        observed = [
-            gather(layers, found.pop(name), frame, sampled, model.covariates.get(name), notes)
-            for name, layers in variables.items()
-        ]
-        varying = list(dict.fromkeys(model.varying))
-        around = Surroundings.of(sampled, outcomes) if model.surroundings else []
-        classes = _classes(sampled, observed)
-        regressors = Regressors(frame, model.trend, sampled, varying, classes, around)
-        described, values = zip(
-            *(standardise(own, regressors, model, notes, prune=prune) for own in observed),
-            strict=True,
+        """Resolve a new spec from some layers, and put them on its scales."""
+        spec, observed, notes = resolve(
+            outcomes, covariates, model or Model(), tree or TreeDesign()
         )
-        checks.check_overlap(variables, [own.coords for own in observed], frame)
-        counts = np.array([len(own) for own in values])
-        stretched = model.stretches(counts, frame.dimensions)
-        rows, y = _observed_rows(described, observed, regressors), np.concatenate(values)
-        return cls(described, regressors, model, rows, y, stretched, model.lenders(counts), notes)
+        given = covariates_of(covariates, spec.domain, spec.model.categorical)
+        return cls(spec, given, *_arrays(spec, observed), notes)
 
-    def rows_at(self, outcome: int, coords: Floats, regressors: Floats) -> Rows:
-        """The rows of one outcome at new places, from `self.regressors.at`."""
-        return _rows(self.outcomes[outcome], outcome, self.regressors, coords, regressors)
+    @classmethod
+    def of(cls, spec: Spec, outcomes: Sequence[Layer], covariates: Sequence[Layer]) -> Self:
+        """Put layers on the scales of a spec that exists, choosing nothing."""
+        given = covariates_of(covariates, spec.domain, spec.model.categorical)
+        return cls(spec, given, *_arrays(spec, _observed(spec, outcomes, given)))
 
-    def rows_where_known(
-        self, outcome: int, coords: Floats, regressors: Floats
-    ) -> tuple[Rows, Ints]:
-        """The same at those places that have all that the outcome needs, and which they are."""
-        needed = np.c_[coords, regressors[:, self.outcomes[outcome].uses]]
-        where = np.flatnonzero(np.isfinite(needed).all(axis=1))
-        return self.rows_at(outcome, coords[where], regressors[where]), where
+    @classmethod
+    def of_part(
+        cls, spec: Spec, outcomes: Sequence[Layer], covariates: Sequence[Layer], *, refit: bool
+    ) -> Self:
+        """Put a part of a spec's data under the same model, on scales of its own."""
+        given = covariates_of(covariates, spec.domain, spec.model.categorical)
+        observed = _observed(spec, outcomes, given)
+        spec = rescale(spec, observed, refit=refit)
+        return cls(spec, given, *_arrays(spec, observed))
 
     def take(self, index: Ints) -> Self:
-        """Some of the observations, in increasing order, on the same scales."""
+        """Return some of the observations, in increasing order, on the same scales."""
         return replace(self, rows=self.rows.take(index), y=self.y[index])
+
+    def locate(self, places: Places) -> Locations:
+        """Return places in model coordinates, with the covariates that are in use."""
+        return Locations.of([places], self.domain, self.covariates_in_use)
+
+    def rows_at(self, outcome: int, at: Locations) -> tuple[Rows, Ints]:
+        """Return one outcome's rows at the places that have all it needs, and which those are."""
+        rows = regression_rows(self.spec, outcome, at.coords, self.outcomes[outcome].design(at))
+        where = np.flatnonzero(np.isfinite(np.c_[rows.coords, rows.design]).all(axis=1))
+        return rows.take(where), where
+
+    @property
+    def covariates_in_use(self) -> dict[str, Covariate]:
+        used = {name for outcome in self.outcomes for name in outcome.covariates_in_use}
+        return {name: covariate for name, covariate in self.covariates.items() if name in used}
+
+    @property
+    def outcomes(self) -> Sequence[Outcome]:
+        return self.spec.outcomes
+
+    @property
+    def model(self) -> Model:
+        return self.spec.model
+
+    @property
+    def domain(self) -> Domain:
+        return self.spec.domain
 
     @property
     def names(self) -> list[str]:
         return [outcome.name for outcome in self.outcomes]
-
-    @property
-    def frame(self) -> Frame:
-        return self.regressors.frame
 
     @property
     def coords(self) -> Floats:
@@ -138,51 +138,46 @@ class Dataset:
         return np.bincount(self.variable, minlength=len(self.outcomes))
 
 
-def by_name(layers: Sequence[Layer]) -> dict[str, list[Layer]]:
-    """Layers of one name are one variable."""
-    groups: dict[str, list[Layer]] = {}
-    for layer in layers:
-        groups.setdefault(layer.name, []).append(layer)
-    return groups
+def regression_rows(spec: Spec, index: int, coords: Floats, standardised: Floats) -> Rows:
+    """Return the rows of one outcome, given its standardised X."""
+    outcome, count = spec.outcomes[index], len(coords)
+    design, loadings = np.zeros((count, spec.width)), np.zeros((count, spec.processes_per_outcome))
+    design[:, : outcome.width] = standardised * outcome.coefficient_sd
+    loadings[:, 0] = standardised[:, 0]
+    for process, covariate in enumerate(spec.varying, start=1):
+        if column := outcome.linear_column(covariate):
+            loadings[:, process] = standardised[:, column[0]]
+    return Rows(coords, np.full(count, index, dtype=np.int64), design, loadings)
 
 
-def _classes(covariates: Sequence[Covariate], observed: Sequence[Observed]) -> dict[str, Floats]:
-    classes = {}
-    for i, covariate in enumerate(covariates):
-        if covariate.categorical:
-            found = [own.samples[i] for own in observed if covariate.name in own.covariates]
-            classes[covariate.name] = np.unique(np.concatenate([[], *found]))
-            checks.check_classes(covariate, classes[covariate.name])
-    return classes
+def _observed(
+    spec: Spec, layers: Sequence[Layer], covariates: Mapping[str, Covariate]
+) -> list[Observed]:
+    variables = by_name(layers)
+    return [
+        Observed.of(
+            variables[outcome.name], spec.domain, {x: covariates[x] for x in outcome.covariates}
+        ).complete(outcome.covariates)
+        for outcome in spec.outcomes
+    ]
 
 
-def _rows(
-    outcome: Outcome, index: int, regressors: Regressors, coords: Floats, columns: Floats
-) -> Rows:
-    standard = outcome.standardise(columns)
-    return Rows(
-        coords,
-        np.full(len(coords), index, dtype=np.int64),
-        np.ascontiguousarray(standard * outcome.coefficient_sd),
-        np.ascontiguousarray(standard[:, regressors.varying_columns]),
-    )
-
-
-def _observed_rows(
-    outcomes: Sequence[Outcome], observed: Sequence[Observed], regressors: Regressors
-) -> Rows:
+def _arrays(spec: Spec, observed: Sequence[Observed]) -> tuple[Rows, Floats]:
+    """Return the rows and y, filled a block at a time so that large data are held only once."""
     count, start = sum(len(own.values) for own in observed), 0
     rows = Rows(
-        np.empty((count, regressors.frame.dimensions)),
+        np.empty((count, spec.domain.dimensions)),
         np.empty(count, dtype=np.int64),
-        np.empty((count, len(regressors.names))),
-        np.empty((count, len(regressors.varying_columns))),
+        np.empty((count, spec.width)),
+        np.empty((count, spec.processes_per_outcome)),
     )
-    for index, (outcome, own) in enumerate(zip(outcomes, observed, strict=True)):
+    y = np.empty(count)
+    for index, (outcome, own) in enumerate(zip(spec.outcomes, observed, strict=True)):
         for block in blocks(len(own.values)):
-            columns = regressors.columns(own.coords[block], own.samples[:, block])
-            parts = _rows(outcome, index, regressors, own.coords[block], columns)
-            for whole, part in zip(rows, parts, strict=True):
-                whole[start : start + len(part)] = part
-            start += len(columns)
-    return rows
+            at = own.at.take(block)
+            parts = regression_rows(spec, index, at.coords, outcome.design(at))
+            values = (outcome.transform.forward(own.values[block]) - outcome.centre) / outcome.scale
+            for whole, part in zip((*rows, y), (*parts, values), strict=True):
+                whole[start : start + len(at)] = part
+            start += len(at)
+    return rows, y

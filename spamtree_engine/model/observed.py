@@ -1,79 +1,96 @@
-"""The observations of one variable, with the covariates at each, in the user's units."""
+"""Places with their covariates, and the observations of one variable at such places."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from spamtree_engine.arrays import Floats, Ints
-from spamtree_engine.data.frame import Frame
+from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
-from spamtree_engine.model import checks
 from spamtree_engine.model.covariate import Covariate
 
 _BLOCK = 2**15  # rows
 
 
 def blocks(count: int) -> Iterator[slice]:
-    """Spans of rows so short that the arithmetic on them stays in the processor's cache."""
+    """Yield spans of rows so short that the arithmetic on them stays in the processor's cache."""
     return (slice(start, min(start + _BLOCK, count)) for start in range(0, count, _BLOCK))
 
 
-class Observed(NamedTuple):
-    """Sorted by place, and then by value.
+@dataclass(frozen=True, eq=False)
+class Locations:
+    """Places in model coordinates, with all that a mean term may ask about them.
 
-    coords: (n, d). values: (n,).
-    samples: (covariates, n), zero for those that the variable goes without.
-    covariates: the names of the others.
+    coords: (n, d), NaN where a place has none.
+    values: of each covariate, (n,), NaN where it is unknown.
+    covariates: the same covariates, to be read at other places.
     """
+
+    domain: Domain
+    coords: Floats
+    values: Mapping[str, Floats]
+    covariates: Mapping[str, Covariate]
+
+    @classmethod
+    def of(
+        cls, groups: Sequence[Places], domain: Domain, covariates: Mapping[str, Covariate]
+    ) -> Self:
+        """Locate groups of places, one after another, and read the covariates there."""
+        count, start = sum(map(len, groups)), 0
+        coords = np.empty((count, domain.dimensions))
+        values = {name: np.empty(count) for name in covariates}
+        for places in groups:
+            for block in blocks(len(places)):
+                here, rows = places.take(block), slice(start + block.start, start + block.stop)
+                coords[rows] = domain.coords(here)
+                for name, covariate in covariates.items():
+                    values[name][rows] = covariate.sample(here)
+            start += len(places)
+        return cls(domain, coords, values, covariates)
+
+    def __len__(self) -> int:
+        return len(self.coords)
+
+    def take(self, index: Ints | slice) -> Self:
+        values = {name: own[index] for name, own in self.values.items()}
+        return replace(self, coords=self.coords[index], values=values)
+
+
+class Observed(NamedTuple):
+    """The observations of one variable, in the user's units."""
 
     layers: Sequence[Layer]
-    coords: Floats
+    at: Locations
     values: Floats
-    samples: Floats
-    covariates: list[str]
 
+    @classmethod
+    def of(
+        cls, layers: Sequence[Layer], domain: Domain, covariates: Mapping[str, Covariate]
+    ) -> "Observed":
+        """Gather the valid values of a variable's layers, with these covariates at each."""
+        places, values = zip(*(layer.observations() for layer in layers), strict=True)
+        return cls(layers, Locations.of(places, domain, covariates), np.concatenate(values))
 
-def gather(
-    layers: Sequence[Layer],
-    found: Sequence[tuple[Places, Floats]],
-    frame: Frame,
-    covariates: Sequence[Covariate],
-    wanted: Sequence[str] | None,
-    notes: list[str],
-) -> Observed:
-    """What was found in a variable's layers, less the observations that lack a covariate.
+    @property
+    def name(self) -> str:
+        return self.layers[0].name
 
-    wanted: the covariates to use; None for all.
-    """
-    values = np.concatenate([own for _, own in found])
-    coords = np.empty((len(values), frame.dimensions))
-    samples = np.zeros((len(covariates), len(values)))
-    chosen = {i: c for i, c in enumerate(covariates) if wanted is None or c.name in wanted}
-    start = 0
-    for places, _ in found:
-        for block in blocks(len(places)):
-            here, rows = places.take(block), slice(start + block.start, start + block.stop)
-            coords[rows] = frame.coords(here)
-            for i, covariate in chosen.items():
-                samples[i, rows] = covariate.sample(here)
-        start += len(places)
+    def complete(self, covariates: Sequence[str]) -> "Observed":
+        """Keep only these covariates, and the observations at which all of them are known.
 
-    usable, names = np.isfinite(coords[:, 0]), []
-    for i, covariate in chosen.items():
-        known = np.isfinite(samples[i])
-        if checks.is_usable(covariate, layers, known, notes):
-            usable &= known
-            names.append(covariate.name)
-        else:
-            samples[i] = 0.0
-    kept = _in_order(np.flatnonzero(usable), coords, values)
-    return Observed(layers, coords.take(kept, axis=0), values[kept], samples.take(kept, 1), names)
+        The result is sorted by place and then by value, so it does not depend on the input's order.
+        """
+        at = replace(self.at, values={name: self.at.values[name] for name in covariates})
+        known = np.all([np.isfinite(x) for x in (at.coords[:, 0], *at.values.values())], axis=0)
+        kept = _in_order(np.flatnonzero(known), at.coords, self.values)
+        return Observed(self.layers, at.take(kept), self.values[kept])
 
 
 def _in_order(rows: Ints, coords: Floats, values: Floats) -> Ints:
-    """By the last coordinate, and only where that ties by the slower sort on the rest."""
+    """Sort rows by the last coordinate, and only where that ties by the slower sort on the rest."""
     rows = rows[np.argsort(coords[rows, -1])]
     same = np.diff(coords[rows, -1], prepend=np.nan, append=np.nan) == 0
     ties = same[1:] | same[:-1]

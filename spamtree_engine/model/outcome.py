@@ -1,77 +1,126 @@
-"""One outcome: its standardisation and its regressors."""
+"""What the model assumes of one variable."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, Self
 
 import numpy as np
 
-from spamtree_engine.arrays import Bools, Floats
-from spamtree_engine.model.transforms import Transform
+from spamtree_engine.arrays import Floats, Ints
+from spamtree_engine.model import transforms
+from spamtree_engine.model.mean.linear import Linear
+from spamtree_engine.model.mean.term import MeanTerm
+from spamtree_engine.model.mean.terms import term_from_dict, term_to_dict
+from spamtree_engine.model.observed import Locations
 
 
-class Classes(NamedTuple):
-    """A categorical covariate, as one outcome knows it.
-
-    span, seen: its columns, and which of those classes the outcome was observed in.
-    spread: the sd of the effects of those classes, as a share of the coefficients' prior sd.
-    """
-
-    span: slice
-    seen: Bools
-    spread: float
-
-    def unseen(self, regressors: Floats) -> Bools:
-        return (regressors[:, self.span][:, ~self.seen] == 1).any(axis=1)
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Outcome:
-    """How one variable and its regressors are standardised.
-
-    The model sees (transform(value) − centre) / scale. Its regressors, (p,) for each place, are
-    the intercept, the trend and the covariates, of which an outcome may use only some.
+    """One variable's part of a spec. The model sees (transform(value) − centre) / scale.
 
     least: the least value observed, in the variable's units.
-    coefficient_sd: the prior sd of a coefficient, on the model's scale.
+    covariates: those without which an observation is left out.
+    terms: of the mean, after the intercept.
+    coefficient_sd: the prior sd of a standardised coefficient, on the model's scale.
     likelihood: a key of `model.likelihood.LIKELIHOODS`.
+    anisotropic: its ranges may depend on the direction.
+    lends: the variables that do not lend have a loading on its own field.
+    local_variance: its predictive variance follows the local roughness of its data.
     """
 
     name: str
     units: str
     least: float
-    transform: Transform
+    transform: transforms.Transform
     centre: float
     scale: float
-    uses: Bools
-    regressor_centre: Floats
-    regressor_scale: Floats
+    covariates: Sequence[str]
+    terms: Sequence[MeanTerm]
     coefficient_sd: float
-    classes: Mapping[str, Classes]
     likelihood: str = "gaussian"
+    anisotropic: bool = False
+    lends: bool = False
+    local_variance: bool = False
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Self:
+        """Return the outcome that `to_dict` described."""
+        transform = transforms.named(values["transform"], values["name"])
+        terms = [term_from_dict(term) for term in values["terms"]]
+        return cls(**{**values, "transform": transform, "terms": terms})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Describe the outcome in plain values."""
+        terms = [term_to_dict(term) for term in self.terms]
+        return vars(self) | {"transform": self.transform.name, "terms": terms}
 
     @property
     def model_units(self) -> str:
         """The units after the transform."""
         return self.transform.units.format(self.units) if self.units else ""
 
-    def standardise(self, regressors: Floats) -> Floats:
-        """(n, p) regressors with mean 0 and sd 1 at the observations; unused ones are zero.
+    @property
+    def covariates_in_use(self) -> list[str]:
+        """The covariates that a prediction needs."""
+        return list(dict.fromkeys(term.covariate for term in self.terms if term.covariate))
 
-        A class that was never observed gets the mean effect. It also gets a column that is zero at
-        every observation, whose coefficient therefore keeps its prior and widens the prediction.
-        """
-        standard = (regressors - self.regressor_centre) / self.regressor_scale
-        standard[:, ~self.uses] = 0.0
-        for classes in self.classes.values():
-            unseen = classes.unseen(regressors)
-            standard[unseen, classes.span] = 0.0
-            standard[unseen, classes.span.stop - 1] = classes.spread
-        return standard
+    @property
+    def width(self) -> int:
+        """The number of columns of its X."""
+        return 1 + sum(term.width for term in self.terms)
+
+    @property
+    def coefficients(self) -> list[tuple[str, str]]:
+        """The name and the units of each coefficient that is reported."""
+        slopes = [
+            term.coefficient(column, self.name, self.model_units)
+            for term in self.terms
+            for column in term.scaling
+        ]
+        return [(f"intercept[{self.name}]", self.model_units), *slopes]
+
+    def design(self, at: Locations) -> Floats:
+        """Return the standardised X, (n, width), with NaN in the rows that lack a covariate."""
+        columns = [column for term in self.terms for column in term.design(at)]
+        return np.column_stack([np.ones(len(at)), *columns])
+
+    def linear_column(self, covariate: str) -> tuple[int, float] | None:
+        """Return where in X a covariate itself stands and its sd, or None if it is not there."""
+        for term, start in zip(self.terms, self._starts(), strict=True):
+            if isinstance(term, Linear) and term.covariate == covariate:
+                return start, term.scaling[covariate][1]
+        return None
+
+    def to_coefficients(self, beta: Floats) -> Floats:
+        """Convert the solver's β, (…, width or more), to `coefficients` in the user's units."""
+        positions, means, sds = self._reported()
+        coefficients = beta[..., positions] * self.coefficient_sd * self.scale / sds
+        coefficients[..., 0] += self.centre - coefficients @ means
+        return coefficients
+
+    def from_coefficients(self, coefficients: Floats) -> Floats:
+        """Invert `to_coefficients` for one vector. Entries that are not reported are zero."""
+        (positions, means, sds), beta = self._reported(), np.zeros(self.width)
+        beta[positions] = coefficients * sds
+        beta[0] += coefficients @ means - self.centre
+        return beta / (self.coefficient_sd * self.scale)
+
+    def _starts(self) -> list[int]:
+        return np.cumsum([1, *(term.width for term in self.terms)])[:-1].tolist()
+
+    def _reported(self) -> tuple[Ints, Floats, Floats]:
+        """Return the position in X, the mean and the sd of the column of each coefficient."""
+        columns = [
+            (start + i, mean, sd)
+            for term, start in zip(self.terms, self._starts(), strict=True)
+            for i, (mean, sd) in enumerate(term.scaling.values())
+        ]
+        positions, means, sds = np.transpose([(0, 0.0, 1.0), *columns])
+        return positions.astype(np.int64), means, sds
 
 
 def precision(outcomes: Sequence[Outcome]) -> type:
-    """Of maps: single, unless values are huge or tiny, or vary only in their later digits."""
+    """Return the type of maps: single, unless values are extreme or vary only in late digits."""
     for outcome in outcomes:
         low, high = outcome.transform.inverse(outcome.centre + outcome.scale * np.array([-1, 1]))
         if not (max(abs(low), abs(high), 1e-26) < 1e4 * (high - low) and high - low < 1e30):

@@ -3,11 +3,11 @@
 from collections.abc import Collection, Iterable
 from typing import Self
 
-import numpy as np
 import param
 
-from spamtree_engine.arrays import Bools, Ints
 from spamtree_engine.errors import InputError
+from spamtree_engine.model.covariance.families import FAMILIES
+from spamtree_engine.model.likelihood import LIKELIHOODS
 from spamtree_engine.model.transforms import parse
 from spamtree_engine.settings import Settings
 
@@ -76,6 +76,11 @@ class Model(Settings):
         doc="For a variable, the scale to model it on: log, log1p, sqrt, boxcox or logit. The last"
         " two are estimated, unless given as in boxcox:0.25 and logit:0:100.",
     )
+    likelihoods = param.Dict(
+        default={},
+        label="Likelihoods",
+        doc=f"For a variable, the distribution of its observations: {', '.join(LIKELIHOODS)}.",
+    )
     trend = param.Boolean(
         True, label="Linear trend", doc="Give each outcome a linear trend in the coordinates."
     )
@@ -95,10 +100,7 @@ class Model(Settings):
         doc="The covariates whose effect changes from place to place.",
     )
     family: "param.Selector[str]" = param.Selector(
-        objects={
-            "A shared part, and each variable's own": "latent_distance",
-            "A short and a long range, each with its correlations": "coregional",
-        },
+        objects={family.label: name for name, family in FAMILIES.items()},
         label="Cross-covariance",
         doc="How the variables are related. The first is the paper's. The second, a linear model"
         " of coregionalisation, lets a relation change with distance, even in sign.",
@@ -141,30 +143,25 @@ class Model(Settings):
 
         return self.replace(
             transforms={name: how for name, how in self.transforms.items() if name in outcomes},
+            likelihoods={name: how for name, how in self.likelihoods.items() if name in outcomes},
             covariates={n: kept(own) for n, own in self.covariates.items() if n in outcomes},
             categorical=kept(self.categorical),
             varying=kept(self.varying),
         )
 
-    def stretches(self, counts: Ints, dimensions: int) -> Bools:
-        """Which of the variables with these numbers of observations are anisotropic."""
-        if dimensions == 3 and self.anisotropy == "all":
-            raise InputError(
-                "The data span too much of the globe for one direction to mean the same everywhere."
-                " Set the anisotropy to 'none', or fit a region."
-            )
-        least = {"dense": DENSE, "all": 0, "none": np.inf}[self.anisotropy]
-        return (counts >= least) & (dimensions == 2)
-
-    def lenders(self, counts: Ints) -> Bools:
-        """Which of the variables with these numbers of observations lend to all the rest."""
-        lends = self.lending and self.family == "latent_distance" and counts.min() < DENSE
-        return (counts >= DENSE) & lends
-
     @param.depends("transforms", watch=True)
     def _check_transforms(self) -> None:
         for name, transform in self.transforms.items():
             parse(transform, name)
+
+    @param.depends("likelihoods", watch=True)
+    def _check_likelihoods(self) -> None:
+        for name, kind in self.likelihoods.items():
+            if not isinstance(kind, str) or kind not in LIKELIHOODS:
+                raise InputError(
+                    f"{kind!r}, given for '{name}', is not a likelihood. Use one of:"
+                    f" {', '.join(LIKELIHOODS)}."
+                )
 
     @param.depends("covariates", watch=True)
     def _check_covariates(self) -> None:

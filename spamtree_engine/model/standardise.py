@@ -1,167 +1,132 @@
-"""Choosing an outcome's scales, and the regressors that its observations can tell apart."""
+"""Choosing an outcome's scales, and the columns of its mean that the data can tell apart."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from spamtree_engine.arrays import Bools, Floats
+from spamtree_engine.arrays import Floats
 from spamtree_engine.model import checks, transforms
-from spamtree_engine.model.observed import Observed, blocks
-from spamtree_engine.model.outcome import Classes, Outcome
-from spamtree_engine.model.regressors import Regressors
+from spamtree_engine.model.mean.moments import RESPONSE, Moments
+from spamtree_engine.model.mean.term import MeanTerm
+from spamtree_engine.model.mean.terms import TERMS
+from spamtree_engine.model.observed import Observed
+from spamtree_engine.model.outcome import Outcome
 from spamtree_engine.model.settings import Model
-from spamtree_engine.model.surroundings import CONTRASTS, is_dense_grid
+from spamtree_engine.model.transforms import Transform
 
-_LEAST_FREEDOM = 5  # for least squares to say anything
-# The share of a covariate's variance that those before it leave: for a copy, and a near copy.
-_REDUNDANT, _ENTANGLED = 1e-4, 0.02
-_SLIVER = 0.02  # the width of a set of places over its length
+_LEAST_FREEDOM = 5  # degrees, for least squares to say anything
+# The share of a column's variance that those before it leave: for a copy, and for a near copy.
+_COLLINEAR, _NEARLY_COLLINEAR = 1e-4, 0.02
 
 
-def standardise(
-    observed: Observed, regressors: Regressors, model: Model, notes: list[str], *, prune: bool
-) -> tuple[Outcome, Floats]:
-    """Describe one outcome, and give its y.
+def standardise(observed: Observed, model: Model, notes: list[str]) -> Outcome:
+    """Choose the terms of one variable's mean, and the scales of the variable and its columns."""
+    transform, values = _transformed(observed, model)
+    order = [None, *observed.at.values]
+    terms = [term for kind in TERMS.values() for term in kind.propose(observed, model, notes)]
+    terms.sort(key=lambda term: (term.auxiliary, order.index(term.covariate)))
+    moments = Moments.of(terms, observed.at, values)
+    used = _select(observed.name, terms, moments, model, notes)
+    return _scaled(observed, transform, moments, used, model)
 
-    prune: leave out a covariate that is a combination of others.
-    """
-    name, raw = observed.layers[0].name, observed.values
+
+def restandardise(outcome: Outcome, observed: Observed, model: Model) -> Outcome:
+    """Estimate the scales again from a part of the data, and keep every other choice."""
+    transform, values = _transformed(observed, model)
+    moments = Moments.of([term.restricted(observed) for term in outcome.terms], observed.at, values)
+    used = [
+        i for i in _varying(moments) if moments.columns[i].name in moments.columns[i].term.scaling
+    ]
+    found = _scaled(observed, transform, moments, used, model)
+    estimated = "least", "transform", "centre", "scale", "terms", "coefficient_sd"
+    return replace(outcome, **{name: getattr(found, name) for name in estimated})
+
+
+def _transformed(observed: Observed, model: Model) -> tuple[Transform, Floats]:
+    raw = observed.values
     checks.check_values(observed.layers, raw)
-    transform = transforms.settle(model.transforms.get(name), name, raw)
+    transform = transforms.estimate(model.transforms.get(observed.name), observed.name, raw)
     with np.errstate(all="ignore"):
         values = transform.forward(raw)
     checks.check_domain(observed.layers, raw, values, transform)
+    return transform, values
 
-    means, covariance = _moments(observed, regressors, values)
-    sds = np.sqrt(covariance.diagonal().clip(0))
-    centres, scales = np.r_[0.0, means[1:-1]], np.r_[1.0, sds[1:-1]]
-    size = np.abs(centres)
-    size[1 : regressors.first_covariate] = 1e4 * regressors.frame.diameter
-    uses = scales > 1e-10 * size
-    if prune and regressors.trend:
-        axes = slice(1, regressors.first_covariate)
-        uses[axes] &= _trend_axes(name, len(raw), covariance[axes, axes], notes)
-    for covariate, span in regressors.spans.items():
-        if covariate not in observed.covariates:
-            uses[span] = False
-        elif not uses[span].any():
-            notes.append(
-                f"'{covariate}' is the same at every observation of '{name}', so it is not used"
-                " for that variable."
-            )
-        elif covariate in regressors.classes:
-            commonest = span.start + int(np.argmax(centres[span]))
-            uses[commonest] = False
-            notes.append(
-                f"For '{name}', the effect of each class is measured from the commonest,"
-                f" {regressors.names[commonest]}."
-            )
-    scales = np.where(uses, scales, 1.0)
-    correlation = covariance / np.outer(*[np.r_[scales, sds[-1]]] * 2)
-    telling, uses[regressors.first_contrast :] = uses.copy(), False
-    freedom = len(raw) - int(uses.sum())
-    if prune and freedom >= _LEAST_FREEDOM:
-        uses = _distinct(name, uses, correlation, regressors, notes)
-    if any(map(is_dense_grid, observed.layers)):
-        uses[regressors.first_contrast :] = _contrasts(uses, telling * scales, regressors)
-    freedom = len(raw) - int(uses.sum())
 
-    slopes, columns = np.zeros(len(uses)), np.flatnonzero(uses)[1:]
-    slopes[columns], left = _regress(correlation, columns.tolist(), -1)
-    unexplained = 1.0
+def _scaled(
+    observed: Observed, transform: Transform, moments: Moments, used: Sequence[int], model: Model
+) -> Outcome:
+    """Scale the variable so that least squares on the columns leaves a variance of one."""
+    count, prior_sd = moments.count, model.priors.coefficient_sd
+    slopes, left = moments.regress(RESPONSE, used)
+    freedom, unexplained = count - 1 - len(used), 1.0
     if freedom >= _LEAST_FREEDOM:
-        unexplained = max(float(np.sqrt(left * (len(raw) - 1) / freedom)), 0.01)
-    scale = float(sds[-1] * np.sqrt(len(raw) / (len(raw) - 1)) * unexplained)
-    classes = {}
-    for covariate, span in regressors.spans.items():
-        if covariate in regressors.classes and uses[span].any():
-            seen = centres[span] > 0.5 / len(raw)
-            spread = float((slopes / scales)[span][seen].std(ddof=1)) / model.priors.coefficient_sd
-            classes[covariate] = Classes(span, seen, spread)
-    outcome = Outcome(
-        name=name,
+        unexplained = max(float(np.sqrt(left * (count - 1) / freedom)), 0.01)
+    return Outcome(
+        name=observed.name,
         units=next((layer.units for layer in observed.layers if layer.units), ""),
-        least=float(raw.min()),
+        least=float(observed.values.min()),
         transform=transform,
-        centre=float(means[-1]),
-        scale=scale,
-        uses=uses,
-        regressor_centre=centres,
-        regressor_scale=scales,
-        coefficient_sd=model.priors.coefficient_sd / unexplained,
-        classes=classes,
+        centre=float(moments.means[RESPONSE]),
+        scale=float(moments.sds[RESPONSE] * np.sqrt(count / (count - 1)) * unexplained),
+        covariates=list(observed.at.values),
+        terms=moments.scaled_terms(used, slopes / prior_sd),
+        coefficient_sd=prior_sd / unexplained,
     )
-    return outcome, (values - outcome.centre) / scale
 
 
-def _contrasts(uses: Bools, sds: Floats, regressors: Regressors) -> Bools:
-    """Those of the covariates in use, unless they are next to nothing beside the covariate."""
-    own = [regressors.spans[each.covariate.name].start for each in regressors.surroundings]
-    columns = np.repeat(own, len(CONTRASTS)).astype(int)
-    return uses[columns] & (sds[regressors.first_contrast :] > _REDUNDANT * sds[columns])
+def _varying(moments: Moments) -> list[int]:
+    """Return the columns that are not constant, but for rounding."""
+    return [
+        i
+        for i, (term, _) in enumerate(moments.columns)
+        if moments.sds[i] > max(term.resolution, 1e-10 * abs(moments.means[i]))
+    ]
 
 
-def _moments(observed: Observed, regressors: Regressors, values: Floats) -> tuple[Floats, Floats]:
-    """The means and covariances of the regressors and, last, the values, in one pass."""
+def _select(
+    name: str, terms: Sequence[MeanTerm], moments: Moments, model: Model, notes: list[str]
+) -> list[int]:
+    """Return the columns to use: those that vary, less any that the ones before it determine."""
+    varying, term_of = _varying(moments), [column.term for column in moments.columns]
+    main = [i for i in varying if not term_of[i].auxiliary]
+    constant = {term.covariate: 0 for term in terms}.keys() - {term_of[i].covariate for i in main}
+    notes += [
+        f"'{covariate}' is the same at every observation of '{name}', so it is not used for that"
+        " variable."
+        for covariate in sorted(filter(None, constant))
+    ]
+    checked, used = moments.count - 1 - len(main) >= _LEAST_FREEDOM, list[int]()
+    for i in main:
+        if not (
+            checked and term_of[i].covariate and _is_redundant(i, used, name, moments, model, notes)
+        ):
+            used.append(i)
+    in_use = {None, *(term_of[i].covariate for i in used)}
+    return used + [i for i in varying if term_of[i].auxiliary and term_of[i].covariate in in_use]
 
-    def table(rows: slice) -> Floats:
-        columns = regressors.columns(observed.coords[rows], observed.samples[:, rows])
-        return np.column_stack([columns, values[rows]])
 
-    pivot = np.r_[0.0, table(slice(1))[0, 1:]]  # keeps the sums small, and the intercept at one
-    shifted = (table(rows) - pivot for rows in blocks(len(values)))
-    products = np.sum([block.T @ block for block in shifted], axis=0) / len(values)
-    return pivot + products[0], products - np.outer(products[0], products[0])
-
-
-def _trend_axes(name: str, count: int, covariance: Floats, notes: list[str]) -> Bools:
-    """Those along which the places are spread. A slope along another would run wild beside them."""
-    kept, left = np.zeros(len(covariance), dtype=bool), covariance
-    if count < 3 + _LEAST_FREEDOM:
-        notes.append(f"'{name}' has only {count} observations, too few for a linear trend.")
-        return kept
-    while left.diagonal().max() > _SLIVER**2 * covariance.diagonal().max():
-        axis = int(left.diagonal().argmax())
-        kept[axis], left = True, left - np.outer(left[axis], left[axis]) / left[axis, axis]
-    if kept.sum() == 1:
+def _is_redundant(
+    column: int, before: list[int], name: str, moments: Moments, model: Model, notes: list[str]
+) -> bool:
+    """Tell whether earlier columns determine this one, and make a note if they nearly do."""
+    slopes, left = moments.regress(column, before)
+    if left > _NEARLY_COLLINEAR:
+        return False
+    label, weights = moments.columns[column].name, np.abs(slopes)
+    weighty = (moments.columns[i] for i in np.compress(weights > 0.1 * weights.max(), before))
+    others = " and ".join(
+        dict.fromkeys(f"'{own}'" if term.covariate else term.description for term, own in weighty)
+    )
+    if left < _COLLINEAR and label not in model.varying:
         notes.append(
-            f"The observations of '{name}' lie along a line, so it has no trend across that line,"
-            " and its maps say little away from it."
+            f"'{label}' is collinear with {others} at the observations of '{name}', so it is not"
+            " used for that variable."
         )
-    return kept
-
-
-def _regress(correlation: Floats, on: Sequence[int], column: int) -> tuple[Floats, float]:
-    """Least squares among standardised columns: the slopes, and the share of variance left."""
-    cross = correlation[on, column]
-    slopes = np.linalg.lstsq(correlation[np.ix_(on, on)], cross, rcond=1e-10)[0]
-    return slopes.astype(float), max(float(1 - cross @ slopes), 0.0)
-
-
-def _distinct(
-    name: str, uses: Bools, correlation: Floats, regressors: Regressors, notes: list[str]
-) -> Bools:
-    """The columns in use, less each covariate that those before it determine."""
-    uses, names, first = uses.copy(), regressors.names, regressors.first_covariate
-    for column in (first + np.flatnonzero(uses[first:])).tolist():
-        before = np.flatnonzero(uses[:column])[1:]
-        slopes, left = _regress(correlation, before.tolist(), column)
-        if left > _ENTANGLED:
-            continue
-        weighty = before[np.abs(slopes) > 0.1 * np.abs(slopes).max()]
-        others = " and ".join(
-            dict.fromkeys(f"'{names[i]}'" if i >= first else "the linear trend" for i in weighty)
-        )
-        if left < _REDUNDANT and column not in regressors.varying_columns:
-            uses[column] = False
-            notes.append(
-                f"'{names[column]}' is collinear with {others} at the observations of '{name}', so"
-                " it is not used for that variable."
-            )
-        else:
-            notes.append(
-                f"'{names[column]}' is nearly collinear with {others} at the observations of"
-                f" '{name}' (R² {1 - left:.3f}). The maps are sound, but the separate slopes are"
-                " poorly known; leave one out to read them."
-            )
-    return uses
+        return True
+    notes.append(
+        f"'{label}' is nearly collinear with {others} at the observations of '{name}' (R²"
+        f" {1 - left:.3f}). The maps are sound, but the separate slopes are poorly known; leave one"
+        " out to read them."
+    )
+    return False

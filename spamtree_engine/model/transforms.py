@@ -129,16 +129,21 @@ def parse(text: object, variable: str) -> tuple[str, list[float]]:
     )
 
 
-def settle(text: str | None, variable: str, values: Floats) -> Transform:
-    """The named transform, with whatever is left open estimated from the values."""
-    if text is None:
+def estimate(text: str | None, variable: str, values: Floats) -> Transform:
+    """Return the named transform, with any power or bounds left open taken from the values."""
+    if text == "boxcox":
+        return box_cox(_power(values))
+    return logit(*_bounds(values)) if text == "logit" else named(text or "", variable)
+
+
+def named(text: str, variable: str) -> Transform:
+    """Return the transform that has this `Transform.name`."""
+    if not text:
         return IDENTITY
     kind, numbers = parse(text, variable)
     if kind == "boxcox":
-        return box_cox(*numbers or [_power(values)])
-    if kind == "logit":
-        return logit(*numbers or _bounds(values))
-    return TRANSFORMS[kind]
+        return box_cox(*numbers)
+    return logit(*numbers) if kind == "logit" else TRANSFORMS[kind]
 
 
 def _power(values: Floats) -> float:

@@ -1,5 +1,6 @@
 """The mean of each variable over polygons, with its uncertainty."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -7,10 +8,14 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from spamtree_engine.arrays import Floats, Ints
-from spamtree_engine.prediction.draws import batches, check_request
-from spamtree_engine.prediction.predictor import Field, OnProgress, Prediction, Predictor, part_of
+from spamtree_engine.data.places import Places
+from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.prediction import notes
+from spamtree_engine.prediction.draws import PREDICTING, batches, check_request
+from spamtree_engine.prediction.predictor import Estimates, Prediction, Predictive, Predictor
 from spamtree_engine.prediction.statistics import MEAN, Statistic
 from spamtree_engine.prediction.support import Support
+from spamtree_engine.progress import OnFraction, part_of
 
 COVERED = Statistic("covered")
 
@@ -28,7 +33,7 @@ def area_means(
     wanted: Mapping[str, Sequence[Statistic]],
     count: int,
     seed: int,
-    on_progress: OnProgress | None,
+    on_progress: OnFraction | None,
 ) -> Prediction:
     """The mean is that of the map over all the points; the spread is from joint draws.
 
@@ -37,34 +42,60 @@ def area_means(
     """
     check_request(count, seed)
     dataset, polygons = predictor.dataset, int(support.polygon[-1]) + 1
-    only_means = dict.fromkeys(dataset.names, (MEAN,))
-    mapped = predictor.predict(support.places, only_means, on_progress=part_of(on_progress, 0, 0.3))
     most = max(_DRAWN_ROWS // (polygons * len(dataset.outcomes)), points_per_polygon(polygons))
-    exact, shifts, covered, targets, averages = [], [], [], [], []
-    for i, field in enumerate(mapped.fields):
-        values = field.statistics[MEAN]
-        known = np.flatnonzero(np.isfinite(values))
-        drawn = _thin(support, known, most)
-        ground = np.bincount(support.polygon[known], support.weight[known], polygons)
-        covered.append(ground / np.bincount(support.polygon, support.weight).clip(1e-300))
-        exact.append(np.where(ground > 0, _average(support, known) @ values[known], np.nan))
-        averages.append(_average(support, drawn))
-        shifts.append(exact[i] - averages[i] @ values[drawn])
-        targets.append(dataset.rows_at(i, *dataset.regressors.at(support.places.take(drawn))))
+    spans = predictor.spans(support.places, len(dataset.outcomes))
+    known = _known(dataset, support.places, spans)
+    drawn = [_thin(support, own, most) for own in known]
+    report = part_of(on_progress, 0, PREDICTING)
+    maps, margins, remarks = _predicted(predictor, support.places, spans, drawn, report)
+    averages = [_average(support, own) for own in drawn]
 
     draws = np.empty((len(dataset.outcomes), polygons, count))
-    rng, report = np.random.default_rng(seed), part_of(on_progress, 0.3, 0.7)
-    for batch in batches(predictor, targets, count, rng, report):
+    rng, report = np.random.default_rng(seed), part_of(on_progress, PREDICTING, 1 - PREDICTING)
+    for numbers, parts in batches(predictor.components, margins, count, rng, report):
         for i, outcome in enumerate(dataset.outcomes):
-            expected, _ = outcome.transform.moments(batch.fields[i], batch.noise[i])
-            draws[i][:, batch.columns] = averages[i] @ expected + shifts[i][:, None]
+            draws[i][:, numbers] = averages[i] @ outcome.transform.moments(*parts[i])[0]
 
     fields = []
     for i, outcome in enumerate(dataset.outcomes):
-        own = draws[i].clip(outcome.transform.low, outcome.transform.high)
-        statistics = {each: _of_draws(own, each, exact[i]) for each in wanted[outcome.name]}
-        fields.append(Field(outcome.name, outcome.units, statistics | {COVERED: covered[i]}))
-    return Prediction(fields, mapped.notes)
+        ground = np.bincount(support.polygon[known[i]], support.weight[known[i]], polygons)
+        covered = ground / np.bincount(support.polygon, support.weight).clip(1e-300)
+        mean = np.where(ground > 0, _average(support, known[i]) @ maps[i, known[i]], np.nan)
+        shifted = draws[i] + (mean - averages[i] @ maps[i, drawn[i]])[:, None]
+        own = shifted.clip(outcome.transform.low, outcome.transform.high)
+        statistics = {each: _of_draws(own, each, mean) for each in wanted[outcome.name]}
+        fields.append(Estimates(outcome.name, outcome.units, statistics | {COVERED: covered}))
+    return Prediction(fields, notes.worded(remarks, len(support.places)))
+
+
+def _known(dataset: Dataset, places: Places, spans: Sequence[slice]) -> list[Ints]:
+    """Return for each outcome the places at which it can be predicted."""
+    found: list[list[Ints]] = [[] for _ in dataset.outcomes]
+    for span in spans:
+        at = dataset.locate(places.take(span))
+        for i, own in enumerate(found):
+            own.append(span.start + dataset.rows_at(i, at)[1])
+    return [np.concatenate(own) for own in found]
+
+
+def _predicted(
+    predictor: Predictor,
+    places: Places,
+    spans: Sequence[slice],
+    drawn: Sequence[Ints],
+    on_progress: OnFraction | None,
+) -> tuple[Floats, list[Predictive], Counter[str]]:
+    """Return each outcome's mean at every place, its distribution at those drawn, and remarks."""
+    names, remarks = predictor.dataset.names, Counter[str]()
+    maps, kept = np.full((len(names), len(places)), np.nan), [list[Predictive]() for _ in names]
+    requests = (dict.fromkeys(names, places.take(span)) for span in spans)
+    for span, tile in zip(spans, predictor.tiles(requests, len(spans), on_progress), strict=True):
+        remarks += tile.remarks
+        for i, part in enumerate(tile.quantities.values()):
+            part = part._replace(where=span.start + part.where)
+            maps[i, part.where] = predictor.summarise(part, [MEAN], noise=True)[0]
+            kept[i].append(part.take(np.flatnonzero(np.isin(part.where, drawn[i]))))
+    return maps, [Predictive.join(parts) for parts in kept], remarks
 
 
 def _thin(support: Support, points: Ints, most: int) -> Ints:
@@ -75,7 +106,7 @@ def _thin(support: Support, points: Ints, most: int) -> Ints:
             order = KDTree(np.c_[support.places.x[own], support.places.y[own]], leafsize=1).indices
             own = own[order[(2 * np.arange(most) + 1) * len(own) // (2 * most)]]
         kept.append(own)
-    return np.concatenate(kept)
+    return np.sort(np.concatenate(kept))
 
 
 def _average(support: Support, points: Ints) -> sparse.csr_array:

@@ -1,74 +1,81 @@
-"""The components of the predictive mixture: a draw of the parameters and a turn of the tree."""
+"""The components of the predictive mixture, each a draw of the parameters on a turned tree."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from spamtree_engine.arrays import Bools
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset, Rows
-from spamtree_engine.prediction.roughness import Local
+from spamtree_engine.model.tree_design import TreeDesign
+from spamtree_engine.prediction.roughness import LocalVariance
+from spamtree_engine.progress import OnFraction
 from spamtree_engine.solver.solver import Conditional, Solver
 from spamtree_engine.tree.build import build_tree
-from spamtree_engine.tree.design import TreeDesign
+from spamtree_engine.tree.tree import Tree
 
 TURNS = 8
 
 
-def component_count(dataset: Dataset) -> int:
-    """Two for each tree, where a variable's few observations leave its parameters uncertain."""
-    return 2 * TURNS if dataset.counts.min() <= 1000 else TURNS
-
-
-class Question(NamedTuple):
-    """noisy: which rows are new observations, and not the smooth field."""
+class Query(NamedTuple):
+    """Some rows, to be predicted by the components of one turn."""
 
     turn: int
     rows: Rows
-    noisy: Bools
-    local: Local
+    local: LocalVariance
 
 
 @dataclass(frozen=True, eq=False)
 class Components:
-    """All that a machine needs to answer for any turn."""
+    """All that a machine needs to evaluate any component. They are numbered turn by turn."""
 
     dataset: Dataset
-    design: TreeDesign
     posterior: Posterior
     threads: int | None
 
-    def answer(self, question: Question, on_progress: Callable[[float], None]) -> np.ndarray:
-        """The means, variances and weights, (3, rows, components of the turn).
+    def tables(self, turn: int) -> list[Table]:
+        """Return the draws of the parameters that go with a turn.
 
-        Draws that share a tree, and so a weight, are half the sample apart. Those of `quick` are
-        then mirror images, whose errors cancel.
+        They are half the sample apart, so those of `quick` are antithetic and their errors cancel.
         """
-        turn, rows, noisy, local = question
-        tables = self.posterior.tables(self.dataset, component_count(self.dataset))[turn::TURNS]
-        tree = build_tree(self.dataset, self.design, turn=turn if self.design.blend else 0)
+        return self.posterior.tables(self.dataset, self.dataset.spec.parameter_draws)[turn::TURNS]
+
+    @staticmethod
+    def tree(dataset: Dataset, design: TreeDesign, turn: int) -> Tree:
+        """Build the tree of a turn. Unless the design blends them, all turns have the same."""
+        return build_tree(dataset, design, turn=turn if design.blend else 0)
+
+    def evaluate(self, query: Query, on_progress: OnFraction) -> np.ndarray:
+        """Return the means, variances, noise variances and weights: (4, rows, tables)."""
+        turn, rows, local = query
+        tables, tree = self.tables(turn), self.tree(self.dataset, self.dataset.spec.tree, turn)
         solver = Solver(tree, threads=self.threads)
-        moments = np.empty((3, len(noisy), len(tables)), dtype=np.float32)
-        moments[2] = tree.clearance(rows.coords)[:, None]
+        moments = np.empty((4, len(rows.variable), len(tables)), dtype=np.float32)
+        moments[3] = tree.clearance(rows.coords)[:, None]
         for i, table in enumerate(tables):
-            conditional = self._condition(solver, table)
-            moments[0, :, i], variance = conditional.predict(rows)
+            conditional = self.condition(solver, table)
+            mean, variance = conditional.predict(rows)
             noise = conditional.table.noise[rows.variable]
-            moments[1, :, i] = (variance + noisy * noise) * local.factor(variance + noise)
+            factor = local.factor(variance + noise)
+            moments[:3, :, i] = mean, variance * factor, noise * factor
             on_progress((i + 1) / len(tables))
         return moments
 
-    def _condition(self, solver: Solver, table: Table) -> Conditional:
+    def condition(self, solver: Solver, table: Table) -> Conditional:
+        """Condition on the data. A far draw that is singular here yields to the central one."""
         conditional = solver.condition(table)
-        if conditional.log_likelihood == -np.inf:  # a far draw, singular on this tree
-            conditional = solver.condition(self.posterior.central_table(self.dataset))
         if conditional.log_likelihood == -np.inf:
+            conditional = solver.condition(self.posterior.central_table(self.dataset))
+        if conditional.log_likelihood > -np.inf:
+            return conditional
+        if solver.unknown is not None:
             raise InputError(
-                "The fitted covariance is numerically singular, so nothing can be predicted."
-                " Check for variables that are copies of each other, and fit again."
+                "The fitted covariance is numerically singular at these places, so they cannot be"
+                " drawn together. Use a coarser grid, or fit with a lower smoothness."
             )
-        return conditional
+        raise InputError(
+            "The fitted covariance is numerically singular, so nothing can be predicted."
+            " Check for variables that are copies of each other, and fit again."
+        )

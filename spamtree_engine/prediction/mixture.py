@@ -1,7 +1,8 @@
-"""Summaries of mixtures of Gaussians, one mixture for each place."""
+"""Mixtures of Gaussians, one for each place, and their statistics."""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -12,44 +13,47 @@ from spamtree_engine.model.transforms import Transform
 from spamtree_engine.prediction.statistics import USUAL, Statistic
 
 
-def summarise(
-    means: Floats,
-    variances: Floats,
-    weights: Floats,
-    transform: Transform,
-    statistics: Sequence[Statistic] = USUAL,
-) -> Floats:
-    """Statistics of the inverse transform, (statistics, n), from (n, components) arrays.
+class Mixture(NamedTuple):
+    """For each of n places, a mixture of Gaussians on a variable's transformed scale.
 
-    weights: in proportion to each component's.
+    means, variances, weights: (n, components). The weights need not sum to one.
     """
-    own_means, own_variances = transform.moments(means, variances)
-    sds, weights = np.sqrt(variances).clip(1e-100), weights / weights.sum(axis=1, keepdims=True)
-    rows, mean = np.empty((len(statistics), len(means))), (weights * own_means).sum(axis=1)
-    for row, (kind, value) in zip(rows, statistics, strict=True):
-        if kind == "mean":
-            row[:] = mean
-        elif kind == "sd":
-            squares = own_variances + (own_means - mean[:, None]) ** 2
-            row[:] = np.sqrt((weights * squares).sum(axis=1))
-        elif kind == "quantile":
-            _solve(means, sds, weights, value, float(ndtri(value)), row)
-            row[:] = transform.inverse(row)
-        else:
-            row[:] = exceedance(means, sds, weights, transform.level(np.array(value)))
-    return rows
 
+    means: Floats
+    variances: Floats
+    weights: Floats
+    transform: Transform
 
-def exceedance(means: Floats, sds: Floats, weights: Floats, level: Floats) -> Floats:
-    """The probability of lying above a level, or each above its own, before any transform."""
-    return np.average(ndtr((means - level[..., None]) / sds), axis=1, weights=weights)
+    def summarise(self, statistics: Sequence[Statistic] = USUAL) -> Floats:
+        """Return a (statistics, n) table in the variable's own units."""
+        means, variances, weights, transform = self
+        own_means, own_variances = transform.moments(means, variances)
+        sds, weights = np.sqrt(variances).clip(1e-100), weights / weights.sum(axis=1, keepdims=True)
+        rows, mean = np.empty((len(statistics), len(means))), (weights * own_means).sum(axis=1)
+        for row, (kind, value) in zip(rows, statistics, strict=True):
+            if kind == "mean":
+                row[:] = mean
+            elif kind == "sd":
+                squares = own_variances + (own_means - mean[:, None]) ** 2
+                row[:] = np.sqrt((weights * squares).sum(axis=1))
+            elif kind == "quantile":
+                _solve(means, sds, weights, value, float(ndtri(value)), row)
+                row[:] = transform.inverse(row)
+            else:
+                row[:] = self.exceedance(np.array(value))
+        return rows
+
+    def exceedance(self, threshold: Floats) -> Floats:
+        """Return the probability of lying above a threshold, or at each place above its own."""
+        level, sds = self.transform.level(threshold), np.sqrt(self.variances).clip(1e-100)
+        return np.average(ndtr((self.means - level[..., None]) / sds), axis=1, weights=self.weights)
 
 
 @kernel
 def _solve(
     means: Floats, sds: Floats, weights: Floats, probability: float, score: float, out: Floats
 ) -> None:
-    """Newton's method on the distribution function, kept between the components' own quantiles."""
+    """Find a quantile of each row by Newton's method, kept between the components' own."""
     count = means.shape[1]
     for i in range(len(out)):
         low, high, x, sd = np.inf, -np.inf, 0.0, 0.0

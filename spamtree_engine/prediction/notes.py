@@ -8,29 +8,27 @@ import numpy as np
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.observed import Locations
 from spamtree_engine.model.outcome import Outcome
 from spamtree_engine.prediction.statistics import Statistic
 
 
-def covariate_trouble(dataset: Dataset, coords: Floats, regressors: Floats) -> Counter[str]:
-    """How many of some places each remark on a covariate applies to."""
-    located, counts = np.isfinite(coords[:, 0]), Counter[str]()
-    for name, span in dataset.regressors.spans.items():
-        if users := [f"'{o.name}'" for o in dataset.outcomes if o.uses[span].any()]:
-            remark = f"the covariate '{name}' is unknown, which leaves {', '.join(users)} empty"
-            counts[remark] = int((located & np.isnan(regressors[:, span.start])).sum())
+def covariate_remarks(dataset: Dataset, at: Locations) -> Counter[str]:
+    """Count the places at which each remark on a covariate holds."""
+    located, counts = np.isfinite(at.coords[:, 0]), Counter[str]()
+    for name, values in at.values.items():
+        users = [f"'{o.name}'" for o in dataset.outcomes if name in o.covariates_in_use]
+        remark = f"the covariate '{name}' is unknown, which leaves {', '.join(users)} empty"
+        counts[remark] = int((located & np.isnan(values)).sum())
     for outcome in dataset.outcomes:
-        for name, classes in outcome.classes.items():
-            remark = (
-                f"'{name}' has a class in which '{outcome.name}' was never observed. It gets the"
-                " mean effect of the known classes, and a wider interval"
-            )
-            counts[remark] = int(classes.unseen(regressors).sum())
+        for term in outcome.terms:
+            counts.update(term.remarks(at, outcome.name))
     return counts
 
 
-def worded(trouble: Counter[str], places: int) -> list[str]:
-    return [f"At {n:,} of {places:,} places, {what}." for what, n in trouble.items() if n]
+def worded(remarks: Counter[str], places: int) -> list[str]:
+    """Turn counted remarks into sentences."""
+    return [f"At {n:,} of {places:,} places, {what}." for what, n in remarks.items() if n]
 
 
 class Negatives:

@@ -9,7 +9,7 @@ import param
 import shapely
 
 from spamtree_engine.data.box import Box
-from spamtree_engine.data.frame import Frame
+from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import LONLAT, Places
@@ -34,10 +34,10 @@ class Region(Settings):
     mask = param.String(doc="The polygons to keep, as WKT; everything if empty.")
     mask_name = param.String(doc="What to call the mask.")
 
-    def within(self, polygons: "Polygons", name: str, frame: Frame) -> Self:
+    def within(self, polygons: "Polygons", name: str, domain: Domain) -> Self:
         """A copy that keeps only the inside of some polygons."""
         shapes = polygons.shapes
-        if frame.projection is not None:
+        if domain.has_crs:
             if polygons.crs is None:
                 raise InputError(f"{name} states no coordinate system. Add its .prj file.")
             # Straight edges bend in another system.
@@ -50,10 +50,10 @@ class Region(Settings):
             raise InputError(f"{name} has corners that are not on the Earth. Check its CRS.")
         return self.replace(mask=shapely.union_all(shapely.make_valid(shapes)).wkt, mask_name=name)
 
-    def grid(self, layers: Sequence[Layer], frame: Frame) -> Grid:
+    def grid(self, layers: Sequence[Layer], domain: Domain) -> Grid:
         if self.box:
-            return _box_grid(self.box[:-1], self.box[-1], located=frame.projection is not None)
-        return default_grid([x for x in layers if x.name == self.layer] or layers, frame)
+            return _box_grid(self.box[:-1], self.box[-1], located=domain.has_crs)
+        return default_grid([x for x in layers if x.name == self.layer] or layers, domain)
 
     def clip(self, maps: "xr.Dataset") -> "xr.Dataset":
         """Maps without the cells whose centres are outside the mask."""

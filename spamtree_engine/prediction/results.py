@@ -10,6 +10,7 @@ from spamtree_engine._version import __version__
 from spamtree_engine.arrays import Floats
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.places import Places
+from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.io import gridded
 from spamtree_engine.io.georeference import is_lonlat
 from spamtree_engine.model.outcome import Outcome, precision
@@ -64,6 +65,22 @@ def draws(
     drawn = xr.Dataset(variables, cells.coords) if grid else _located(variables, places)
     drawn = drawn.assign_coords(draw=1 + np.arange(values.shape[1]))
     return drawn.assign_attrs(attributes([], noise=noise))
+
+
+def parameter_draws(posterior: Posterior) -> xr.Dataset:
+    """Return the draws of the parameters by chain and draw, as ArviZ takes them."""
+    found = by_chain(posterior.names, posterior.draws, "draw", range(posterior.draws.shape[1]))
+    for name, units in zip(posterior.names, posterior.units, strict=True):
+        found[name].attrs["units"] = units
+    return found.assign_attrs(
+        inference_library="spamtree_engine", inference_library_version=__version__
+    )
+
+
+def by_chain(names: Sequence[str], values: Floats, dim: str, index: Any) -> xr.Dataset:
+    """Label (chains, `dim`, names) values."""
+    variables = {name: (("chain", dim), values[..., i]) for i, name in enumerate(names)}
+    return xr.Dataset(variables, {"chain": range(len(values)), dim: index})
 
 
 def attributes(notes: Sequence[str], *, noise: bool) -> dict[str, str]:

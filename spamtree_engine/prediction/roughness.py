@@ -20,7 +20,6 @@ from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset, Rows
 from spamtree_engine.model.observed import blocks
-from spamtree_engine.model.settings import DENSE
 
 _NEIGHBOURS = 4
 _BOX = 4.0  # spacings between observations
@@ -30,7 +29,7 @@ _MOST_BOXES = 4e6
 
 
 @dataclass(frozen=True, eq=False)
-class _Map:
+class _FactorGrid:
     """Factors at the centres of boxes with this side, from this corner."""
 
     factors: Floats
@@ -56,7 +55,7 @@ class _Map:
         return ndimage.map_coordinates(self.factors, index.T, order=1, cval=1.0)
 
 
-class Local(NamedTuple):
+class LocalVariance(NamedTuple):
     """For some rows: how rough they are, and how much of their variance that bears on at most."""
 
     roughness: Floats
@@ -71,11 +70,12 @@ class Roughness:
     """For the outcomes that are dense, if the model asks for it."""
 
     def __init__(self, dataset: Dataset, posterior: Posterior, threads: int | None = None) -> None:
-        self._maps: dict[int, tuple[_Map, float]] = {}
-        if not dataset.model.local_variance or dataset.counts.max() < DENSE:
+        self._maps: dict[int, tuple[_FactorGrid, float]] = {}
+        chosen = [i for i, outcome in enumerate(dataset.outcomes) if outcome.local_variance]
+        if not chosen:
             return
         residuals, table = posterior.residuals(dataset), posterior.central_table(dataset)
-        for i in np.flatnonzero(dataset.counts >= DENSE).tolist():
+        for i in chosen:
             own, process = dataset.variable == i, i * dataset.rows.loadings.shape[1]
             coords, values = dataset.coords[own], residuals[own]
             index, ratios = KDTree(coords, balanced_tree=False), np.empty(len(coords))
@@ -89,11 +89,14 @@ class Roughness:
             if ratios.any():
                 spacing = float(np.median(spacings))
                 fine = _semivariance(table, process, _BOX * spacing * np.eye(coords.shape[1]))
-                self._maps[i] = _Map.of(coords, ratios, spacing), fine.mean() + table.noise[i]
+                self._maps[i] = (
+                    _FactorGrid.of(coords, ratios, spacing),
+                    fine.mean() + table.noise[i],
+                )
 
-    def at(self, rows: Rows) -> Local:
+    def at(self, rows: Rows) -> LocalVariance:
         """A varying coefficient's own rows keep their variance."""
-        local = Local(*np.ones((2, len(rows.variable))))
+        local = LocalVariance(*np.ones((2, len(rows.variable))))
         for i, (known, fine) in self._maps.items():
             own = (rows.variable == i) & (rows.loadings[:, 0] != 0)
             local.roughness[own], local.fine_variance[own] = known.at(rows.coords[own]), fine

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 from pyproj import CRS
 
-from spamtree_engine.data.frame import Frame
+from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import LONLAT, Places
@@ -32,7 +32,7 @@ _CELLS_AROUND_POINTS = 25_000
 
 
 def read_points(
-    points: Points, crs: str | None, layers: Sequence[Layer], frame: Frame
+    points: Points, crs: str | None, layers: Sequence[Layer], domain: Domain
 ) -> tuple[Places, str]:
     """The points, and what to call them. Bare x and y take the CRS that the layers share."""
     if isinstance(points, str | os.PathLike):
@@ -45,7 +45,7 @@ def read_points(
         places, label = object_places(points, Source(crs=crs)), f"The {objects.label(points)}"
     else:
         raise objects.unusable(points, "points", "a path, a pandas or xarray object, or Places")
-    return _in_frame(places, label, layers, frame), label
+    return _in_domain(places, label, layers, domain), label
 
 
 def read_grid(template: Template) -> Grid:
@@ -77,7 +77,7 @@ def checked_cells(grid: Grid, layers: Sequence[Layer], dataset: Dataset) -> Plac
     """The centres of a grid that the model can predict on."""
     _check_mappable(dataset)
     x, y = grid.centres()
-    return _in_frame(Places(x.ravel(), y.ravel(), grid.crs), "The grid", layers, dataset.frame)
+    return _in_domain(Places(x.ravel(), y.ravel(), grid.crs), "The grid", layers, dataset.domain)
 
 
 def read_areas(
@@ -94,18 +94,18 @@ def read_areas(
     else:
         raise objects.unusable(areas, "polygons", "a path, a GeoDataFrame or a GeoSeries")
     # GeoJSON claims to be in degrees whatever it holds.
-    stated = (polygons.crs or parse_crs(crs)) if dataset.frame.projection else None
+    stated = (polygons.crs or parse_crs(crs)) if dataset.domain.has_crs else None
     x, y = np.array([shape.centroid.coords[0] for shape in polygons.shapes]).T
-    centres = _in_frame(Places(x, y, stated), label, layers, dataset.frame)
+    centres = _in_domain(Places(x, y, stated), label, layers, dataset.domain)
     return replace(polygons, crs=centres.crs)
 
 
-def default_grid(layers: Sequence[Layer], frame: Frame) -> Grid:
+def default_grid(layers: Sequence[Layer], domain: Domain) -> Grid:
     """The grid of the finest raster (the first, among equals), or else one around the points."""
     rasters = [layer for layer in layers if layer.kind == "raster"]
     if not rasters:
         return _around([layer.observations()[0] for layer in layers], _CELLS_AROUND_POINTS)
-    areas = np.array([_cell_area(layer, frame) for layer in rasters])
+    areas = np.array([_cell_area(layer, domain) for layer in rasters])
     finest = rasters[int(np.argmax(areas <= 1.01 * areas.min()))]
     grids = [layer.geometry for layer in rasters if layer.name == finest.name]
     if isinstance(finest.geometry, Grid):
@@ -123,18 +123,16 @@ def _check_mappable(dataset: Dataset) -> None:
 
 def _tabular(dataset: Dataset) -> list[Covariate]:
     """The covariates in use that no raster gives."""
-    covariates, spans = dataset.regressors.covariates, dataset.regressors.spans
-    used = np.any([outcome.uses for outcome in dataset.outcomes], axis=0)
-    return [each for each in covariates if used[spans[each.name]].any() and not each.has_raster]
+    return [each for each in dataset.covariates_in_use.values() if not each.has_raster]
 
 
-def _in_frame(places: Places, label: str, layers: Sequence[Layer], frame: Frame) -> Places:
-    if frame.projection is None and places.crs is not None:
+def _in_domain(places: Places, label: str, layers: Sequence[Layer], domain: Domain) -> Places:
+    if not domain.has_crs and places.crs is not None:
         raise InputError(
             f"{label} has a coordinate system, and the fitted data were planar x and y without one."
             " Give the same x and y."
         )
-    if frame.projection is not None and places.crs is None:
+    if domain.has_crs and places.crs is None:
         systems = {layer.crs for layer in layers}
         if len(systems) > 1:
             raise InputError(
@@ -143,7 +141,7 @@ def _in_frame(places: Places, label: str, layers: Sequence[Layer], frame: Frame)
             )
         places = replace(places, crs=systems.pop())
     distances = np.linalg.norm(
-        frame.coords(places.take(slice(0, None, 1 + len(places) // 5000))), axis=1
+        domain.coords(places.take(slice(0, None, 1 + len(places) // 5000))), axis=1
     )
     if len(places) and not (distances < 5).any():
         raise InputError(
@@ -153,7 +151,7 @@ def _in_frame(places: Places, label: str, layers: Sequence[Layer], frame: Frame)
     return places
 
 
-def _cell_area(layer: Layer, frame: Frame) -> float:
+def _cell_area(layer: Layer, domain: Domain) -> float:
     """Of a cell in the middle of a raster, in model coordinates."""
     rows, columns = layer.values.shape
     row, column = (rows - 1) // 2 + np.array([0, 1, 0]), (columns - 1) // 2 + np.array([0, 0, 1])
@@ -161,7 +159,7 @@ def _cell_area(layer: Layer, frame: Frame) -> float:
         corner = Places(*layer.geometry.position(row * 1.0, column * 1.0), layer.crs)
     else:
         corner = layer.geometry.take(np.ravel_multi_index((row, column), (rows, columns), "clip"))
-    sides = frame.coords(corner)[1:] - frame.coords(corner)[0]
+    sides = domain.coords(corner)[1:] - domain.coords(corner)[0]
     return float(np.nan_to_num(np.sqrt(abs(np.linalg.det(sides @ sides.T))), nan=np.inf))
 
 

@@ -13,8 +13,9 @@ from spamtree_engine.io.safety import limits
 from spamtree_engine.io.tiled import Tiled, Window, windows
 from spamtree_engine.model.outcome import precision
 from spamtree_engine.prediction import notes, results, targets
-from spamtree_engine.prediction.predictor import OnProgress, Predictor
+from spamtree_engine.prediction.predictor import Predictor
 from spamtree_engine.prediction.statistics import Statistic
+from spamtree_engine.progress import OnFraction
 
 _CHECKED = 500  # cells along a side that are checked to lie near the data
 
@@ -27,32 +28,34 @@ def tiled(
     *,
     noise: bool,
     whole_rows: bool,
-    on_progress: OnProgress | None,
+    on_progress: OnFraction | None,
 ) -> Tiled:
     """What `results.on_grid` holds. layers: the outcomes as they were read."""
     outcomes = predictor.dataset.outcomes
     crs = targets.checked_cells(_coarse(grid), layers, predictor.dataset).crs
-    dtype, units = np.dtype(precision(outcomes)), predictor.units
-    parts = windows(grid, predictor.tile_size(wanted), whole_rows=whole_rows)
-    trouble, negatives = Counter[str](), [notes.Negatives(outcome) for outcome in outcomes]
+    dtype = np.dtype(precision(outcomes))
+    parts = windows(grid, predictor.tile_size(len(wanted)), whole_rows=whole_rows)
+    remarks, negatives = Counter[str](), [notes.Negatives(outcome) for outcome in outcomes]
 
     def tiles() -> Iterator[tuple[Window, list[np.ndarray]]]:
         places = (Places(x.ravel(), y.ravel(), crs) for x, y in (p.centres(grid) for p in parts))
-        found = predictor.tiles(places, len(parts), wanted, noise=noise, on_progress=on_progress)
-        for window, tile in zip(parts, found, strict=True):
-            trouble.update(tile.trouble)
-            for tally, field in zip(negatives, tile.fields, strict=False):
-                tally.add(field.statistics)
-            maps = (values for field in tile.fields for values in field.statistics.values())
+        found = predictor.summaries(places, len(parts), wanted, noise, on_progress)
+        for window, (tables, own_remarks) in zip(parts, found, strict=True):
+            remarks.update(own_remarks)
+            for tally, (name, table) in zip(negatives, tables.items(), strict=False):
+                tally.add(dict(zip(wanted[name], table, strict=True)))
+            maps = (values for table in tables.values() for values in table)
             yield window, [values.reshape(window.shape).astype(dtype) for values in maps]
 
     def about() -> dict[str, str]:
         warnings = [warning for tally in negatives for warning in tally.warnings()]
-        remarks = notes.worded(trouble, int(np.prod(grid.shape)))
-        return results.attributes([*remarks, *warnings], noise=noise)
+        worded = notes.worded(remarks, int(np.prod(grid.shape)))
+        return results.attributes([*worded, *warnings], noise=noise)
 
     described = {
-        f"{name}_{statistic.suffix}": statistic.describe(name, units[name], noise=noise)
+        f"{name}_{statistic.suffix}": statistic.describe(
+            name, predictor.quantities[name].units, noise=noise
+        )
         for name, statistics in wanted.items()
         for statistic in statistics
     }

@@ -19,8 +19,8 @@ from spamtree_engine.inference.plan import (
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.model.covariance.families import family_of
 from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.solver.threads import available_threads, serial_blas
-from spamtree_engine.tree.design import TreeDesign
 
 _SHARE_OF_DGEMM = 0.28  # between processors, and with threads that share a core
 _UNSHARED_FLOPS = 2e8  # of a likelihood that gains half of what more threads could give

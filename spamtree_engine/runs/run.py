@@ -1,41 +1,52 @@
-"""The handle on a fit, finished or not."""
+"""The handle on a fit that is stored in a folder, finished or not."""
 
+import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+import time
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Concatenate, Literal, ParamSpec, Self, TypeVar, cast
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from spamtree_engine import markup
-from spamtree_engine._version import __version__
-from spamtree_engine.data.grid import Grid
-from spamtree_engine.data.places import Places
-from spamtree_engine.io import objects
-from spamtree_engine.parallel import site_at
-from spamtree_engine.runs.process.job import Job
-from spamtree_engine.runs.process.recorder import Progress
-from spamtree_engine.tree.design import TreeDesign
+from spamtree_engine import parallel
+from spamtree_engine.data.layer import Layer
+from spamtree_engine.errors import InputError
+from spamtree_engine.fitted import FittedModel, summary_card
+from spamtree_engine.inference.posterior import Posterior
+from spamtree_engine.model import description
+from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.progress import OnProgress, Progress
+from spamtree_engine.runs import cost
+from spamtree_engine.runs.process.job import FitJob
+from spamtree_engine.runs.store.files import check_vacant
+from spamtree_engine.runs.store.folder import Folder
+from spamtree_engine.runs.store.project import Project
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
 
-    from spamtree_engine.diagnostics.curves import Kind
-    from spamtree_engine.prediction.predictor import Predictor
-    from spamtree_engine.prediction.targets import Areas, Points, Template
-    from spamtree_engine.runs.approximation import Approximation
     from spamtree_engine.validation.holdout import HoldOut
     from spamtree_engine.validation.result import Validation
 
-Thresholds = Mapping[str, ArrayLike] | None
-OnProgress = Callable[[float], None] | None
+Status = Literal["running", "interrupted", "failed", "done"]
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
-class Run(Job):
-    """A folder that holds a fit and all that it needs. `Run(folder)` opens one.
+def _handed_on(
+    method: Callable[Concatenate[FittedModel, Arguments], Result],
+) -> Callable[Concatenate["Run", Arguments], Result]:
+    """Turn a method of `FittedModel` into one of `Run`, with the same signature and help."""
+
+    @wraps(method)
+    def on_run(run: "Run", /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        return method(run.fitted, *args, **kwargs)
+
+    return on_run
+
+
+class Run:
+    """A folder that stores a `FittedModel`, and the process that makes it. `Run(folder)` opens one.
 
     Any number of processes may open a run while one of them fills it.
 
@@ -43,10 +54,134 @@ class Run(Job):
         and `validate` work there, with the same results.
     """
 
+    def __init__(self, folder: str | os.PathLike[str], *, scheduler: str | None = None) -> None:
+        # The address is never stored, so no file can make its reader contact another machine.
+        self.folder, self.scheduler = Path(folder).absolute(), scheduler
+        self._store = Folder(self.folder)
+        self._job = FitJob(self._store)
+        self._store.read_record()
+
+    @classmethod
+    def create(
+        cls, project: Project, folder: str | os.PathLike[str], *, scheduler: str | None = None
+    ) -> Self:
+        """Read and check a project's inputs, and copy them into a new or empty folder."""
+        check_vacant(Path(folder))
+        parallel.check(scheduler)
+        return cls._create(project.anchored(Path.cwd()), *project.read(), Path(folder), scheduler)
+
+    @classmethod
+    def save(cls, fitted: FittedModel, folder: str | os.PathLike[str]) -> Self:
+        """Store a model that was fitted in memory, as a finished run in a new or empty folder."""
+        spec, layers = fitted.dataset.spec, (fitted.outcomes, fitted.covariates)
+        project = Project.of(*layers, spec.requested_tree, spec.requested_model, fitted.inference)
+        Folder(Path(folder)).create(
+            project, fitted.dataset, *layers, fitted.notes, fitted.posterior
+        )
+        return cls(folder, scheduler=fitted.scheduler)
+
+    # The process
+
+    def execute(self, on_progress: OnProgress | None = None) -> None:
+        """Fit in this process. Ctrl-C, or `stop`, raises KeyboardInterrupt and keeps the work."""
+        self._job.execute(lambda: self.dataset, self.scheduler, on_progress)
+
+    def resume(self, on_progress: OnProgress | None = None) -> None:
+        """Finish a fit in this process, with the draws that it would have had if never stopped.
+
+        A run that is done stays as it is.
+        """
+        if self.status != "done":
+            self.execute(on_progress)
+
+    def start(self) -> None:
+        """Fit, or resume, in a separate process, which outlives this one, and return at once."""
+        self._job.start(self.scheduler)
+
+    def stop(self) -> None:
+        """Ask the fit to stop. Its draws are kept, and it can be resumed."""
+        self._job.stop()
+
+    def wait(self, timeout: float | None = None) -> Status:
+        """Wait until the fit is no longer running, or for `timeout` seconds. Returns the status."""
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        while self.status == "running" and time.monotonic() < deadline:
+            time.sleep(0.1)
+        return self.status
+
+    @property
+    def status(self) -> Status:
+        return cast(Status, self._job.state().status)
+
+    @property
+    def progress(self) -> Progress:
+        return self._job.state().progress
+
+    @property
+    def error(self) -> str | None:
+        """Why the fit failed, or ended without being asked to."""
+        return self._job.state().error
+
+    # What the folder stores
+
+    @property
+    def project(self) -> Project:
+        """The settings, with the automatic choices filled in."""
+        return self._store.read_project()
+
+    @property
+    def requested(self) -> Project:
+        """The settings as they were given, with the automatic choices left open."""
+        return self._store.read_requested()
+
+    @property
+    def outcomes(self) -> list[Layer]:
+        return list(self._layers[0])
+
+    @property
+    def covariates(self) -> list[Layer]:
+        return list(self._layers[1])
+
+    @cached_property
+    def dataset(self) -> Dataset:
+        """The data on the scales of the stored spec. Internal: for the package's own front ends."""
+        return self._store.read_dataset(*self._layers)
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed, converted or left out."""
+        return self._store.read_record().notes
+
+    @property
+    def has_results(self) -> bool:
+        """Whether there are draws; MCMC has some before it is done."""
+        return self._store.draws.exists()
+
+    @property
+    def fitted(self) -> FittedModel:
+        """The model with the draws that are stored by now, in memory."""
+        posterior, inference = self._posterior(), self.project.inference
+        layers = self.outcomes, self.covariates
+        return FittedModel(self.dataset, posterior, inference, *layers, self.notes, self.scheduler)
+
+    @property
+    def draws(self) -> "xr.Dataset":
+        """The parameters in the user's units, by chain and draw, as ArviZ takes them."""
+        from spamtree_engine.prediction import results
+
+        return results.parameter_draws(self._posterior())
+
+    def trace(self) -> "xr.Dataset":
+        """Return the path of the optimiser so far or, once they have begun, of the chains."""
+        from spamtree_engine.prediction import results
+
+        names, steps, values = self._store.read_trace()
+        return results.by_chain(names, values, "step", steps)
+
     def summary(self) -> dict[str, Any]:
-        """The state of the run and each parameter's posterior, as plain values."""
-        record = self._state()
-        summary = {
+        """Return the state of the run and each parameter's posterior, as plain values."""
+        record = self._job.state()
+        return {
             "status": record.status,
             "method": self.project.inference.method,
             "observations": record.observations,
@@ -55,185 +190,10 @@ class Run(Job):
             "model": record.model,
             "tree": record.tree,
             "notes": record.notes,
-        }
-        if self.has_results:
-            return summary | self._posterior().summary()
-        return summary | {
-            "max_rhat": None,
-            "min_ess_bulk": None,
-            "converged": None,
+            **dict.fromkeys(["max_rhat", "min_ess_bulk", "converged"]),
             "parameters": [],
+            **(self._posterior().summary() if self.has_results else {}),
         }
-
-    @property
-    def draws(self) -> "xr.Dataset":
-        """The parameters in the user's units, by chain and draw, as ArviZ takes them."""
-        posterior = self._posterior()
-        draws = _labelled(posterior.names, posterior.draws, "draw", range(posterior.draws.shape[1]))
-        for name, units in zip(posterior.names, posterior.units, strict=True):
-            draws[name].attrs["units"] = units
-        return draws.assign_attrs(
-            inference_library="spamtree_engine", inference_library_version=__version__
-        )
-
-    def trace(self) -> "xr.Dataset":
-        """The path of the optimiser so far or, once they have begun, of the chains, thinned."""
-        names, steps, values = self._store.read_trace()
-        return _labelled(names, values, "step", steps)
-
-    def predict(
-        self,
-        points: "Points",
-        *,
-        crs: str | None = None,
-        quantiles: ArrayLike = (),
-        above: Thresholds = None,
-        noise: bool = True,
-        on_progress: OnProgress = None,
-    ) -> "xr.Dataset":
-        """NAME_mean, _sd, _q025, _q500 and _q975 of a new observation at each point, in order.
-
-        points: a table with coordinates, or a raster for its valid cells; a file or an object.
-        crs: of points that state none; by default that of the fitted data, if they share one.
-        quantiles: further probabilities; 0.9 adds NAME_q900.
-        above: thresholds; {"rain": 30} adds rain_above_30, the probability of exceeding it.
-        noise: if false, describe the smooth field instead.
-        """
-        from spamtree_engine.prediction import results, statistics
-
-        predictor, places = self._predictor(), self._points(points, crs)
-        wanted = statistics.requested(predictor.names, quantiles, above)
-        with self._spread(predictor) as spread:
-            prediction = spread.predict(places, wanted, noise=noise, on_progress=on_progress)
-        return _indexed_like(points, results.at_points(self.dataset.outcomes, prediction, places))
-
-    def grid(
-        self,
-        grid: "Template | None" = None,
-        *,
-        quantiles: ArrayLike = (),
-        above: Thresholds = None,
-        noise: bool = True,
-        on_progress: OnProgress = None,
-    ) -> "xr.Dataset":
-        """The same as maps: by default on the grid of the finest raster, or around the points.
-
-        grid: a `Grid`, or a raster to take it from, as a file or an xarray object.
-        """
-        from spamtree_engine.io.templates import on_axes_of
-        from spamtree_engine.prediction import results, statistics, targets
-
-        predictor, cells = self._predictor(), self._grid(grid)
-        wanted = statistics.requested(predictor.names, quantiles, above)
-        places = targets.checked_cells(cells, self.outcomes, self.dataset)
-        with self._spread(predictor) as spread:
-            prediction = spread.predict(places, wanted, noise=noise, on_progress=on_progress)
-        maps = results.on_grid(self.dataset.outcomes, prediction, cells)
-        return on_axes_of(grid, maps) if objects.is_labelled(grid) else maps
-
-    def export(
-        self,
-        path: str | os.PathLike[str],
-        grid: "Template | None" = None,
-        *,
-        cell_size: float | None = None,
-        quantiles: ArrayLike = (),
-        above: Thresholds = None,
-        noise: bool = True,
-        on_progress: OnProgress = None,
-    ) -> list[str]:
-        """Write the maps of `grid` as .tif, .nc, .zarr or .csv, and return the notes on them.
-
-        They are written tile by tile, so they need not fit in memory.
-
-        cell_size: for cells of another size over the same area, in the unit of the grid.
-        """
-        from spamtree_engine.io import check_destination, write_maps
-        from spamtree_engine.prediction import statistics, tiling
-
-        path, predictor = check_destination(path), self._predictor()
-        cells = self._grid(grid, cell_size)
-        wanted = statistics.requested(predictor.names, quantiles, above)
-        options: dict[str, Any] = {"noise": noise, "on_progress": on_progress}
-        options["whole_rows"] = path.suffix.lower() == ".csv"
-        with self._spread(predictor) as spread:
-            write_maps(maps := tiling.tiled(spread, cells, self.outcomes, wanted, **options), path)
-        return maps.about().get("notes", "").splitlines()
-
-    def sample(
-        self,
-        count: int,
-        at: "Points | Grid | None" = None,
-        *,
-        crs: str | None = None,
-        noise: bool = True,
-        seed: int = 0,
-        on_progress: OnProgress = None,
-    ) -> "xr.Dataset":
-        """Joint posterior draws of every outcome, by `draw`: as maps, or at points."""
-        from spamtree_engine.prediction import draws, results, targets
-
-        predictor, at = self._predictor(), self._default_grid() if at is None else at
-        if isinstance(at, Grid):
-            grid, places = at, targets.checked_cells(at, self.outcomes, self.dataset)
-        else:
-            grid, places = None, self._points(at, crs)
-        drawn = draws.sample(
-            predictor, places, count, noise=noise, seed=seed, on_progress=on_progress
-        )
-        return _indexed_like(
-            at, results.draws(self.dataset.outcomes, drawn, places, grid, noise=noise)
-        )
-
-    def areas(
-        self,
-        polygons: "Areas",
-        *,
-        crs: str | None = None,
-        quantiles: ArrayLike = (),
-        above: Thresholds = None,
-        draws: int = 1000,
-        seed: int = 0,
-        on_progress: OnProgress = None,
-    ) -> "xr.Dataset":
-        """The statistics of `predict` for each outcome's mean over each polygon.
-
-        polygons: a file, a GeoDataFrame or a GeoSeries.
-
-        NAME_covered is the share of a polygon that could be predicted, and is averaged over.
-        """
-        from spamtree_engine.prediction import areas, results, statistics, support, targets
-
-        predictor = self._predictor()
-        wanted = statistics.requested(self.dataset.names, quantiles, above)
-        found = targets.read_areas(polygons, crs, self.outcomes, self.dataset)
-        least = areas.points_per_polygon(len(found.shapes))
-        points = support.support(found.shapes, found.crs, self._default_grid(), least)
-        means = areas.area_means(predictor, points, wanted, draws, seed, on_progress)
-        return results.by_polygon(self.dataset.outcomes, means, found.columns)
-
-    def covariance(
-        self, distances: ArrayLike | None = None, *, kind: "Kind" = "covariance"
-    ) -> "xr.Dataset":
-        """The fitted curves C_ij(h): their mean and 95% band, by distance in km.
-
-        kind: or "correlation", or "variogram".
-        """
-        from spamtree_engine.diagnostics.curves import covariance_curves
-
-        return covariance_curves(self.dataset, self._posterior(), distances, kind)
-
-    def empirical(self, reach: float | None = None, *, kind: "Kind" = "covariance") -> "xr.Dataset":
-        """What the residuals show for those curves, in bins of distance up to `reach` km."""
-        from spamtree_engine.diagnostics.empirical import empirical_covariance
-
-        return empirical_covariance(self.dataset, self._posterior(), reach, kind)
-
-    def dependence(self) -> "pd.DataFrame":
-        """Correlations, ranges, latent distances and anisotropies, with 95% intervals."""
-        from spamtree_engine.diagnostics.dependence import dependence
-
-        return dependence(self.dataset, self._posterior())
 
     def validate(
         self,
@@ -242,99 +202,82 @@ class Run(Job):
         refit: bool = True,
         compare: bool = False,
         against: Iterable["Run | str | os.PathLike[str]"] = (),
-        on_progress: Callable[[Progress], None] | None = None,
+        on_progress: OnProgress | None = None,
     ) -> "Validation":
-        """Predict held-out observations and score the predictions. The result is kept.
+        """Do `spamtree_engine.validate` on this run's model, and keep the result in the folder.
 
-        refit: estimate the parameters again without them; otherwise use this run's.
-        compare: also score each variable alone, and the covariates alone.
-        against: other runs to score on the same hold-out.
+        against: other runs to score on the same hold-out, which go by their folders' names.
         """
-        from spamtree_engine.runs.process import validating
-        from spamtree_engine.validation.holdout import HoldOut
+        from spamtree_engine.runs.store import validation
+        from spamtree_engine.validation.candidates import ALONE, COVARIATES_ALONE, THIS_RUN
+        from spamtree_engine.validation.cross_validation import validate
 
         others = [against] if isinstance(against, Run | str | os.PathLike) else against
-        runs = [self, *(other if isinstance(other, Run) else Run(other) for other in others)]
-        found = validating.validate(
-            runs, hold_out or HoldOut(), on_progress, refit=refit, compare=compare
-        )
-        return validating.keep(found, self._store.validation)
+        runs = {
+            x.folder.resolve(): x for x in (y if isinstance(y, Run) else Run(y) for y in others)
+        }
+        runs.pop(self.folder.resolve(), None)
+        names = {run.folder.name for run in runs.values()} - {THIS_RUN, ALONE, COVARIATES_ALONE}
+        clash = len(names) < len(runs)
+        models = {str(x.folder) if clash else x.folder.name: x.fitted for x in runs.values()}
+        options: dict[str, Any] = {"refit": refit, "compare": compare, "on_progress": on_progress}
+        found = validate(self.fitted, hold_out, against=models, **options)
+        return validation.keep(found, self._store.validation)
 
     @property
     def validation(self) -> "Validation | None":
-        """The latest, if there has been one."""
+        """The latest result of `validate`, if there has been one."""
         if not self._store.validation.exists():
             return None
-        from spamtree_engine.runs.process import validating
+        from spamtree_engine.runs.store import validation
 
-        return validating.read(self._store.validation)
+        return validation.read(self._store.validation)
 
-    def approximation(self, tree: TreeDesign | None = None) -> "Approximation":
-        """This run's tree, or any other design, judged under the fitted covariance."""
-        from spamtree_engine.diagnostics.induced import InducedProcess
-        from spamtree_engine.runs.approximation import Approximation
-        from spamtree_engine.tree.build import build_tree
+    # What the model answers
 
-        table = self._posterior().central_table(self.dataset)
-        built = build_tree(self.dataset, tree or self.project.tree)
-        return Approximation(InducedProcess(built, table), self.outcomes)
+    predict = _handed_on(FittedModel.predict)
+    grid = _handed_on(FittedModel.grid)
+    export = _handed_on(FittedModel.export)
+    sample = _handed_on(FittedModel.sample)
+    areas = _handed_on(FittedModel.areas)
+    covariance = _handed_on(FittedModel.covariance)
+    empirical = _handed_on(FittedModel.empirical)
+    dependence = _handed_on(FittedModel.dependence)
+    approximation = _handed_on(FittedModel.approximation)
+
+    def __repr__(self) -> str:
+        return f"<Run {str(self.folder)!r}: {self.status}>"
 
     def _repr_html_(self) -> str:
-        import pandas as pd
+        title, facts = f"Run: {self.status}", {"Folder": self.folder}
+        return summary_card(title, facts, *self._layers, self.summary())
 
-        summary = self.summary()
-        facts = {
-            "Folder": self.folder,
-            "Outcomes": ", ".join(dict.fromkeys(layer.name for layer in self.outcomes)),
-            "Covariates": ", ".join(dict.fromkeys(layer.name for layer in self.covariates)),
-            "Observations": f"{summary['observations']:,}",
-            "Method": summary["method"],
-            "Converged": {True: "yes", False: "no"}.get(summary["converged"]),
-            "Error": summary["error"],
-        }
-        columns = ["name", "units", "mean", "sd", "q025", "q975"]
-        parameters = pd.DataFrame(summary["parameters"], columns=columns)
-        return markup.card(f"Run: {summary['status']}", facts, parameters, summary["notes"])
+    @classmethod
+    def _create(
+        cls,
+        project: Project,
+        outcomes: Sequence[Layer],
+        covariates: Sequence[Layer],
+        folder: Path,
+        scheduler: str | None,
+    ) -> Self:
+        dataset = Dataset.build(outcomes, covariates, project.model, project.tree)
+        cost.check_memory(cost.estimate(dataset, dataset.spec.tree, project.inference))
+        notes = description.notes(dataset, outcomes, covariates)
+        Folder(folder).create(project, dataset, outcomes, covariates, notes)
+        run = cls(folder, scheduler=scheduler)
+        run.dataset, run._layers = dataset, (outcomes, covariates)
+        return run
 
-    def _predictor(self) -> "Predictor":
-        from spamtree_engine.prediction.predictor import Predictor
+    @cached_property
+    def _layers(self) -> tuple[Sequence[Layer], Sequence[Layer]]:
+        return self._store.read_layers()
 
-        posterior, project = self._posterior(), self.project
-        return Predictor(self.dataset, project.tree, posterior, project.inference.threads)
-
-    @contextmanager
-    def _spread(self, predictor: "Predictor") -> Iterator["Predictor"]:
-        with site_at(self.scheduler) as site:
-            yield replace(predictor, site=site)
-
-    def _points(self, points: "Points", crs: str | None) -> Places:
-        from spamtree_engine.prediction import targets
-
-        places, label = targets.read_points(points, crs, self.outcomes, self.dataset.frame)
-        targets.check_columns(places, label, self.dataset)
-        return places
-
-    def _grid(self, template: "Template | None", cell_size: float | None = None) -> Grid:
-        from spamtree_engine.prediction import targets, tiling
-
-        grid = self._default_grid() if template is None else targets.read_grid(template)
-        return grid if cell_size is None else tiling.resized(grid, cell_size)
-
-    def _default_grid(self) -> Grid:
-        from spamtree_engine.prediction.targets import default_grid
-
-        return default_grid(self.outcomes + self.covariates, self.dataset.frame)
-
-
-def _indexed_like(points: object, result: "xr.Dataset") -> "xr.Dataset":
-    """With a frame's index along `point`, so that pandas joins the result to the right rows."""
-    if objects.is_tabular(points) and points.index.nlevels == 1:
-        return result.assign_coords(point=points.index.to_numpy())
-    return result
-
-
-def _labelled(names: list[str], values: np.ndarray, dim: str, index: Any) -> "xr.Dataset":
-    import xarray as xr
-
-    variables = {name: (("chain", dim), values[..., i]) for i, name in enumerate(names)}
-    return xr.Dataset(variables, {"chain": range(len(values)), dim: index})
+    def _posterior(self) -> Posterior:
+        if not self.has_results:
+            advice = {
+                "running": "is still running. Wait for it",
+                "failed": f"failed: {self.error} Resume it, or fit again",
+            }.get(self.status, "was interrupted before it had any. Resume it")
+            raise InputError(f"{self.folder} has no results: the fit {advice}.")
+        return self._store.read_posterior()

@@ -3,11 +3,12 @@
 import numpy as np
 
 from spamtree_engine.arrays import Floats, Ints
+from spamtree_engine.data.domain import MOST_AXES, Domain
 from spamtree_engine.data.places import LONLAT, Places
 from spamtree_engine.errors import InputError
 from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.tree import knots
-from spamtree_engine.tree.design import TreeDesign
 from spamtree_engine.tree.partition import Cell, Partition, Points
 from spamtree_engine.tree.tree import Tree
 
@@ -20,12 +21,12 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def build_tree(dataset: Dataset, design: TreeDesign | None = None, *, turn: int = 0) -> Tree:
-    """The tree of a design. Each `turn` other than 0 gives another turned and shifted copy."""
-    design = (design or TreeDesign()).resolve(dataset.names, dataset.counts.tolist())
+    """Build the tree of a design, by default the spec's. Each `turn` but 0 turns and shifts it."""
+    design = (design or dataset.spec.tree).resolve(dataset.names, dataset.counts.tolist())
     count, dimensions = dataset.coords.shape
     rng = np.random.default_rng(turn)
-    rotation = _rotation(dimensions, turn, rng)
-    coords = np.zeros((3, count))
+    rotation = _rotation(dataset.domain, turn, rng)
+    coords = np.zeros((MOST_AXES, count))
     coords[:dimensions] = (dataset.coords @ rotation).T
     points = Points(coords, np.arange(count), dataset.variable.copy(), np.full(count, 2.0))
     partition = Partition(points, dimensions, design.partition == "regular")
@@ -96,11 +97,11 @@ def build_tree(dataset: Dataset, design: TreeDesign | None = None, *, turn: int 
 
 def _pinned(dataset: Dataset, design: TreeDesign) -> Ints:
     """The observations nearest to the places that are pinned to the root."""
-    found, crs = set(), dataset.frame.projection and LONLAT
+    found, crs = set(), LONLAT if dataset.domain.has_crs else None
     for name, places in design.pinned.items():
         own = np.flatnonzero(dataset.variable == dataset.names.index(name))
         x, y = np.reshape(places, (-1, 2)).T.astype(float)
-        for place in dataset.frame.coords(Places(x, y, crs)):
+        for place in dataset.domain.coords(Places(x, y, crs)):
             distance = np.linalg.norm(dataset.coords[own] - place, axis=1)
             if not distance.min() < _PIN_REACH:
                 raise InputError(
@@ -111,10 +112,11 @@ def _pinned(dataset: Dataset, design: TreeDesign) -> Ints:
     return np.array(sorted(found), dtype=np.int64)
 
 
-def _rotation(dimensions: int, turn: int, rng: np.random.Generator) -> Floats:
-    if turn == 0:
-        return np.eye(dimensions)
-    if dimensions == 3:
-        return np.linalg.qr(rng.normal(size=(3, 3)))[0]
-    angle = turn * _GOLDEN_RATIO * np.pi / 2  # any number of turns covers the angles evenly
-    return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+def _rotation(domain: Domain, turn: int, rng: np.random.Generator) -> Floats:
+    """Return the rotation of a turn: of east and north if the domain has them, else of all axes."""
+    rotation = np.eye(domain.dimensions)
+    if turn and not domain.has_compass:
+        return np.linalg.qr(rng.normal(size=rotation.shape))[0]
+    if angle := turn * _GOLDEN_RATIO * np.pi / 2:  # any number of turns covers the angles evenly
+        rotation[:2, :2] = [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
+    return rotation

@@ -3,29 +3,29 @@
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.data.frame import EARTH_RADIUS_KM, Frame
+from spamtree_engine.data.domain import EARTH_RADIUS_KM, Domain, Sphere
 from spamtree_engine.tree.partition import Cell, Cut
 
 
-def trace_cuts(cuts: list[Cut], outline: Cell | None, frame: Frame, rotation: Floats) -> Floats:
+def trace_cuts(cuts: list[Cut], outline: Cell | None, domain: Domain, rotation: Floats) -> Floats:
     """The cuts, and the outline of a cell, as model coordinates with NaN rows between lines."""
-    flat = frame.dimensions == 2
+    flat = not isinstance(domain, Sphere)
     if outline is not None and flat:
         sides = [(axis, side[axis]) for axis in range(2) for side in (outline.low, outline.high)]
         cuts = [*(Cut(outline, axis, position, 0) for axis, position in sides), *cuts]
     if not cuts:
-        return np.empty((0, frame.dimensions))
-    low = np.array([cut.cell.low[: frame.dimensions] for cut in cuts])
-    high = np.array([cut.cell.high[: frame.dimensions] for cut in cuts])
-    normal = np.eye(frame.dimensions)[[cut.axis for cut in cuts]]
+        return np.empty((0, domain.dimensions))
+    low = np.array([cut.cell.low[: domain.dimensions] for cut in cuts])
+    high = np.array([cut.cell.high[: domain.dimensions] for cut in cuts])
+    normal = np.eye(domain.dimensions)[[cut.axis for cut in cuts]]
     position = np.array([[cut.position] for cut in cuts])
     if flat:
         lines = _segments(*(np.where(normal, position, end) for end in (low, high)))
     else:
-        centre = -frame.centre / frame.diameter @ rotation
-        lines = _arcs(low, high, normal, position, centre, EARTH_RADIUS_KM / frame.diameter)
-    gaps = np.full((len(cuts), 1, frame.dimensions), np.nan)
-    points = np.concatenate([lines, gaps], axis=1).reshape(-1, frame.dimensions)
+        centre = -domain.centre / domain.diameter @ rotation
+        lines = _arcs(low, high, normal, position, centre, EARTH_RADIUS_KM / domain.diameter)
+    gaps = np.full((len(cuts), 1, domain.dimensions), np.nan)
+    points = np.concatenate([lines, gaps], axis=1).reshape(-1, domain.dimensions)
     blank = np.isnan(points[:, 0])
     return points[~(blank & np.r_[True, blank[:-1]])] @ rotation.T
 

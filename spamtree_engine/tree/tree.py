@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from spamtree_engine.arrays import Bools, Floats, Ints
 from spamtree_engine.model.dataset import Dataset
-from spamtree_engine.tree.design import TreeDesign
+from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.tree.knots import SAME_SITE
 from spamtree_engine.tree.memory import Retained, forgets, nearest, shares
 from spamtree_engine.tree.outline import trace_cuts
@@ -154,7 +154,7 @@ class Tree:
         """The borders that first appear at a level, as (m, d) lines separated by NaN rows."""
         cuts = [cut for cut in self.cuts if cut.level == level]
         outline = self.whole if level == 0 else None
-        return trace_cuts(cuts, outline, self.dataset.frame, self.rotation)
+        return trace_cuts(cuts, outline, self.dataset.domain, self.rotation)
 
     @property
     def _leaves_are_cells(self) -> bool:

@@ -10,11 +10,11 @@ import param
 
 from spamtree_engine.arrays import Bools, Floats, Ints
 from spamtree_engine.data.box import Box
-from spamtree_engine.data.frame import Frame
+from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.errors import InputError
 from spamtree_engine.model.checks import check_names
-from spamtree_engine.model.dataset import by_name
+from spamtree_engine.model.covariate import by_name
 from spamtree_engine.settings import Settings
 
 _SMALL = 2000  # observations, up to which every part is held out in turn
@@ -66,7 +66,7 @@ class HoldOut(Settings):
         0, bounds=(0, 2**63 - 1), label="Seed", doc="The same seed holds out the same places."
     )
 
-    def resolve(self, layers: Sequence[Layer], frame: Frame, observations: int) -> Self:
+    def resolve(self, layers: Sequence[Layer], domain: Domain, observations: int) -> Self:
         """A copy with the open choices made."""
         check_names("A hold-out", self.variables, "an outcome", by_name(layers))
         chosen = [x for x in layers if x.name in self.variables or not self.variables]
@@ -78,9 +78,9 @@ class HoldOut(Settings):
                     " box instead."
                 )
         if self.kind == "box":
-            self.checked_box(degrees=frame.projection is not None)
+            self.checked_box(degrees=domain.has_crs)
         parts = 1 if self.kind == "box" else int(1 / self.share + 1e-9)
-        size = self.block_size or float(f"{frame.diameter / 10:.2g}")
+        size = self.block_size or float(f"{domain.diameter / 10:.2g}")
         return self.replace(
             variables=list(by_name(chosen)),
             rounds=min(self.rounds or (5 if observations <= _SMALL else 1), parts),
@@ -118,7 +118,7 @@ class Split:
     rounds: dict[Layer, Ints]
 
     @classmethod
-    def of(cls, hold_out: HoldOut, layers: Sequence[Layer], frame: Frame) -> Self:
+    def of(cls, hold_out: HoldOut, layers: Sequence[Layer], domain: Domain) -> Self:
         """hold_out: resolved."""
         places = {
             layer: layer.observations()[0]
@@ -127,13 +127,13 @@ class Split:
             and (hold_out.kind != "station" or layer.kind == "points")
         }
         if hold_out.kind == "box":
-            box = hold_out.checked_box(degrees=frame.projection is not None)
+            box = hold_out.checked_box(degrees=domain.has_crs)
             return cls({x: np.where(box.contains(at), 0, -1) for x, at in places.items()})
-        size = hold_out.block_size / frame.diameter if hold_out.block_size else _SAME_PLACE
+        size = hold_out.block_size / domain.diameter if hold_out.block_size else _SAME_PLACE
         groups = by_name(list(places)) if hold_out.kind == "random" else {"": list(places)}
         rounds: dict[Layer, Ints] = {}
         for name, group in groups.items():
-            cells = [_cells(frame.coords(places[layer]), size) for layer in group]
+            cells = [_cells(domain.coords(places[layer]), size) for layer in group]
             units, unit_of = np.unique(np.concatenate(cells), return_inverse=True)
             rng = np.random.default_rng([hold_out.seed, zlib.crc32(ascii(name).encode())])
             turn = ((rng.permutation(len(units)) + 0.5) / len(units) / hold_out.share).astype(int)

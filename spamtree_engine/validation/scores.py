@@ -4,15 +4,14 @@ import numpy as np
 import pandas as pd
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.prediction.mixture import exceedance, summarise
+from spamtree_engine.prediction.mixture import Mixture
 from spamtree_engine.prediction.statistics import USUAL, Statistic
-from spamtree_engine.validation.candidates import Forecast
 
 _MISS = 0.05  # of the 95% interval
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
 
-def pointwise(forecast: Forecast, observed: Floats, rng: np.random.Generator) -> dict[str, Floats]:
+def pointwise(forecast: Mixture, observed: Floats, rng: np.random.Generator) -> dict[str, Floats]:
     """For each observation the usual statistics, and:
 
     crps: the continuous ranked probability score, as twice the mean pinball loss over all
@@ -20,14 +19,13 @@ def pointwise(forecast: Forecast, observed: Floats, rng: np.random.Generator) ->
     pit: the forecast's probability of a lower value. Where it puts a mass on the very value, as a
         square root does on zero, a uniform share of that mass.
     """
-    _, means, variances, weights, transform = forecast
     levels = (1 + _NODES) / 2
     wanted = [*USUAL, *(Statistic("quantile", level) for level in levels)]
-    found = summarise(means, variances, weights, transform, wanted)
+    found = forecast.summarise(wanted)
     usual, quantiles = np.split(found, [len(USUAL)])
     loss = ((observed < quantiles) - levels[:, None]) * (quantiles - observed)
-    pit = 1 - exceedance(means, np.sqrt(variances), weights, transform.level(observed))
-    pit *= np.where(observed == transform.low, rng.uniform(size=len(pit)), 1.0)
+    pit = 1 - forecast.exceedance(observed)
+    pit *= np.where(observed == forecast.transform.low, rng.uniform(size=len(pit)), 1.0)
     named = {statistic.suffix: row for statistic, row in zip(USUAL, usual, strict=True)}
     return {"observed": observed, **named, "crps": _WEIGHTS @ loss, "pit": pit}
 

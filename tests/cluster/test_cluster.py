@@ -17,11 +17,11 @@ from spamtree_app.state.studio import Studio
 from spamtree_engine.inference import plan
 from spamtree_engine.parallel import connection, site_at
 from spamtree_engine.prediction import predictor
-from spamtree_engine.runs.judging import Judge
-from spamtree_engine.runs.search import search
 from spamtree_engine.solver import layout
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree
+from spamtree_engine.tuning.scores import TreeScorer
+from spamtree_engine.tuning.search import search
 from tests.support.cases import random_sites, random_table, smooth_pair, smooth_pair_layers
 from tests.support.cluster import running, until
 
@@ -165,7 +165,7 @@ def test_folds_give_the_local_scores(cluster, local, refit):
 
 
 def test_a_search_judges_as_the_local_one(cluster):
-    arguments = Judge.of(smooth_pair(250)), DESIGN, st.Inference(), 1e4
+    arguments = TreeScorer.of(smooth_pair(250)), DESIGN, st.Inference(), 1e4
     with busy(cluster):
         found = search(*arguments, scheduler=cluster.address)
     expected = search(*arguments)

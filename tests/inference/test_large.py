@@ -12,10 +12,10 @@ from spamtree_engine.inference.settings import Inference
 from spamtree_engine.inference.surrogate import GuidedExample
 from spamtree_engine.inference.target import Target
 from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.simulation.climate import Climate
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree
-from spamtree_engine.tree.design import TreeDesign
 from tests.support.cases import smooth_pair_layers
 from tests.support.joint import assert_same_posterior
 

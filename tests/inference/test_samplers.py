@@ -7,8 +7,8 @@ from spamtree_engine.inference.methods import infer
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.model.covariance.family import Family
 from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.tree.build import build_tree
-from spamtree_engine.tree.design import TreeDesign
 from tests.support import joint
 from tests.support.cases import smooth_pair, smooth_pair_layers
 

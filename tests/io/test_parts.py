@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pyproj import Geod
 from rasterio import Affine
 
-from spamtree_engine.data.frame import Frame
+from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
@@ -183,11 +183,11 @@ def test_dates_are_not_taken_for_tiles(read, geotiff, tmp_path):
 )
 def test_model_coordinates_keep_true_distances(read, geotiff, crs, transform, dimensions):
     places, _ = read(geotiff(CELLS, crs=crs, transform=transform))["lst"].observations()
-    frame = Frame.around([places])
-    coords, (lon, lat) = frame.coords(places), places.lonlat()
-    assert (len(places), frame.dimensions) == (CELLS.size, dimensions)
+    domain = Domain.around([places])
+    coords, (lon, lat) = domain.coords(places), places.lonlat()
+    assert (len(places), domain.dimensions) == (CELLS.size, dimensions)
     other = np.random.default_rng(0).permutation(len(places))
-    distance = np.linalg.norm(coords - coords[other], axis=1) * frame.diameter
+    distance = np.linalg.norm(coords - coords[other], axis=1) * domain.diameter
     true = (
         Geod(ellps="WGS84").inv(lon, lat.clip(-90, 90), lon[other], lat[other].clip(-90, 90))[2]
         / 1000

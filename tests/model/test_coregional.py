@@ -13,8 +13,8 @@ from spamtree_engine.model.covariance.families import family_of
 from spamtree_engine.model.covariance.table import REACH, Table
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.settings import Model
+from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.tree.build import build_tree
-from spamtree_engine.tree.design import TreeDesign
 from tests.support.cases import points
 from tests.support.gradients import assert_gradient_is_dense
 

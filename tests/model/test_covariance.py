@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from spamtree_engine.model.covariance.families import family_of
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.tree.build import build_tree
-from spamtree_engine.tree.design import TreeDesign
 from tests.support import joint
 from tests.support.cases import misaligned, points
 from tests.support.dense import Dense
@@ -56,7 +56,7 @@ def test_gradient_of_the_posterior_against_dense_differences(variables):
 @pytest.fixture
 def lending(monkeypatch):
     """Two dense variables and two sparse ones."""
-    monkeypatch.setattr("spamtree_engine.model.settings.DENSE", 12)
+    monkeypatch.setattr("spamtree_engine.model.resolve.DENSE", 12)
     rng, counts = np.random.default_rng(0), {"a": 14, "b": 8, "c": 13, "d": 9}
     return Dataset.build([points(name, *rng.uniform(size=(3, n))) for name, n in counts.items()])
 

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 import spamtree_engine as st
-from spamtree_engine.data.frame import Frame
+from spamtree_engine.data.domain import Domain
 from spamtree_engine.model.covariate import Covariate
 from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.runs.store.legacy import frozen_spec
 from tests.support.cases import points
 
 GRID = st.Grid((0.05, 0, 0, 0, 0.05, 0), (20, 20), None)
@@ -19,7 +20,7 @@ def raster(name, values):
 
 def test_classes_come_from_the_nearest_cell():
     places = st.Places(np.array([0.049, 0.051, 0.149, 1.04, 2.0]), np.full(5, 0.5), None)
-    covariate = Covariate([raster("cover", COVER)], Frame.around([places]), categorical=True)
+    covariate = Covariate([raster("cover", COVER)], Domain.around([places]), categorical=True)
     np.testing.assert_array_equal(covariate.sample(places), [10, 20, 70, 10, np.nan])
 
 
@@ -48,7 +49,7 @@ def test_each_outcome_has_its_own_covariates_and_loses_nothing_to_the_gaps_of_ot
     outcomes = [points(name, X, Y, NOISE) for name in "abc"]
     covariates = [raster("holed", holed), points("height", X, Y, HEIGHT)]
     dataset = Dataset.build(outcomes, covariates, st.Model(covariates={"a": ["height"], "b": []}))
-    assert [o.uses[3:].tolist() for o in dataset.outcomes] == [[0, 1], [0, 0], [1, 1]]
+    assert [o.covariates_in_use for o in dataset.outcomes] == [["height"], [], ["holed", "height"]]
     assert dataset.counts[0] == dataset.counts[1] == 150 > dataset.counts[2]
     assert len(dataset.notes) == 1
 
@@ -62,13 +63,14 @@ def test_collinear_covariates_are_named_and_a_copy_is_left_out():
     }
     given = [points("v", X, Y, NOISE)], [points(name, X, Y, c) for name, c in columns.items()]
     dataset = Dataset.build(*given)
-    assert dataset.outcomes[0].uses[3:].tolist() == [True, False, True, False]
+    assert dataset.outcomes[0].covariates_in_use == ["metres", "pressure"]
     assert [note.partition(" at the")[0] for note in dataset.notes] == [
         "'feet' is collinear with 'metres'",
         "'pressure' is nearly collinear with 'metres'",
-        "'northing' is collinear with the linear trend",
+        "'northing' is collinear with a linear trend",
     ]
-    assert Dataset.build(*given, prune=False).outcomes[0].uses.all()
+    [unpruned] = frozen_spec(*given, st.Model(), version=1)["outcomes"]
+    assert [term["covariate"] for term in unpruned["terms"]] == [None, *columns]
 
 
 def test_the_rows_are_standardised_and_sorted_whatever_the_order_of_the_input():
@@ -94,6 +96,8 @@ def test_the_rows_are_standardised_and_sorted_whatever_the_order_of_the_input():
         ({"categorical": ["height"]}, "150 different values.*at most 40 whole numbers"),
         ({"categorical": ["soil"]}, "'soil', which is not a covariate"),
         ({"categorical": ["height"], "varying": ["height"]}, "cannot vary in space"),
+        ({"likelihoods": {"v": "cauchy"}}, "'cauchy', given for 'v', is not a likelihood"),
+        ({"likelihoods": {"w": "gaussian"}}, "'w', which is not an outcome"),
         ({"covariates": {"w": []}}, "'w', which is not an outcome"),
         ({"covariates": {"v": ["soil"]}}, "'soil', which is not a covariate"),
         ({"covariates": {"v": "height"}}, "Give a list of names"),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pyproj import CRS, Geod
 
-from spamtree_engine.data.frame import Frame
+from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import LONLAT, Places
@@ -30,25 +30,25 @@ def raster(function, name="c", transform=(5e3, 0, 4.5e5, 0, -5e3, 5.15e6), crs=U
 @pytest.mark.parametrize(("lon", "lat"), [(15, 45), (179.5, -20), (0, 89), (359.5, 0)])
 def test_model_distances_are_kilometres_on_the_ground(lon, lat):
     places, _ = stations(lon=lon, lat=lat).observations()
-    frame = Frame.around([places])
-    coords = frame.coords(places)
+    domain = Domain.around([places])
+    coords = domain.coords(places)
     metres = Geod(ellps="WGS84").inv(places.x[1:], places.y[1:], places.x[:-1], places.y[:-1])[2]
-    distances = frame.diameter * np.linalg.norm(np.diff(coords, axis=0), axis=1)
+    distances = domain.diameter * np.linalg.norm(np.diff(coords, axis=0), axis=1)
     np.testing.assert_allclose(distances, metres / 1000, rtol=1e-3)
-    np.testing.assert_allclose(frame.places(coords).lonlat(), places.lonlat(), atol=1e-7)
+    np.testing.assert_allclose(domain.places(coords).lonlat(), places.lonlat(), atol=1e-7)
 
 
 def test_global_data_use_chords():
     places = Places(np.array([0.0, 90, 180, 0]), np.array([0.0, 0, 0, 90]), LONLAT)
-    frame = Frame.around([places])
-    coords = frame.coords(places) * frame.diameter
+    domain = Domain.around([places])
+    coords = domain.coords(places) * domain.diameter
     distances = np.linalg.norm(coords[1:] - coords[0], axis=1)
     np.testing.assert_allclose(distances, [9010, 12742, 9010], rtol=1e-4)
 
 
 def test_a_raster_covariate_is_interpolated_across_coordinate_systems():
     places, _ = stations().observations()
-    covariate = Covariate([raster(lambda x, y: 2 * x - y)], Frame.around([places]))
+    covariate = Covariate([raster(lambda x, y: 2 * x - y)], Domain.around([places]))
     x, y = places.to(UTM)
     np.testing.assert_allclose(covariate.sample(places), 2 * x - y)
 
@@ -57,14 +57,14 @@ def test_a_covariate_on_0_to_360_serves_western_longitudes():
     places, _ = stations(lon=-100).observations()
     layer = raster(lambda x, y: x, transform=(1, 0, 240, 0, -1, 60), crs=LONLAT)
     np.testing.assert_allclose(
-        Covariate([layer], Frame.around([places])).sample(places), places.x + 360
+        Covariate([layer], Domain.around([places])).sample(places), places.x + 360
     )
 
 
 def test_a_covariate_reaches_a_little_way_into_its_gaps():
     layer = raster(lambda x, y: np.where(x < 10, x, np.nan), transform=(1, 0, 0, 0, 1, 0), crs=None)
     places = Places(np.array([9.9, 11.2, 13.0, -1.0]), np.full(4, 5.5), None)
-    found = Covariate([layer], Frame.around([places])).sample(places)
+    found = Covariate([layer], Domain.around([places])).sample(places)
     np.testing.assert_array_equal(found, [9.5, 9.5, np.nan, 0.5])
 
 
@@ -79,14 +79,14 @@ def test_observations_without_their_covariate_are_left_out_and_counted():
 
 def test_a_table_covariate_serves_only_the_variables_measured_with_it():
     dataset = Dataset.build([stations(), raster(np.hypot, "lst")], [stations("height")])
-    assert [outcome.uses[-1] for outcome in dataset.outcomes] == [True, False]
+    assert [outcome.covariates_in_use for outcome in dataset.outcomes] == [["height"], []]
     assert dataset.counts.tolist() == [30, 1600]
     assert "'height' is unknown at 1,600 of the 1,600 observations of 'lst'" in dataset.notes[0]
 
 
 def test_a_constant_covariate_is_named_and_not_used():
     dataset = Dataset.build([stations()], [raster(lambda x, y: 0 * x + 7.1)])
-    assert not dataset.rows.design[:, -1].any()
+    assert not dataset.covariates_in_use
     assert "'c' is the same at every observation of 't'" in dataset.notes[0]
 
 

@@ -5,8 +5,8 @@ from scipy import special, stats
 from spamtree_engine.errors import InputError
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.settings import Model
-from spamtree_engine.model.transforms import settle, suggest
-from spamtree_engine.prediction.mixture import summarise
+from spamtree_engine.model.transforms import estimate, suggest
+from spamtree_engine.prediction.mixture import Mixture
 from spamtree_engine.prediction.statistics import requested
 from tests.support.cases import points
 
@@ -26,11 +26,11 @@ NORMAL = np.random.default_rng(0).normal(size=4000)
     ],
 )
 def test_back_transformed_statistics_against_simulation(text, back):
-    rng, transform = np.random.default_rng(1), settle(text, "v", NORMAL)
+    rng, transform = np.random.default_rng(1), estimate(text, "v", NORMAL)
     means, sds = np.array([[0.2, 0.9, 0.5, -0.1]]), np.array([[0.5, 0.7, 0.3, 0.6]])
     draws = back(rng.normal(means, sds, (250_000, 4))).ravel()
     wanted = requested(["v"], [0.1, 0.99], {"v": [-7, 0, 1.5, 25]})["v"]
-    found = summarise(means, sds**2, np.ones_like(sds), transform, wanted)[:, 0]
+    found = Mixture(means, sds**2, np.ones_like(sds), transform).summarise(wanted)[:, 0]
     simulated = {
         "mean": lambda _: draws.mean(),
         "sd": lambda _: draws.std(),
@@ -46,7 +46,7 @@ def test_back_transformed_statistics_against_simulation(text, back):
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
 def test_the_box_cox_power_is_the_most_likely_one_in_any_unit(unit):
     values = special.inv_boxcox(4 + NORMAL, 0.4)
-    power = float(settle("boxcox", "v", unit * values).name.removeprefix("boxcox:"))
+    power = float(estimate("boxcox", "v", unit * values).name.removeprefix("boxcox:"))
     assert power == pytest.approx(stats.boxcox(values)[1], abs=0.006)
 
 
@@ -61,7 +61,7 @@ def test_the_box_cox_power_is_the_most_likely_one_in_any_unit(unit):
     ],
 )
 def test_the_bounds_of_a_logit_lie_beyond_the_values(values, name):
-    assert settle("logit", "v", np.array(values, dtype=float)).name == name
+    assert estimate("logit", "v", np.array(values, dtype=float)).name == name
 
 
 @pytest.mark.parametrize(

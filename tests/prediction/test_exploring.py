@@ -9,8 +9,8 @@ from scipy.integrate import trapezoid
 import spamtree_engine as st
 from spamtree_engine.data.places import LONLAT
 from spamtree_engine.io.maps import map_grid
+from spamtree_engine.prediction import probes
 from spamtree_engine.prediction.region import Region
-from spamtree_engine.runs import probes
 from tests.support.cases import smooth_pair_layers
 
 
@@ -48,7 +48,7 @@ def test_a_transect_follows_its_corners_in_kilometres(run):
 
 def test_a_box_is_mapped_inside_its_mask(run):
     region = Region(box=[0, 0, 1, 0.5, 0.1], mask=shapely.box(0, 0, 0.3, 0.2).wkt)
-    maps = region.clip(run.grid(region.grid(run.outcomes, run.dataset.frame)))
+    maps = region.clip(run.grid(region.grid(run.outcomes, run.dataset.domain)))
     assert map_grid(maps).transform == (0.1, 0, 0, 0, -0.1, 0.5)
     expected = np.zeros((5, 10), dtype=bool)
     expected[3:, :3] = True
@@ -65,4 +65,4 @@ def test_a_box_is_mapped_inside_its_mask(run):
 )
 def test_a_bad_box_is_explained(run, box, message):
     with pytest.raises(st.InputError, match=message):
-        Region(box=box).grid(run.outcomes, run.dataset.frame)
+        Region(box=box).grid(run.outcomes, run.dataset.domain)

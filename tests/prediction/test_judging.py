@@ -8,9 +8,9 @@ import spamtree_engine as st
 from spamtree_engine.diagnostics.correlation import correlations
 from spamtree_engine.diagnostics.divergence import divergence
 from spamtree_engine.diagnostics.nodes import Lineage, Nodes, branch_at
-from spamtree_engine.runs.judging import Judge
-from spamtree_engine.runs.search import search
 from spamtree_engine.tree.build import build_tree
+from spamtree_engine.tuning.scores import TreeScorer
+from spamtree_engine.tuning.search import search
 from tests.support.cases import (
     problems,
     random_table,
@@ -112,7 +112,7 @@ def test_relatives_are_the_papers(problem):
 
 def test_held_out_error_is_that_of_kriging_where_the_tree_is_exact():
     dataset = smooth_pair(40)
-    judge, design = Judge.of(dataset), st.TreeDesign(levels=1)
+    judge, design = TreeScorer.of(dataset), st.TreeDesign(levels=1)
     errors = []
     for held in np.flatnonzero(dataset.variable == 1):
         rest = dataset.take(np.delete(np.arange(80), held))
@@ -124,16 +124,16 @@ def test_held_out_error_is_that_of_kriging_where_the_tree_is_exact():
 
 def test_a_runs_parameters_judge_only_its_own_data():
     run = st.fit(smooth_pair_layers(40))
-    fitted = Judge.of(smooth_pair(40), run)
+    fitted = TreeScorer.of(smooth_pair(40), run)
     assert fitted.fitted
-    assert not Judge.of(smooth_pair(40, seed=1), run).fitted
+    assert not TreeScorer.of(smooth_pair(40, seed=1), run).fitted
     design = st.TreeDesign(levels=3, knots=3)
     nats = fitted.score(design, st.Inference()).divergence.nats.sum()
     assert nats == pytest.approx(run.approximation(design).summary()["divergence"])
 
 
 def test_the_search_improves_a_design_within_its_budget_and_keeps_its_pins():
-    judge, inference = Judge.of(smooth_pair(300)), st.Inference()
+    judge, inference = TreeScorer.of(smooth_pair(300)), st.Inference()
     start = st.TreeDesign(levels=6, knots=2, top=["rain"])
     first = judge.score(start, inference)
     budget = 1.5 * first.cost.seconds

@@ -34,8 +34,9 @@ def predicted(truth, hidden, covariates=(), **settings):
 def test_the_contrasts_of_a_paraboloid_whichever_way_up_its_raster_is():
     upright, other = raster("c", X**2 + 3 * Y), Grid((1.0, 0, 0, 0, 1.0, 0), GRID.shape, None)
     for covariate in upright, replace(upright, values=upright.values[::-1], geometry=other):
-        regressors = Dataset.build([raster("t", np.sin(X * Y))], [covariate]).regressors
-        inside, edge = regressors.at(Places(np.array([20.5, -0.4]), np.full(2, 30.5), None))[1]
+        dataset = Dataset.build([raster("t", np.sin(X * Y))], [covariate])
+        at = dataset.locate(Places(np.array([20.5, -0.4]), np.full(2, 30.5), None))
+        inside, edge = np.transpose([*dataset.outcomes[0].terms[-1].columns(at).values()])
         # Halfway between two cells, x² is read as a quarter more.
         np.testing.assert_allclose(inside[-3:], [(1.5**2 + 0.25) / 2, 2 * 20.5 * 1.5, 3 * 1.5])
         assert edge[-2] == 0
@@ -45,7 +46,7 @@ def test_only_dense_rasters_follow_the_surroundings():
     rng = np.random.default_rng(0)
     stations = points("s", *rng.uniform(1, 79, (3, 50)))
     dataset = Dataset.build([raster("t", smooth(rng, 2)), stations], [raster("c", smooth(rng, 3))])
-    assert [outcome.uses[-3:].sum() for outcome in dataset.outcomes] == [3, 0]
+    assert [outcome.width for outcome in dataset.outcomes] == [7, 4]
 
 
 def test_a_blurred_and_misplaced_sensor_is_filled_better_with_the_surroundings():

@@ -7,7 +7,7 @@ from scipy import stats
 import spamtree_engine as st
 from spamtree_engine.model.transforms import IDENTITY, TRANSFORMS
 from spamtree_engine.prediction import predictor
-from spamtree_engine.prediction.mixture import summarise
+from spamtree_engine.prediction.mixture import Mixture
 from spamtree_engine.tree.build import build_tree
 from tests.support.cases import points, smooth_pair_layers, surface
 from tests.support.dense import Dense
@@ -25,7 +25,7 @@ def test_summaries_of_a_mixture_against_quadrature(transform):
     rng = np.random.default_rng(0)
     means, sds = rng.normal(0, 1, (20, 8)), rng.lognormal(-1.5, 0.7, (20, 8))
     shares = rng.dirichlet(np.ones(8), 20)
-    mean, sd, *quantiles = summarise(means, sds**2, 3 * shares, transform)
+    mean, sd, *quantiles = Mixture(means, sds**2, 3 * shares, transform).summarise()
     nodes, weights = np.polynomial.hermite_e.hermegauss(60)
     values = transform.inverse(means[..., None] + sds[..., None] * nodes)
     moments = [(values**power @ weights / weights.sum() * shares).sum(axis=1) for power in (1, 2)]
@@ -36,9 +36,9 @@ def test_summaries_of_a_mixture_against_quadrature(transform):
 
 def test_a_prediction_is_the_mixture_of_dense_ones_over_draws_and_turns(run):
     dataset, places = run.dataset, NEW.take(slice(25))
-    rows, rain = dataset.rows_at(1, *dataset.regressors.at(places)), dataset.outcomes[1]
+    (rows, _), rain = dataset.rows_at(1, dataset.locate(places)), dataset.outcomes[1]
     parts = []
-    for turn, table in enumerate(run._posterior().tables(dataset, 16)):
+    for turn, table in enumerate(run.fitted.posterior.tables(dataset, 16)):
         tree = build_tree(dataset, run.project.tree, turn=turn % 8)
         mean, variance = Dense(tree, table, rows).predict()
         parts.append([mean, variance + table.noise[1], tree.clearance(rows.coords)])

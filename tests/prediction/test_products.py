@@ -233,7 +233,7 @@ def test_bad_requests_name_their_cause(pair, tmp_path):
 def test_empirical_curves_are_the_moments_of_the_residuals(pair):
     dataset, draws = pair.dataset, pair.draws.mean()
     heat, (x, y) = pair.outcomes[0], pair.outcomes[0].geometry.to(None)
-    trend = (np.c_[x, y] - dataset.frame.centre) @ [draws[f"slope[heat,trend_{a}]"] for a in "xy"]
+    trend = (np.c_[x, y] - dataset.domain.centre) @ [draws[f"slope[heat,trend_{a}]"] for a in "xy"]
     residual = heat.values - draws["intercept[heat]"].item() - trend
     i, j = np.nonzero(np.triu(cdist(np.c_[x, y], np.c_[x, y]) < 0.8, 1))
     expected = {

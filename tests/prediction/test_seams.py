@@ -9,12 +9,12 @@ from spamtree_engine.data.places import Places
 from spamtree_engine.inference.methods import infer
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.prediction.components import TURNS
 from spamtree_engine.prediction.predictor import Predictor
 from spamtree_engine.prediction.statistics import USUAL
 from spamtree_engine.simulation.climate import Climate
 from spamtree_engine.tree.build import build_tree
-from spamtree_engine.tree.design import TreeDesign
 
 GAP = np.s_[25:75, 45:115]
 
@@ -33,9 +33,10 @@ def clouded():
 def steps_across_over_beside(clouded, design):
     """For the mean and the sd, in the tree whose cuts show most."""
     dataset, posterior, places = clouded
-    [field] = Predictor(dataset, design, posterior).predict(places, {"lst_day": USUAL}).fields
+    dataset = replace(dataset, spec=replace(dataset.spec, tree=design))
+    [field] = Predictor(dataset, posterior).predict(places, {"lst_day": USUAL}).fields
     maps = np.reshape([field.statistics[each] for each in USUAL[:2]], (2, 50, 70))
-    coords, ratios = dataset.frame.coords(places), []
+    coords, ratios = dataset.domain.coords(places), []
     for turn in range(TURNS if design.blend else 1):
         leaf = build_tree(dataset, design, turn=turn).locate(coords, np.zeros(len(coords), int))
         across, beside = [], []

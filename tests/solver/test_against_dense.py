@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.solver import layout
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree
-from spamtree_engine.tree.design import TreeDesign
 from tests.support.cases import misaligned, problems, random_sites, random_table, random_targets
 from tests.support.dense import Dense, assert_close
 

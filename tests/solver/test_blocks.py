@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 
 from spamtree_engine.diagnostics.induced import InducedProcess
+from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.solver.explicit import blocks, graph
 from spamtree_engine.solver.explicit.regression import Regression
 from spamtree_engine.tree.build import build_tree
-from spamtree_engine.tree.design import TreeDesign
 from tests.support.cases import misaligned, problems, random_table, random_targets
 from tests.support.dense import Dense, assert_close
 

@@ -1,7 +1,5 @@
 """What a new likelihood needs: one class, and its line in the table."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -11,10 +9,12 @@ from spamtree_engine.inference.journal import Journal
 from spamtree_engine.inference.methods import infer
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.inference.target import Target
+from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.likelihood import LIKELIHOODS, Likelihood, Sites, sites_of
+from spamtree_engine.model.settings import Model
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree
-from tests.support.cases import random_table, smooth_pair
+from tests.support.cases import random_table, smooth_pair, smooth_pair_layers
 from tests.support.dense import Dense, assert_close
 
 
@@ -26,11 +26,9 @@ class MeansOfFour(Likelihood):
 @pytest.fixture
 def trees(monkeypatch):
     """With Gaussian rain, and with rain whose every value is the mean of four measurements."""
-    monkeypatch.setitem(LIKELIHOODS, "means of four", MeansOfFour())
-    dataset = smooth_pair(30)
-    heat, rain = dataset.outcomes
-    tree, outcomes = build_tree(dataset), (heat, replace(rain, likelihood="means of four"))
-    return tree, build_tree(replace(dataset, outcomes=outcomes))
+    monkeypatch.setitem(LIKELIHOODS, "means of four", MeansOfFour)
+    models = Model(), Model(likelihoods={"rain": "means of four"})
+    return [build_tree(Dataset.build(smooth_pair_layers(30), model=model)) for model in models]
 
 
 def test_the_solver_uses_each_variables_own_likelihood(trees):

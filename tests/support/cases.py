@@ -9,7 +9,7 @@ from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.likelihood import Sites
 from spamtree_engine.model.settings import Model, Priors
-from spamtree_engine.tree.design import TreeDesign
+from spamtree_engine.model.tree_design import TreeDesign
 
 
 def points(name, x, y, values, crs=None, units=""):
@@ -40,7 +40,7 @@ def random_table(rng, dataset, smooth=False):
     amplitude = np.stack([mixing @ mixing.T / size, np.diag(rng.uniform(0.2, 1, size))])
     own = rng.uniform(2, 20, size)
     rate = np.stack([np.full((size, size), rng.uniform(1, 8)), np.add.outer(own, own) / 2])
-    stretch = rng.normal(scale=0.4, size=(2, 1, 1, 2)) * (dataset.frame.dimensions == 2)
+    stretch = rng.normal(scale=0.4, size=(2, 1, 1, 2)) * (dataset.domain.dimensions == 2)
     smoothness = rng.choice([0.5, 0.5, 1.5, 2.5]) if smooth else 0.5
     rate *= 1 if smoothness == 0.5 else 4
     return Table.of(amplitude, rate, rng.uniform(0.02, 0.5, outcomes), stretch, float(smoothness))

@@ -22,10 +22,10 @@ from spamtree_engine.model.covariance.families import family_of
 from spamtree_engine.model.covariance.family import NOISE_FREEDOM, Guess
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.settings import Model, Priors
+from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.solver.explicit.regression import Regression
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree
-from spamtree_engine.tree.design import TreeDesign
 from tests.support.cases import points
 from tests.support.dense import Dense
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from spamtree_engine.diagnostics.induced import InducedProcess
 from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.tree.build import build_tree
-from spamtree_engine.tree.design import TreeDesign
 from tests.support.cases import points, random_table
 
 NODES, EXTRA = [[0, 4, 8], [1, 2, 5], [3, 6, 7]], 9

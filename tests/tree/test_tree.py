@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist
 from spamtree_engine.errors import InputError
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.tree_design import PRESETS, TreeDesign
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree
-from spamtree_engine.tree.design import PRESETS, TreeDesign
 from tests.support.cases import designs, misaligned, points, problems, random_table
 
 
@@ -152,7 +152,7 @@ def test_pinned_places_are_knots_of_the_root_and_a_pinned_variable_fills_the_top
     root, below = np.split(tree.knot_index[: tree.knot_start[2]], [tree.knot_start[1]])
     of_a = dataset.coords[root[dataset.variable[root] == 0]]
     assert len(root) == 13
-    assert cdist(dataset.frame.coords(places), of_a).min(axis=1).max() < 1e-12
+    assert cdist(dataset.domain.coords(places), of_a).min(axis=1).max() < 1e-12
     assert len(of_a) == 3
     assert (dataset.variable[below] == 1).all()
 

@@ -9,12 +9,12 @@ import pytest
 from scipy import stats
 
 import spamtree_engine as st
-from spamtree_engine.data.frame import Frame
+from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.places import LONLAT
 from spamtree_engine.model.transforms import IDENTITY, TRANSFORMS
-from spamtree_engine.runs.process import validating
+from spamtree_engine.prediction.mixture import Mixture
 from spamtree_engine.runs.process.validation_job import ValidationJob
-from spamtree_engine.validation.candidates import Forecast
+from spamtree_engine.runs.store import validation
 from spamtree_engine.validation.holdout import Split
 from spamtree_engine.validation.scores import pointwise, summary
 from tests.support.cases import points, smooth_pair_layers
@@ -35,9 +35,9 @@ def compared(run):
 
 
 def split(layers, **settings):
-    frame = Frame.around([layer.observations()[0] for layer in layers])
-    hold_out = st.HoldOut(**settings).resolve(layers, frame, 100)
-    found = Split.of(hold_out, layers, frame)
+    domain = Domain.around([layer.observations()[0] for layer in layers])
+    hold_out = st.HoldOut(**settings).resolve(layers, domain, 100)
+    found = Split.of(hold_out, layers, domain)
     return [np.array([found.held(x, n) for n in range(hold_out.rounds)]) for x in layers]
 
 
@@ -102,9 +102,7 @@ def test_a_box_with_its_sides_mixed_up_is_refused(layers, box, message):
 def test_scores_against_closed_forms():
     rng = np.random.default_rng(0)
     means, observed = rng.normal(size=(4000, 1)), rng.normal(size=4000)
-    forecast = Forecast(
-        np.arange(4000), means, np.full_like(means, 2.0), np.ones_like(means), IDENTITY
-    )
+    forecast = Mixture(means, np.full_like(means, 2.0), np.ones_like(means), IDENTITY)
     found, z = pointwise(forecast, observed, rng), (observed - means[:, 0]) / np.sqrt(2)
     crps = np.sqrt(2) * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
     np.testing.assert_allclose(found["crps"], crps, rtol=0.01)
@@ -120,7 +118,7 @@ def test_scores_against_closed_forms():
 def test_scores_under_a_transform_with_a_mass_at_zero_against_simulation():
     rng, means = np.random.default_rng(0), np.tile([0.0, 1.0], (20_000, 1))
     observed, other = np.maximum(rng.normal(rng.integers(2, size=(2, 20_000))), 0) ** 2
-    forecast = Forecast(np.arange(20_000), means, *np.ones((2, *means.shape)), TRANSFORMS["sqrt"])
+    forecast = Mixture(means, *np.ones((2, *means.shape)), TRANSFORMS["sqrt"])
     found = pointwise(forecast, observed, rng)
     assert found["crps"].mean() == pytest.approx(np.abs(observed - other).mean() / 2, rel=0.04)
     assert stats.kstest(found["pit"], "uniform").statistic < 0.02
@@ -167,7 +165,7 @@ def test_the_latest_validation_is_kept_with_its_format(run, tmp_path, monkeypatc
     stored = st.Run(copy.folder).validation
     pd.testing.assert_frame_equal(stored.points, found.points)
     assert (repr(stored), stored.hold_out) == (repr(found), found.hold_out)
-    monkeypatch.setattr(validating, "FORMAT", 0)
+    monkeypatch.setattr(validation, "FORMAT", 0)
     with pytest.raises(st.InputError, match="Upgrade"):
         _ = copy.validation
 

@@ -107,7 +107,7 @@ class CovarianceStep(ResultStep):
         self._variables.param.update(options=names, value=names[:_AT_FIRST])
         reaches = [float(f"{float(distance.max()) / part:.2g}") for part in (1, 2, 5, 15, 50, 150)]
         options = {f"{reach:,g} {distance.attrs['units']}".strip(): reach for reach in reaches}
-        too_far = reaches[0] > 0.6 * run.dataset.frame.diameter  # for the data to say much
+        too_far = reaches[0] > 0.6 * run.dataset.domain.diameter  # for the data to say much
         self._reach.param.update(options=options, value=reaches[int(too_far)])
         return True
 
@@ -177,5 +177,5 @@ def _places(run: st.Run, reach: float) -> st.Places:
     """A few observed places, each with neighbours at all distances up to `reach`."""
     dataset, rng = run.dataset, np.random.default_rng(0)
     centres = rng.choice(dataset.coords, 6).repeat(8, axis=0)
-    lengths = min(reach / dataset.frame.diameter, 0.5) * rng.uniform(size=(len(centres), 1)) / 3
-    return dataset.frame.places(centres + lengths * rng.normal(size=centres.shape))
+    lengths = min(reach / dataset.domain.diameter, 0.5) * rng.uniform(size=(len(centres), 1)) / 3
+    return dataset.domain.places(centres + lengths * rng.normal(size=centres.shape))

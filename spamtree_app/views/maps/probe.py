@@ -69,7 +69,7 @@ class Probe(pn.viewable.Viewer):
 
     @property
     def _is_located(self) -> bool:
-        return self._run is not None and self._run.dataset.frame.projection is not None
+        return self._run is not None and self._run.dataset.domain.has_crs
 
     @property
     def _places(self) -> st.Places:

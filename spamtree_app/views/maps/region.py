@@ -72,7 +72,7 @@ class RegionForm(pn.viewable.Viewer):
         self._grid.param.update(options=options, value=_BOX if region.box else region.layer)
         self._box.visible = bool(region.box)
         self._fill(region.box)
-        located = run.dataset.frame.projection is not None
+        located = run.dataset.domain.has_crs
         units = "In degrees." if located else "In the data's own units."
         self._units.object = parts.tag("p", units, "hint")
         self._unmask.visible = bool(region.mask)
@@ -127,7 +127,7 @@ class RegionForm(pn.viewable.Viewer):
         from spamtree_engine.frontend import read_polygons
 
         if report := self._studio.results.report:
-            path, frame = polygon_file(paths), report.run.dataset.frame
+            path, frame = polygon_file(paths), report.run.dataset.domain
             with confinement():
                 polygons = await asyncio.to_thread(read_polygons, path)
             await self._use(

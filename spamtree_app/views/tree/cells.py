@@ -70,7 +70,7 @@ class Cells(Mode):
     def _tap_map(self, event: Any) -> None:
         if self._diagram is not None:
             tree, level = self._diagram.tree, self._level.value - 1
-            [coords] = tree.dataset.frame.coords(self.designer.frame.places(event.new))
+            [coords] = tree.dataset.domain.coords(self.designer.frame.places(event.new))
             if np.isfinite(coords).all() and (branch := branch_at(tree, coords, level)) >= 0:
                 ends = tree.terminal[branch] and level > tree.level[branch]
                 self._tap_graph(

@@ -18,7 +18,7 @@ from spamtree_app.views.shared.forms import number, write
 from spamtree_app.views.shared.live_chart import LiveChart
 from spamtree_app.views.tree.mode import Mode
 from spamtree_app.views.tree.scorecard import loss
-from spamtree_engine.frontend import InputError, Judge, Score, Tree, TreeDesign, search
+from spamtree_engine.frontend import InputError, Tree, TreeDesign, TreeScore, TreeScorer, search
 
 _REMOVE = [{"label": "Remove this design", "icon": "close", "inline": True, "action": "remove"}]
 _KEYS = {"The design in hand": style.CHOSEN, "Kept": style.ACCENT, "Tried": style.MUTED}
@@ -29,7 +29,7 @@ class Compare(Mode):
 
     def __init__(self, designer: Designer) -> None:
         super().__init__(designer)
-        self._tried: dict[Judge, list[Score]] = {}
+        self._tried: dict[TreeScorer, list[TreeScore]] = {}
         self._bar = parts.progress(visible=False, **parts.WIDE)
         self._dataset: object = None
         self._feedback, self._scoring = Feedback(self.studio.status), Newest()
@@ -86,7 +86,7 @@ class Compare(Mode):
             write(self._budget, f"{math.ceil(2 * current.cost.seconds)}")
         self._verdict.object = parts.tag("p", self._words(tried))
 
-    def _words(self, tried: list[Score]) -> str:
+    def _words(self, tried: list[TreeScore]) -> str:
         """Say what the search found and which design is in hand, as things stand now."""
         studio = self.studio
 

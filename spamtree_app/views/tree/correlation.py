@@ -65,7 +65,7 @@ class Correlation(Mode):
         if self._place is None or dataset is not self._dataset:
             # Near the middle, but clear of the first cuts, which pass through it.
             off_centre = np.quantile(dataset.coords, 0.44, axis=0, keepdims=True)
-            self._place, self._dataset = dataset.frame.places(off_centre), dataset
+            self._place, self._dataset = dataset.domain.places(off_centre), dataset
         for select in (self._first, self._second):
             value = select.value if select.value in dataset.names else dataset.names[0]
             select.param.update(options=dataset.names, value=value)
@@ -128,10 +128,10 @@ def _scenes(
     frame: Frame,
     on_progress: OnProgress,
 ) -> list[Scene]:
-    origin = tree.dataset.frame.coords(place)
+    origin = tree.dataset.domain.coords(place)
     if not np.isfinite(origin).all():
         raise InputError("That place is not on the Earth. Choose one on the map.")
-    coords = tree.dataset.frame.coords(cell_centres(grid))
+    coords = tree.dataset.domain.coords(cell_centres(grid))
     known = np.isfinite(coords).all(axis=1)
     values = np.full((2, len(coords)), np.nan)
     targets = coords[known], np.full(known.sum(), pair[1])

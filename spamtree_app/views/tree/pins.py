@@ -53,7 +53,7 @@ class Pins(Mode):
         if (key := (dataset, name)) != self._key:
             own = by_kind([layer for layer in layers if layer.name == name])
             self._scene, self._key = await asyncio.to_thread(data_scene, frame, *own), key
-            places = dataset.frame.places(
+            places = dataset.domain.places(
                 dataset.coords[dataset.variable == dataset.names.index(name)]
             )
             self._places = np.column_stack([places.x, places.y]).round(7)

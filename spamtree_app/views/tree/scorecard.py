@@ -13,7 +13,7 @@ from spamtree_app.state.designer import Designer
 from spamtree_app.state.jobs import Newest
 from spamtree_app.state.status import explain
 from spamtree_app.views.shared import parts
-from spamtree_engine.frontend import Bools, Score, Tree
+from spamtree_engine.frontend import Bools, Tree, TreeScore
 
 _HEAD_START = 0.4  # seconds in which the map is drawn first
 _BASES = {
@@ -82,7 +82,7 @@ def shares(tree: Tree) -> str:
     return f'<p>{key}</p><div class="shares">{"".join(rows)}</div>'
 
 
-def scorecard(score: Score, names: list[str], *, fitted: bool) -> str:
+def scorecard(score: TreeScore, names: list[str], *, fitted: bool) -> str:
     (nats, sites, sampled), cost, sparsity = score.divergence, score.cost, score.sparsity
     figures = {
         "divergence": loss(score.loss),

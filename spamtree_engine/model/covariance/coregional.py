@@ -28,6 +28,14 @@ class Coregional(Family):
       ones on the diagonal.
     """
 
+    label = "A short and a long range, each with its correlations"
+    description = (
+        "the variables are related in one way at a short range and in another at a long one (a"
+        " linear model of coregionalisation)"
+    )
+    univariate_description = "one variable, with a short and a long range"
+    formal_description = "a linear model of coregionalisation with two ranges"
+
     def _declare(self, noise: Sequence[Parameter]) -> Mapping[str, Sequence[Parameter]]:
         stretches = [each for part in _PARTS for each in self._stretch_parameters(part)]
         return {

@@ -1,12 +1,22 @@
-"""The families, by the names that a model gives them."""
+"""The covariance families, by the names that a model gives them."""
 
-from spamtree_engine.model.covariance.coregional import Coregional
+from typing import TYPE_CHECKING
+
+from spamtree_engine import registry
 from spamtree_engine.model.covariance.family import Family
-from spamtree_engine.model.covariance.latent_distance import LatentDistance
-from spamtree_engine.model.dataset import Dataset
 
-_FAMILIES: dict[str, type[Family]] = {"latent_distance": LatentDistance, "coregional": Coregional}
+if TYPE_CHECKING:
+    from spamtree_engine.model.dataset import Dataset
+
+FAMILIES: dict[str, type[Family]] = registry.load(
+    __package__,
+    {
+        "latent_distance": "latent_distance:LatentDistance",
+        "coregional": "coregional:Coregional",
+    },
+)
 
 
-def family_of(dataset: Dataset) -> Family:
-    return _FAMILIES[dataset.model.family](dataset)
+def family_of(dataset: "Dataset") -> Family:
+    """Return the covariance family of a data set's model."""
+    return dataset.spec.family(dataset.spec)

@@ -3,15 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spamtree_engine.arrays import Bools, Floats, Ints
-from spamtree_engine.model.covariance.parameters import Parameter, processes
+from spamtree_engine.model.covariance.parameters import Parameter
 from spamtree_engine.model.covariance.table import REACH, Table
-from spamtree_engine.model.dataset import Dataset
+
+if TYPE_CHECKING:
+    from spamtree_engine.model.spec import Spec
 
 NOISE_FREEDOM = 3.0
 _NOISE_FLOOR = 5e-5
@@ -56,14 +58,21 @@ class Family(ABC):
     numbers, which is how `inference.target` differentiates it.
     """
 
-    def __init__(self, dataset: Dataset) -> None:
-        self.priors, self.smoothness = dataset.model.priors, float(dataset.model.smoothness)
-        self.latent = processes(dataset)
-        self.processes, self.outcomes = len(self.latent), len(dataset.outcomes)
+    label: ClassVar[str]  # in a menu
+    description: ClassVar[str]  # completes "Model: …", in plain words
+    univariate_description: ClassVar[str] = ""  # the same for one process, if it differs
+    formal_description: ClassVar[str]  # completes "The covariance had …", for a paper
+    can_lend: ClassVar[bool] = False  # whether it has a use for `Outcome.lends`
+
+    def __init__(self, spec: "Spec") -> None:
+        self.priors, self.smoothness = spec.model.priors, float(spec.model.smoothness)
+        self.latent = spec.processes
+        self.processes, self.outcomes = len(self.latent), len(spec.outcomes)
         self.pairs = np.tril_indices(self.processes, -1)
-        self.length = dataset.frame.unit, dataset.frame.diameter
-        self.stretched = dataset.stretched.repeat(self.processes // self.outcomes)
-        noise = [Parameter(f"noise_sd[{o.name}]", o.model_units, o.scale) for o in dataset.outcomes]
+        self.length = spec.domain.unit, spec.domain.diameter
+        anisotropic = [outcome.anisotropic for outcome in spec.outcomes]
+        self.stretched = np.repeat(anisotropic, spec.processes_per_outcome)
+        noise = [Parameter(f"noise_sd[{o.name}]", o.model_units, o.scale) for o in spec.outcomes]
         blocks = self._declare(noise)
         self.parameters = [parameter for block in blocks.values() for parameter in block]
         edges = np.cumsum([0, *map(len, blocks.values())]).tolist()

@@ -11,6 +11,7 @@ sparse variable j also gets b_ji times the own field of each dense one i, at uni
 """
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +19,9 @@ from numpy.typing import ArrayLike
 from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.model.covariance.family import Blocks, Family, logistic
 from spamtree_engine.model.covariance.parameters import Parameter
-from spamtree_engine.model.dataset import Dataset
+
+if TYPE_CHECKING:
+    from spamtree_engine.model.spec import Spec
 
 _LOAN_SHARE = 1 / 3  # of the prior sd of a shared loading
 
@@ -35,12 +38,21 @@ class LatentDistance(Family):
     - loans: the b_ji, as they are.
     """
 
-    def __init__(self, dataset: Dataset) -> None:
-        per_site = dataset.rows.loadings.shape[1]
-        self._lenders = per_site * np.flatnonzero(dataset.lenders)
-        self._borrowers = per_site * np.flatnonzero(~dataset.lenders)
-        super().__init__(dataset)
-        self.dimensions = dataset.frame.dimensions
+    label = "A shared part, and each variable's own"
+    description = (
+        "each variable has a part that it shares with the others and a part of its own (the paper's"
+        " cross-covariance)"
+    )
+    univariate_description = "one variable, with a short and a long range"
+    formal_description = "a shared and a variable-specific term, related through latent distances"
+    can_lend = True
+
+    def __init__(self, spec: "Spec") -> None:
+        lends = np.array([outcome.lends for outcome in spec.outcomes])
+        self._lenders = spec.processes_per_outcome * np.flatnonzero(lends)
+        self._borrowers = spec.processes_per_outcome * np.flatnonzero(~lends)
+        super().__init__(spec)
+        self.dimensions = spec.domain.dimensions
         self._diagonal = self.pairs[0] - 1 == self.pairs[1]
 
     @property

@@ -31,7 +31,7 @@ def fill(dataset: Dataset, project: Project, recorder: Recorder, scheduler: str 
         event.install_listener("numba:compile", _Compilations(recorder)),
     ):
         recorder.plan("Building the tree", 0.0, 0.0)
-        tree = build_tree(dataset, project.tree)
+        tree = build_tree(dataset)
         folder.write_posterior(infer(tree, inference, recorder, site))
 
 

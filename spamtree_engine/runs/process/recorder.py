@@ -4,7 +4,6 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,24 +11,12 @@ from spamtree_engine.arrays import Floats
 from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.model.covariance.parameters import Parameter
+from spamtree_engine.progress import Progress
 from spamtree_engine.runs.store.folder import Folder, Record
 
 _SECONDS_BETWEEN_WRITES = 0.5
 _TRACE_POINTS = 1000
 _COMPILING = "Compiling, which only the first fit after installing needs"
-
-
-class Progress(NamedTuple):
-    """fraction: of the whole fit, estimated. seconds_left: None until it can be estimated."""
-
-    stage: str
-    fraction: float
-    seconds: float
-    seconds_left: float | None
-
-    @classmethod
-    def of(cls, record: Record) -> "Progress":
-        return cls(record.stage, record.fraction, record.seconds, record.seconds_left)
 
 
 class Recorder(Monitor):
@@ -132,7 +119,7 @@ class Recorder(Monitor):
             self._write_trace()
         self.folder.write_record(self.record)
         if self.on_progress:
-            self.on_progress(Progress.of(self.record))
+            self.on_progress(self.record.progress)
         if may_stop and self.folder.stop_request.exists():
             raise KeyboardInterrupt
 

@@ -11,8 +11,8 @@ import psutil
 
 from spamtree_engine import atomic
 from spamtree_engine.errors import InputError
+from spamtree_engine.progress import Progress
 from spamtree_engine.runs.process import launching, liveness
-from spamtree_engine.runs.process.recorder import Progress
 from spamtree_engine.runs.run import Run
 from spamtree_engine.runs.store.files import write_json
 from spamtree_engine.runs.store.folder import Folder
@@ -43,8 +43,9 @@ class ValidationState:
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> Self:
-        hold_out, progress = HoldOut.from_dict(values["hold_out"]), Progress(*values["progress"])
-        return cls(**values | {"hold_out": hold_out, "progress": progress})
+        parsed: dict[str, Any] = {"hold_out": HoldOut.from_dict(values["hold_out"])}
+        parsed["progress"] = Progress(*values["progress"])
+        return cls(**values | parsed)
 
 
 class ValidationJob:
@@ -111,7 +112,10 @@ class ValidationJob:
 
     def take_over(self, scheduler: str | None) -> None:
         """Do the work, in the process that `start` has recorded."""
-        from spamtree_engine.runs.process import validating
+        from spamtree_engine.runs.store import validation
+        from spamtree_engine.validation.cross_validation import validate
+
+        state: ValidationState
 
         def follow(now: Progress) -> None:
             nonlocal state
@@ -122,11 +126,15 @@ class ValidationJob:
         with self._locked(30 * _PATIENCE):
             state = ValidationState.from_dict(json.loads(self._record.read_bytes()))
             try:
-                runs = [Run(self.folder, scheduler=scheduler), *map(Run, state.against.values())]
-                options: dict[str, Any] = {"refit": state.refit, "compare": state.compare}
-                labels = list(state.against)
-                found = validating.validate(runs, state.hold_out, follow, labels=labels, **options)
-                validating.write(found, Folder(self.folder).validation)
+                found = validate(
+                    Run(self.folder, scheduler=scheduler).fitted,
+                    state.hold_out,
+                    refit=state.refit,
+                    compare=state.compare,
+                    against={label: Run(path).fitted for label, path in state.against.items()},
+                    on_progress=follow,
+                )
+                validation.write(found, Folder(self.folder).validation)
             except Exception as error:
                 reason = launching.explain(error)
                 self._write(replace(state, status="failed", error=reason, worker=None))

@@ -10,15 +10,15 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from spamtree_engine.runs.process.job import FitJob
+from spamtree_engine.runs.process.validation_job import ValidationJob
+from spamtree_engine.runs.store.folder import Folder
+
 
 def _work(task: str, folder: Path, scheduler: str | None) -> None:
     if task == "fit":
-        from spamtree_engine.runs.run import Run
-
-        Run(folder, scheduler=scheduler)._take_over()
+        FitJob(Folder(folder)).take_over(scheduler)
     else:
-        from spamtree_engine.runs.process.validation_job import ValidationJob
-
         ValidationJob(folder).take_over(scheduler)
 
 

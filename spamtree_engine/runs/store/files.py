@@ -33,9 +33,14 @@ def read_arrays(path: Path) -> tuple[Any, dict[str, np.ndarray]]:
             arrays = dict(stored)
         return json.loads(str(arrays.pop("header"))), arrays
     except (OSError, ValueError, KeyError, EOFError, BadZipFile) as error:
-        raise InputError(
-            f"{path} is missing or damaged ({error}). Copy the run folder again, or fit again."
-        ) from error
+        raise damaged(path, error) from error
+
+
+def damaged(path: Path, error: Exception) -> InputError:
+    """Return the error for a file of a run that cannot be read."""
+    return InputError(
+        f"{path} is missing or damaged ({error}). Copy the run folder again, or fit again."
+    )
 
 
 def check_format(found: object, newest: int) -> None:

@@ -11,18 +11,31 @@ from pyproj import CRS
 
 from spamtree_engine._version import __version__
 from spamtree_engine.arrays import Floats, Ints
-from spamtree_engine.atomic import patiently
+from spamtree_engine.atomic import filling, patiently
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.posterior import Posterior
-from spamtree_engine.runs.store.files import check_format, read_arrays, write_arrays, write_json
+from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.description import describe_model, describe_tree
+from spamtree_engine.model.spec import Spec
+from spamtree_engine.model.tree_design import TreeDesign
+from spamtree_engine.progress import Progress
+from spamtree_engine.runs.store.files import (
+    check_format,
+    check_vacant,
+    damaged,
+    read_arrays,
+    write_arrays,
+    write_json,
+    write_text,
+)
+from spamtree_engine.runs.store.legacy import frozen_spec
 from spamtree_engine.runs.store.project import Project
-from spamtree_engine.tree.design import TreeDesign
 
-FORMAT = 2
+FORMAT = 3
 
 
 @dataclass
@@ -48,9 +61,15 @@ class Record:
     version: str = __version__
     format: int = FORMAT
 
+    @property
+    def progress(self) -> Progress:
+        return Progress(self.stage, self.fraction, self.seconds, self.seconds_left)
+
 
 @dataclass(frozen=True)
 class Folder:
+    """The files of one run."""
+
     path: Path
 
     @property
@@ -60,6 +79,10 @@ class Folder:
     @property
     def requested(self) -> Path:
         return self.path / "requested.toml"
+
+    @property
+    def spec(self) -> Path:
+        return self.path / "spec.json"
 
     @property
     def log(self) -> Path:
@@ -97,6 +120,52 @@ class Folder:
     @property
     def validation(self) -> Path:
         return self.path / "validation.npz"
+
+    def create(
+        self,
+        requested: Project,
+        dataset: Dataset,
+        outcomes: Sequence[Layer],
+        covariates: Sequence[Layer],
+        notes: Sequence[str],
+        posterior: Posterior | None = None,
+    ) -> None:
+        """Fill a new or empty folder in one step. With a posterior, the run is done."""
+        spec = dataset.spec
+        record = Record(observations=len(dataset.y), notes=list(notes))
+        record.model, record.tree = describe_model(spec), describe_tree(spec)
+        try:
+            check_vacant(self.path)
+            with filling(self.path, last=self.record.name) as path:
+                draft, resolved = Folder(path), requested.replace(tree=spec.tree, model=spec.model)
+                write_text(draft.requested, requested.to_toml())
+                write_text(draft.project, resolved.to_toml())
+                write_json(draft.spec, spec.to_dict())
+                draft.write_layers(outcomes, covariates)
+                if posterior:
+                    draft.write_posterior(posterior)
+                    record.status, record.stage, record.fraction = "done", "Done", 1.0
+                draft.write_record(record)
+        except OSError as error:
+            raise InputError(f"{self.path}: {error.strerror}. Choose another folder.") from error
+
+    def read_dataset(self, outcomes: Sequence[Layer], covariates: Sequence[Layer]) -> Dataset:
+        """Put the run's layers on the scales of its spec, which is never decided again."""
+        project, requested, version = (
+            self.read_project(),
+            self.read_requested(),
+            self.read_record().format,
+        )
+        settings = {"model": project.model, "tree": project.tree}
+        settings |= {"requested_model": requested.model, "requested_tree": requested.tree}
+        if version < 3:
+            values = frozen_spec(outcomes, covariates, project.model, version)
+            return Dataset.of(Spec.from_dict(values, **settings), outcomes, covariates)
+        try:
+            spec = Spec.from_dict(json.loads(self.spec.read_bytes()), **settings)
+            return Dataset.of(spec, outcomes, covariates)
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise damaged(self.spec, error) from error
 
     def write_record(self, record: Record) -> None:
         write_json(self.record, asdict(record))

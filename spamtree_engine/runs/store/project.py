@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from fnmatch import fnmatchcase
 from itertools import takewhile
 from operator import eq
@@ -20,11 +20,11 @@ from spamtree_engine.errors import InputError
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.io import read_layers
 from spamtree_engine.model.settings import Model
+from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.runs.store.files import check_format, write_text
 from spamtree_engine.settings import Settings
-from spamtree_engine.tree.design import TreeDesign
 
-FORMAT = 2  # a file of format 1 lacks some settings, and takes their defaults
+FORMAT = 3  # a file of an earlier format lacks some settings, and takes their defaults
 
 
 class Project(Settings):
@@ -38,6 +38,24 @@ class Project(Settings):
     tree = param.ClassSelector(class_=TreeDesign, default=TreeDesign())
     model = param.ClassSelector(class_=Model, default=Model())
     inference = param.ClassSelector(class_=Inference, default=Inference())
+
+    @classmethod
+    def of(
+        cls,
+        outcomes: Sequence[Layer],
+        covariates: Sequence[Layer],
+        tree: TreeDesign,
+        model: Model,
+        inference: Inference,
+    ) -> Self:
+        """Return the project that fits some layers. It names only those that came from files."""
+        return cls(
+            outcomes=[layer.source for layer in outcomes if layer.source],
+            covariates=[layer.source for layer in covariates if layer.source],
+            tree=tree,
+            model=model,
+            inference=inference,
+        )
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Self:

@@ -13,12 +13,11 @@ from spamtree_engine.inference.settings import Inference
 from spamtree_engine.model.covariance.families import family_of
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.runs.cost import Cost, estimate
 from spamtree_engine.runs.run import Run
-from spamtree_engine.runs.store.folder import Folder
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree
-from spamtree_engine.tree.design import TreeDesign
 
 OnProgress = Callable[[float], None] | None
 
@@ -26,7 +25,7 @@ _PATTERN_SIDE = 110
 _GUESSED_FROM = 5000  # observations of each variable
 
 
-class Score(NamedTuple):
+class TreeScore(NamedTuple):
     """design: with its open choices made."""
 
     design: TreeDesign
@@ -41,7 +40,7 @@ class Score(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Judge:
+class TreeScorer:
     """Data, and a covariance under which to judge their trees: a fitted one, or a guess."""
 
     dataset: Dataset
@@ -52,7 +51,7 @@ class Judge:
     def of(cls, dataset: Dataset, run: Run | None = None) -> Self:
         """With a run's parameters, if it has some and is of the same observations."""
         if run is not None and run.has_results and _are_alike(dataset, run.dataset):
-            posterior = Folder(run.folder).read_posterior()
+            posterior = run.fitted.posterior
             return cls(dataset, posterior.central_table(run.dataset), fitted=True)
         rng, family = np.random.default_rng(0), family_of(dataset)
         members = (np.flatnonzero(dataset.variable == i) for i in range(len(dataset.outcomes)))
@@ -62,9 +61,9 @@ class Judge:
 
     def score(
         self, design: TreeDesign, inference: Inference, on_progress: OnProgress = None
-    ) -> Score:
+    ) -> TreeScore:
         nodes = Nodes.of(build_tree(self.dataset, design))
-        return Score(
+        return TreeScore(
             nodes.tree.design,
             divergence(nodes, self.table, on_progress),
             nodes.sparsity(_PATTERN_SIDE),

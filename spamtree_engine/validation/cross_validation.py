@@ -1,6 +1,6 @@
-"""Holding observations out, and having every candidate predict them."""
+"""Cross-validation: observations are held out in rounds, and each model predicts them."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -8,20 +8,26 @@ import numpy as np
 import pandas as pd
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.data.frame import Frame
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import LONLAT, Places
 from spamtree_engine.errors import InputError
+from spamtree_engine.fitted import FittedModel
+from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.model.checks import FEWEST_OBSERVATIONS
-from spamtree_engine.model.dataset import by_name
-from spamtree_engine.parallel.site import HERE, Follow, Site
-from spamtree_engine.prediction.predictor import OnProgress
-from spamtree_engine.validation.candidates import Candidate, Forecast, Parameters
+from spamtree_engine.model.covariate import by_name
+from spamtree_engine.parallel import site_at
+from spamtree_engine.parallel.site import Follow, Site
+from spamtree_engine.progress import OnFraction, OnProgress, OnStage, timed
+from spamtree_engine.validation.candidates import (
+    ALONE,
+    COVARIATES_ALONE,
+    THIS_RUN,
+    Candidate,
+    Forecast,
+)
 from spamtree_engine.validation.holdout import HoldOut, Split
 from spamtree_engine.validation.result import Validation
 from spamtree_engine.validation.scores import pointwise
-
-Report = Callable[[str, float], None]  # the stage, and the fraction done
 
 _MOST_SCORED = 100_000  # values of a variable, over all rounds
 _FEW = 30
@@ -36,23 +42,41 @@ _KEPT = (
 
 
 def validate(
-    runs: Sequence[Candidate],
-    hold_out: HoldOut,
-    frame: Frame,
+    model: FittedModel,
+    hold_out: HoldOut | None = None,
     *,
-    compare: bool,
-    report: Report,
-    site: Site = HERE,
+    refit: bool = True,
+    compare: bool = False,
+    against: Mapping[str, FittedModel] | None = None,
+    on_progress: OnProgress | None = None,
 ) -> Validation:
-    """Score runs on the observations of the first, all of them without the same places.
+    """Predict held-out observations from the rest, and score the predictions.
 
-    compare: also score the first run's rivals.
+    refit: estimate the same model's parameters again without them; otherwise use its own.
+    compare: also score each variable alone, and the covariates alone.
+    against: other models by their labels, to be scored without the same places.
     """
-    first, refit = runs[0], runs[0].parameters is None
+    others = {} if against is None else against
+    labelled = isinstance(others, Mapping) and not {THIS_RUN, ALONE, COVARIATES_ALONE} & {*others}
+    if not (labelled and all(isinstance(x, FittedModel) for x in (model, *others.values()))):
+        raise InputError(
+            "A validation takes a FittedModel, and `against` takes others by labels of their own,"
+            " as in against={'smooth': other}. For a run, give its attribute `fitted`."
+        )
+    models = [Candidate.of(x, own, refit=refit) for x, own in {THIS_RUN: model, **others}.items()]
+    with site_at(model.scheduler) as site:
+        return _validate(models, hold_out or HoldOut(), compare, timed(on_progress), site)
+
+
+def _validate(
+    runs: Sequence[Candidate], hold_out: HoldOut, compare: bool, report: OnStage, site: Site
+) -> Validation:
+    """Score models on the observations of the first."""
+    first, refit, domain = runs[0], runs[0].refit, runs[0].spec.domain
     notes = [note for other in runs[1:] for note in _differences(first, other)]
     layers = [layer for run in runs for layer in run.outcomes]
-    hold_out = hold_out.resolve(layers, frame, sum(layer.count for layer in first.outcomes))
-    split, rng = Split.of(hold_out, layers, frame), np.random.default_rng(hold_out.seed)
+    hold_out = hold_out.resolve(layers, domain, sum(layer.count for layer in first.outcomes))
+    split, rng = Split.of(hold_out, layers, domain), np.random.default_rng(hold_out.seed)
     rounds = range(hold_out.rounds or 1)
     targets = [_targets(first, split, n, _MOST_SCORED // len(rounds), rng) for n in rounds]
     counts = {
@@ -66,7 +90,7 @@ def validate(
             " or another box."
         )
     names = [name for name, count in counts.items() if count]
-    candidates = [*runs, *(first.rivals(names) if compare else ())]
+    candidates = [*runs, *(first.baselines(names) if compare else ())]
     jobs = [
         (number, i)
         for number, (i, candidate) in product(rounds, enumerate(candidates))
@@ -75,46 +99,46 @@ def validate(
     for number, i in jobs:
         _check_remainder(candidates[i], split, number)
 
-    unfitted = [i for i, c in enumerate(candidates) if not (refit or c.parameters) and c.spatial]
+    unfitted = [i for i, c in enumerate(candidates) if not (refit or c.posterior) and c.spatial]
     stages = [(candidates[i], "Fitting") for i in unfitted]
     stages += [(candidates[i], f"Round {number + 1} of {len(rounds)}") for number, i in jobs]
     follow, tables = _follower(stages, report), []
     fitted = site.map(_fit, candidates, unfitted, follow)
-    for i, parameters in zip(unfitted, list(fitted), strict=True):
-        candidates[i] = replace(candidates[i], parameters=parameters)
-    trial = _Trial(candidates, split, [{k: at for k, (at, _) in own.items()} for own in targets])
-    found = site.map(_Trial.forecast, trial, jobs, lambda n, done: follow(len(unfitted) + n, done))
+    for i, posterior in zip(unfitted, list(fitted), strict=True):
+        candidates[i] = replace(candidates[i], posterior=posterior)
+    work = _Rounds(candidates, split, [{k: at for k, (at, _) in own.items()} for own in targets])
+    found = site.map(_Rounds.forecast, work, jobs, lambda n, done: follow(len(unfitted) + n, done))
     for (number, i), forecasts in zip(jobs, found, strict=True):
-        candidate, asked, places = candidates[i], targets[number], trial.places[number]
+        candidate, asked, places = candidates[i], targets[number], work.places[number]
         for name, forecast in forecasts.items():
             at, observed = places[name].take(forecast.where), asked[name][1][forecast.where]
             columns = {"variable": name, "model": candidate.label, "round": number + 1}
             columns |= dict(zip(at.labels, (at.x, at.y), strict=True))
             tables.append(
-                pd.DataFrame(columns | pointwise(forecast, observed, rng), forecast.where)
+                pd.DataFrame(columns | pointwise(forecast.mixture, observed, rng), forecast.where)
             )
 
     points = _in_common(pd.concat(tables), names)
     scored = points[points["model"] == first.label]["variable"].value_counts()
     notes += [x for name, n in counts.items() for x in _caveats(name, n, scored.get(name, 0))]
     units = {layer.name: layer.units for layer in reversed(first.outcomes)}
-    description = f"{hold_out.describe(frame.unit)} {_REFITTED if refit else _KEPT}"
+    description = f"{hold_out.describe(domain.unit)} {_REFITTED if refit else _KEPT}"
     return Validation(hold_out, refit, description, points, units, notes)
 
 
-def _fit(candidates: Sequence[Candidate], i: int, on_progress: OnProgress) -> Parameters:
+def _fit(candidates: Sequence[Candidate], i: int, on_progress: OnFraction) -> Posterior:
     return candidates[i].fit(on_progress)
 
 
 @dataclass(frozen=True, eq=False)
-class _Trial:
-    """places: for each round, those to be predicted."""
+class _Rounds:
+    """All that a machine needs for any round. places: for each round, those to be predicted."""
 
     candidates: Sequence[Candidate]
     split: Split
     places: Sequence[Mapping[str, Places]]
 
-    def forecast(self, job: tuple[int, int], on_progress: OnProgress) -> dict[str, Forecast]:
+    def forecast(self, job: tuple[int, int], on_progress: OnFraction) -> dict[str, Forecast]:
         number, candidate = job[0], self.candidates[job[1]]
         training = [_without(layer, self.split, number) for layer in candidate.outcomes]
         return candidate.forecast(
@@ -176,7 +200,7 @@ def _without(layer: Layer, split: Split, number: int) -> Layer:
     return replace(layer, values=values)
 
 
-def _follower(stages: Sequence[tuple[Candidate, str]], report: Report) -> Follow:
+def _follower(stages: Sequence[tuple[Candidate, str]], report: OnStage) -> Follow:
     """Turns the progress of a stage into that of the whole."""
     work = np.array([1 + c.spatial * (5000 + sum(x.count for x in c.outcomes)) for c, _ in stages])
     shares = work / work.sum()

@@ -7,10 +7,10 @@ import psutil
 
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.settings import Inference
+from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.parallel import Site, site_at
 from spamtree_engine.runs.cost import estimate
-from spamtree_engine.runs.judging import Judge, OnProgress, Score
-from spamtree_engine.tree.design import TreeDesign
+from spamtree_engine.tuning.scores import OnProgress, TreeScore, TreeScorer
 
 _KNOTS = (8, 12, 16, 24, 32, 48, 64, 96, 128)
 _RIVALS = 4  # of the most knots that the budget allows
@@ -18,13 +18,13 @@ _EXACT = 1e-3  # a loss that nothing need improve on
 
 
 def search(
-    judge: Judge,
+    judge: TreeScorer,
     start: TreeDesign,
     inference: Inference,
     seconds: float,
     on_progress: OnProgress = None,
     scheduler: str | None = None,
-) -> list[Score]:
+) -> list[TreeScore]:
     """The designs tried whose fits should take at most `seconds`, the best first.
 
     Time can go to more knots or to larger leaves, so each number of knots gets the fewest levels
@@ -36,14 +36,14 @@ def search(
 
 
 def _search(
-    judge: Judge,
+    judge: TreeScorer,
     start: TreeDesign,
     inference: Inference,
     seconds: float,
     on_progress: OnProgress,
     site: Site,
-) -> list[Score]:
-    dataset, tried = judge.dataset, list[Score]()
+) -> list[TreeScore]:
+    dataset, tried = judge.dataset, list[TreeScore]()
     room = 0.8 * psutil.virtual_memory().total / 1e9
 
     def is_affordable(design: TreeDesign) -> bool:
@@ -83,6 +83,8 @@ def _search(
     return tried
 
 
-def _score(shared: tuple[Judge, Inference], design: TreeDesign, on_progress: OnProgress) -> Score:
+def _score(
+    shared: tuple[TreeScorer, Inference], design: TreeDesign, on_progress: OnProgress
+) -> TreeScore:
     judge, inference = shared
     return judge.score(design, inference, on_progress)

@@ -2,22 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.io.wording import counted
-from spamtree_engine.model.dataset import Dataset, by_name
-from spamtree_engine.model.outcome import Outcome
-from spamtree_engine.model.settings import DENSE
+from spamtree_engine.model.covariate import by_name
+from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.spec import Spec
 from spamtree_engine.model.transforms import parse, suggest
-from spamtree_engine.tree.design import TreeDesign
 
-_FAMILIES = {
-    "latent_distance": "each variable has a part that it shares with the others and a part of its"
-    " own (the paper's cross-covariance)",
-    "coregional": "the variables are related in one way at a short range and in another at a long"
-    " one (a linear model of coregionalisation)",
-}
 _SMOOTHNESS = {
     0.5: "rough (exponential, or Matérn 1/2)",
     1.5: "smooth (Matérn 3/2)",
@@ -32,39 +23,48 @@ _SCALES = {
 }
 
 
-def describe_model(dataset: Dataset) -> str:
-    model, names = dataset.model, np.array(dataset.names)
-    family, first_contrast = _FAMILIES[model.family], dataset.regressors.first_contrast
-    if len(names) == 1 and not model.varying:
-        family = "one variable, with a short and a long range"
+def notes(dataset: Dataset, outcomes: Sequence[Layer], covariates: Sequence[Layer]) -> list[str]:
+    """Return all that a user should be told of a model that has just been resolved."""
+    read = [note for layer in (*outcomes, *covariates) for note in layer.notes]
+    described = describe_model(dataset.spec), describe_tree(dataset.spec)
+    found = [*read, *dataset.notes, *_suggestions(dataset.spec, outcomes), *described]
+    return list(dict.fromkeys(found))
+
+
+def describe_model(spec: Spec) -> str:
+    """Describe the covariance, the means and the transforms."""
+    model, family = spec.model, spec.family.description
+    if len(spec.processes) == 1:
+        family = spec.family.univariate_description or family
     direction = "the same in every direction"
-    if dataset.stretched.any():
-        direction = f"may reach further in one direction for {_listed(names[dataset.stretched])}"
+    if anisotropic := [o.name for o in spec.outcomes if o.anisotropic]:
+        direction = f"may reach further in one direction for {_listed(anisotropic)}"
     sentences = [f"Model: {family}. Patterns are {_SMOOTHNESS[model.smoothness]}, and {direction}."]
     means: dict[str, list[str]] = {}
-    for outcome in dataset.outcomes:
-        means.setdefault(_mean(dataset, outcome), []).append(outcome.name)
+    for outcome in spec.outcomes:
+        terms = [term.description for term in outcome.terms]
+        mean = f"follows {_joined(terms)}" if terms else "is constant"
+        means.setdefault(mean, []).append(outcome.name)
     sentences += [f"The mean of {_listed(own)} {mean}." for mean, own in means.items()]
-    if dataset.lenders.any():
-        sparse, lenders = _listed(names[~dataset.lenders]), _listed(names[dataset.lenders])
-        sentences.append(f"The own parts of {lenders} may also show in {sparse}.")
-    if around := [o.name for o in dataset.outcomes if o.uses[first_contrast:].any()]:
-        sentences.append(f"For {_listed(around)}, raster covariates' bulge and tilt count too.")
-    if model.local_variance and (dense := names[dataset.counts >= DENSE]).size:
-        sentences.append(f"The uncertainty of {_listed(dense)} follows the local roughness.")
-    if model.varying:
-        sentences.append(f"The effect of {_listed(model.varying)} varies in space.")
-    for outcome in dataset.outcomes:
+    if lenders := [o.name for o in spec.outcomes if o.lends]:
+        sparse = [o.name for o in spec.outcomes if not o.lends]
+        sentences.append(f"The own parts of {_listed(lenders)} may also show in {_listed(sparse)}.")
+    if local := [o.name for o in spec.outcomes if o.local_variance]:
+        sentences.append(f"The uncertainty of {_listed(local)} follows the local roughness.")
+    if spec.varying:
+        sentences.append(f"The effect of {_listed(spec.varying)} varies in space.")
+    for outcome in spec.outcomes:
         if outcome.transform.name:
             kind, numbers = parse(outcome.transform.name, outcome.name)
-            estimated = bool(numbers) and ":" not in model.transforms[outcome.name]
+            estimated = bool(numbers) and ":" not in spec.requested_model.transforms[outcome.name]
             scale = _SCALES[kind].format(*numbers) + ", as estimated from the data" * estimated
             sentences.append(f"'{outcome.name}' is modelled as {scale}.")
     return " ".join(sentences)
 
 
-def describe_tree(design: TreeDesign, requested: TreeDesign) -> str:
-    """design: `requested`, with its open choices made."""
+def describe_tree(spec: Spec) -> str:
+    """Describe the tree, and say which of its settings were chosen from the data."""
+    design, requested = spec.tree, spec.requested_tree
     assert design.levels is not None
     assert design.knots is not None
     if design.levels == design.roots == 1 and not design.independent_leaves:
@@ -81,10 +81,10 @@ def describe_tree(design: TreeDesign, requested: TreeDesign) -> str:
     return text + " Maps are averaged over turned copies, which hides the cuts." * design.blend
 
 
-def suggestions(dataset: Dataset, layers: Sequence[Layer]) -> list[str]:
-    """For each variable that has no transform and looks as if it should."""
+def _suggestions(spec: Spec, layers: Sequence[Layer]) -> list[str]:
+    """Suggest a transform for each variable that has none and looks as if it should."""
     found = []
-    for outcome, own in zip(dataset.outcomes, by_name(layers).values(), strict=True):
+    for outcome, own in zip(spec.outcomes, by_name(layers).values(), strict=True):
         largest = max(own, key=lambda layer: layer.count)
         plain = not outcome.transform.name and outcome.least >= 0
         if plain and (advice := suggest(largest.values, outcome.units)):
@@ -93,16 +93,6 @@ def suggestions(dataset: Dataset, layers: Sequence[Layer]) -> list[str]:
                 f" better (--transform {outcome.name}={advice.transform})."
             )
     return found
-
-
-def _mean(dataset: Dataset, outcome: Outcome) -> str:
-    regressors = dataset.regressors
-    terms = ["a linear trend"] * bool(outcome.uses[1 : regressors.first_covariate].any()) + [
-        "the classes of " * (name in regressors.classes) + f"'{name}'"
-        for name, span in regressors.spans.items()
-        if outcome.uses[span].any()
-    ]
-    return f"follows {_joined(terms)}" if terms else "is constant"
 
 
 def _listed(names: Iterable[str]) -> str:

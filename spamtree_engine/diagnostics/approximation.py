@@ -15,7 +15,6 @@ from spamtree_engine.diagnostics.divergence import MOST_DENSE_POINTS
 from spamtree_engine.diagnostics.induced import InducedProcess
 from spamtree_engine.diagnostics.nodes import Nodes
 from spamtree_engine.errors import InputError
-from spamtree_engine.model.covariance.parameters import processes
 from spamtree_engine.prediction.targets import read_points
 
 
@@ -51,9 +50,9 @@ class Approximation:
     ) -> xr.Dataset:
         """`tree` and `full`: the covariance of `first` at point `i` with `second` at point `j`."""
         dataset = self._dataset
-        places, label = read_points(points, crs, self._outcomes, dataset.frame)
-        names, _, scales = zip(*processes(dataset), strict=True)
-        coords, outcomes = dataset.frame.coords(places), len(dataset.outcomes)
+        places, label = read_points(points, crs, self._outcomes, dataset.domain)
+        names, _, scales = zip(*dataset.spec.processes, strict=True)
+        coords, outcomes = dataset.domain.coords(places), len(dataset.outcomes)
         if len(places) * len(names) > MOST_DENSE_POINTS or not np.isfinite(coords).all():
             raise InputError(
                 f"{label} must hold at most {MOST_DENSE_POINTS // len(names):,} points, each with"
@@ -61,8 +60,8 @@ class Approximation:
             )
         sites = coords.repeat(outcomes, axis=0), np.tile(np.arange(outcomes), len(places))
         shape, scale = (len(places), len(names)) * 2, np.tile(scales, len(places))
-        apart = cdist(coords, coords) * dataset.frame.diameter
-        distance = ("i", "j"), apart, {"units": dataset.frame.unit}
+        apart = cdist(coords, coords) * dataset.domain.diameter
+        distance = ("i", "j"), apart, {"units": dataset.domain.unit}
         matrices = {"tree": self._process.induced(*sites), "full": self._process.exact(*sites)}
         return xr.Dataset(
             {

@@ -1,0 +1,351 @@
+"""A fitted model in memory, and all that can be asked of it.
+
+What a method needs of xarray, pandas and the writers is imported when it is called, so that a
+process which only fits or follows a run starts quickly.
+"""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+from numpy.typing import ArrayLike
+
+from spamtree_engine import loading, markup, parallel
+from spamtree_engine.data.grid import Grid
+from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.places import Places
+from spamtree_engine.inference.monitor import Monitor
+from spamtree_engine.inference.posterior import Posterior
+from spamtree_engine.inference.settings import Inference
+from spamtree_engine.io import objects
+from spamtree_engine.model import description
+from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.settings import Model
+from spamtree_engine.model.tree_design import TreeDesign
+from spamtree_engine.progress import OnFraction, OnProgress, OnStage, timed
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from spamtree_engine.diagnostics.approximation import Approximation
+    from spamtree_engine.diagnostics.curves import Kind
+    from spamtree_engine.prediction.predictor import Predictor
+    from spamtree_engine.prediction.targets import Areas, Points, Template
+
+Thresholds = Mapping[str, ArrayLike] | None
+
+
+@dataclass(eq=False, repr=False)
+class FittedModel:
+    """A model, its data and the draws of its parameters. `FittedModel.fit` makes one.
+
+    outcomes, covariates: the layers as they were read.
+    notes: on what was assumed, converted or left out.
+    scheduler: the address of a Dask cluster. While it is set, `predict`, `grid`, `export` and a
+        validation work there, with the same results.
+    """
+
+    dataset: Dataset
+    posterior: Posterior
+    inference: Inference
+    outcomes: Sequence[Layer]
+    covariates: Sequence[Layer]
+    notes: Sequence[str] = ()
+    scheduler: str | None = None
+
+    @classmethod
+    def fit(
+        cls,
+        outcomes: "loading.Inputs",
+        covariates: "loading.Inputs" = (),
+        *,
+        tree: TreeDesign | None = None,
+        model: Model | None = None,
+        inference: Inference | None = None,
+        scheduler: str | None = None,
+        on_progress: OnProgress | None = None,
+    ) -> Self:
+        """Fit the outcomes jointly, in this process, and write nothing to disk.
+
+        Outcomes and covariates are layers, or anything that `load` takes.
+        """
+        parallel.check(scheduler)
+        layers, inference = (
+            loading.roles(outcomes, covariates),
+            (inference or Inference()).replace(),
+        )
+        dataset = Dataset.build(*layers, model, tree)
+        notes = description.notes(dataset, *layers)
+        loading.warn(notes)
+        with parallel.site_at(scheduler) as site:
+            posterior = estimate_posterior(dataset, inference, timed(on_progress), site)
+        return cls(dataset, posterior, inference, *layers, notes, scheduler)
+
+    def summary(self) -> dict[str, Any]:
+        """Return what was fitted and each parameter's posterior, as plain values."""
+        return {
+            "method": self.inference.method,
+            "observations": len(self.dataset.y),
+            "model": description.describe_model(self.dataset.spec),
+            "tree": description.describe_tree(self.dataset.spec),
+            "notes": list(self.notes),
+            **self.posterior.summary(),
+        }
+
+    @property
+    def draws(self) -> "xr.Dataset":
+        """The parameters in the user's units, by chain and draw, as ArviZ takes them."""
+        from spamtree_engine.prediction import results
+
+        return results.parameter_draws(self.posterior)
+
+    def predict(
+        self,
+        points: "Points",
+        *,
+        crs: str | None = None,
+        quantiles: ArrayLike = (),
+        above: Thresholds = None,
+        noise: bool = True,
+        on_progress: OnFraction | None = None,
+    ) -> "xr.Dataset":
+        """Predict a new observation at each point: NAME_mean, _sd, _q025, _q500 and _q975.
+
+        points: a table with coordinates, or a raster for its valid cells; a file or an object.
+        crs: of points that state none; by default that of the fitted data, if they share one.
+        quantiles: further probabilities; 0.9 adds NAME_q900.
+        above: thresholds; {"rain": 30} adds rain_above_30, the probability of exceeding it.
+        noise: if false, describe the smooth field instead.
+        """
+        from spamtree_engine.prediction import results, statistics
+
+        places = self._points(points, crs)
+        with self._predictor(self.scheduler) as predictor:
+            wanted = statistics.requested(list(predictor.quantities), quantiles, above)
+            prediction = predictor.predict(places, wanted, noise=noise, on_progress=on_progress)
+        return _indexed_like(points, results.at_points(self.dataset.outcomes, prediction, places))
+
+    def grid(
+        self,
+        grid: "Template | None" = None,
+        *,
+        quantiles: ArrayLike = (),
+        above: Thresholds = None,
+        noise: bool = True,
+        on_progress: OnFraction | None = None,
+    ) -> "xr.Dataset":
+        """Predict the same as maps: by default on the finest raster's grid, or around the points.
+
+        grid: a `Grid`, or a raster to take it from, as a file or an xarray object.
+        """
+        from spamtree_engine.io.templates import on_axes_of
+        from spamtree_engine.prediction import results, statistics, targets
+
+        cells = self.cells(grid)
+        places = targets.checked_cells(cells, self.outcomes, self.dataset)
+        with self._predictor(self.scheduler) as predictor:
+            wanted = statistics.requested(list(predictor.quantities), quantiles, above)
+            prediction = predictor.predict(places, wanted, noise=noise, on_progress=on_progress)
+        maps = results.on_grid(self.dataset.outcomes, prediction, cells)
+        return on_axes_of(grid, maps) if objects.is_labelled(grid) else maps
+
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        grid: "Template | None" = None,
+        *,
+        cell_size: float | None = None,
+        quantiles: ArrayLike = (),
+        above: Thresholds = None,
+        noise: bool = True,
+        on_progress: OnFraction | None = None,
+    ) -> list[str]:
+        """Write the maps of `grid` as .tif, .nc, .zarr or .csv, and return the notes on them.
+
+        They are written tile by tile, so they need not fit in memory.
+
+        cell_size: for cells of another size over the same area, in the unit of the grid.
+        """
+        from spamtree_engine.io import check_destination, write_maps
+        from spamtree_engine.prediction import statistics, tiling
+
+        path, cells = check_destination(path), self.cells(grid, cell_size)
+        options: dict[str, Any] = {"noise": noise, "on_progress": on_progress}
+        options["whole_rows"] = path.suffix.lower() == ".csv"
+        with self._predictor(self.scheduler) as predictor:
+            wanted = statistics.requested(list(predictor.quantities), quantiles, above)
+            maps = tiling.tiled(predictor, cells, self.outcomes, wanted, **options)
+            write_maps(maps, path)
+        return maps.about().get("notes", "").splitlines()
+
+    def sample(
+        self,
+        count: int,
+        at: "Points | Grid | None" = None,
+        *,
+        crs: str | None = None,
+        noise: bool = True,
+        seed: int = 0,
+        on_progress: OnFraction | None = None,
+    ) -> "xr.Dataset":
+        """Draw every outcome jointly, by `draw`: as maps, or at points."""
+        from spamtree_engine.prediction import draws, results, targets
+
+        at = self.cells() if at is None else at
+        if isinstance(at, Grid):
+            grid, places = at, targets.checked_cells(at, self.outcomes, self.dataset)
+        else:
+            grid, places = None, self._points(at, crs)
+        with self._predictor() as predictor:
+            drawn = draws.sample(
+                predictor, places, count, noise=noise, seed=seed, on_progress=on_progress
+            )
+        found = results.draws(self.dataset.outcomes, drawn, places, grid, noise=noise)
+        return _indexed_like(at, found)
+
+    def areas(
+        self,
+        polygons: "Areas",
+        *,
+        crs: str | None = None,
+        quantiles: ArrayLike = (),
+        above: Thresholds = None,
+        draws: int = 1000,
+        seed: int = 0,
+        on_progress: OnFraction | None = None,
+    ) -> "xr.Dataset":
+        """Return the statistics of `predict` for each outcome's mean over each polygon.
+
+        polygons: a file, a GeoDataFrame or a GeoSeries.
+
+        NAME_covered is the share of a polygon that could be predicted, and is averaged over.
+        """
+        from spamtree_engine.prediction import areas, results, statistics, support, targets
+
+        wanted = statistics.requested(self.dataset.names, quantiles, above)
+        found = targets.read_areas(polygons, crs, self.outcomes, self.dataset)
+        least = areas.points_per_polygon(len(found.shapes))
+        points = support.support(found.shapes, found.crs, self.cells(), least)
+        with self._predictor() as predictor:
+            means = areas.area_means(predictor, points, wanted, draws, seed, on_progress)
+        return results.by_polygon(self.dataset.outcomes, means, found.columns)
+
+    def covariance(
+        self, distances: ArrayLike | None = None, *, kind: "Kind" = "covariance"
+    ) -> "xr.Dataset":
+        """Return the fitted curves C_ij(h): their mean and 95% band, by distance in km.
+
+        kind: or "correlation", or "variogram".
+        """
+        from spamtree_engine.diagnostics.curves import covariance_curves
+
+        return covariance_curves(self.dataset, self.posterior, distances, kind)
+
+    def empirical(self, reach: float | None = None, *, kind: "Kind" = "covariance") -> "xr.Dataset":
+        """Return what the residuals show for those curves, in bins of distance up to `reach` km."""
+        from spamtree_engine.diagnostics.empirical import empirical_covariance
+
+        return empirical_covariance(self.dataset, self.posterior, reach, kind)
+
+    def dependence(self) -> "pd.DataFrame":
+        """Return correlations, ranges, latent distances and anisotropies, with 95% intervals."""
+        from spamtree_engine.diagnostics.dependence import dependence
+
+        return dependence(self.dataset, self.posterior)
+
+    def approximation(self, tree: TreeDesign | None = None) -> "Approximation":
+        """Compare this model's tree, or any other, with the full process that was fitted."""
+        from spamtree_engine.diagnostics.approximation import Approximation
+        from spamtree_engine.diagnostics.induced import InducedProcess
+        from spamtree_engine.tree.build import build_tree
+
+        table = self.posterior.central_table(self.dataset)
+        return Approximation(InducedProcess(build_tree(self.dataset, tree), table), self.outcomes)
+
+    def cells(self, grid: "Template | None" = None, cell_size: float | None = None) -> Grid:
+        """Return the `Grid` that `export` would map for these arguments."""
+        from spamtree_engine.prediction import targets, tiling
+
+        if grid is None:
+            grid = targets.default_grid([*self.outcomes, *self.covariates], self.dataset.domain)
+        cells = targets.read_grid(grid)
+        return cells if cell_size is None else tiling.resized(cells, cell_size)
+
+    def __repr__(self) -> str:
+        names = ", ".join(self.dataset.names)
+        return f"<FittedModel of {names}: {len(self.dataset.y):,} observations>"
+
+    def _repr_html_(self) -> str:
+        return summary_card("Fitted model", {}, self.outcomes, self.covariates, self.summary())
+
+    @contextmanager
+    def _predictor(self, scheduler: str | None = None) -> Iterator["Predictor"]:
+        from spamtree_engine.prediction.predictor import Predictor
+
+        with parallel.site_at(scheduler) as site:
+            yield Predictor(self.dataset, self.posterior, self.inference.threads, site)
+
+    def _points(self, points: "Points", crs: str | None) -> Places:
+        from spamtree_engine.prediction import targets
+
+        places, label = targets.read_points(points, crs, self.outcomes, self.dataset.domain)
+        targets.check_columns(places, label, self.dataset)
+        return places
+
+
+def estimate_posterior(
+    dataset: Dataset, inference: Inference, report: OnStage, site: parallel.Site = parallel.HERE
+) -> Posterior:
+    """Fit the model of a data set, on the tree of its spec."""
+    from spamtree_engine.inference.methods import infer
+    from spamtree_engine.tree.build import build_tree
+
+    return infer(build_tree(dataset), inference, _FractionMonitor(report), site)
+
+
+def summary_card(
+    title: str,
+    facts: Mapping[str, object],
+    outcomes: Sequence[Layer],
+    covariates: Sequence[Layer],
+    summary: Mapping[str, Any],
+) -> str:
+    """Return a fit's summary as HTML, for a notebook."""
+    import pandas as pd
+
+    facts = {
+        **facts,
+        "Outcomes": ", ".join(dict.fromkeys(layer.name for layer in outcomes)),
+        "Covariates": ", ".join(dict.fromkeys(layer.name for layer in covariates)),
+        "Observations": f"{summary['observations']:,}",
+        "Method": summary["method"],
+        "Converged": {True: "yes", False: "no"}.get(summary["converged"]),
+        "Error": summary.get("error"),
+    }
+    columns = ["name", "units", "mean", "sd", "q025", "q975"]
+    parameters = pd.DataFrame(summary["parameters"], columns=columns)
+    return markup.card(title, facts, parameters, summary["notes"])
+
+
+class _FractionMonitor(Monitor):
+    """Reports a fit's stage, and the share of its expected work that is done."""
+
+    def __init__(self, report: OnStage) -> None:
+        self._report, self._stage, self._done, self._expected = report, "", 0.0, 1.0
+
+    def plan(self, stage: str, work: float, later: float) -> None:
+        self._stage, self._expected = stage, max(self._done + work + later, 1.0)
+
+    def advance(self, work: float) -> None:
+        self._done += work
+        self._report(self._stage, min(self._done / self._expected, 1.0))
+
+
+def _indexed_like(points: object, result: "xr.Dataset") -> "xr.Dataset":
+    """Put a frame's index along `point`, so that pandas joins the result to the right rows."""
+    if objects.is_tabular(points) and points.index.nlevels == 1:
+        return result.assign_coords(point=points.index.to_numpy())
+    return result

@@ -1,0 +1,89 @@
+"""The curvature and the gradient of a raster covariate, which `Model.surroundings` asks for.
+
+A sensor's pixel is blurred and a little misplaced, and ground that faces the sun is warm. So a
+raster answers to what a covariate does around a place, and not only to its value there. A fit that
+is denied this takes the slope from differences between neighbouring cells, where it is weakest, and
+then uses it across wide gaps. Three finite differences mend both faults.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from spamtree_engine.arrays import Floats
+from spamtree_engine.data.domain import Domain
+from spamtree_engine.data.grid import Grid
+from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.places import Places
+from spamtree_engine.model.mean.term import MeanTerm
+from spamtree_engine.model.observed import Locations, Observed
+from spamtree_engine.model.settings import DENSE, Model
+
+_STEP = 1.5  # cells of the coarser of the two rasters
+_NEGLIGIBLE = 1e-4  # of the covariate's own sd
+
+
+@dataclass(frozen=True, kw_only=True)
+class Derivatives(MeanTerm):
+    """Central differences of a covariate c on a five-point stencil, with a step h.
+
+        around    = (c(x+h, y) + c(x−h, y) + c(x, y+h) + c(x, y−h)) / 4 − c(x, y)
+        eastward  = (c(x+h, y) − c(x−h, y)) / 2, and northward likewise
+
+    A direction in which the stencil leaves the raster counts for nothing.
+
+    step: h, in model coordinates.
+    """
+
+    auxiliary = True
+
+    covariate: str
+    step: float
+
+    @classmethod
+    def propose(cls, observed: Observed, model: Model, notes: list[str]) -> Iterator[Self]:
+        at = observed.at
+        rasters = [x for x in observed.layers if isinstance(x.geometry, Grid) and x.count >= DENSE]
+        if not (model.surroundings and rasters and at.domain.has_compass):
+            return
+        for name, values in at.values.items():
+            layers = at.covariates[name].layers
+            if name not in model.categorical and all(isinstance(x.geometry, Grid) for x in layers):
+                yield cls(
+                    covariate=name,
+                    units=at.covariates[name].units,
+                    resolution=_NEGLIGIBLE * float(values.std()),
+                    step=_STEP * max(finest_cell(own, at.domain) for own in (rasters, layers)),
+                )
+
+    def columns(self, at: Locations) -> dict[str, Floats]:
+        name, dimensions = self.covariate, at.domain.dimensions
+        steps = self.step * np.eye(2, dimensions)
+        stencil = (at.coords + np.array([steps, -steps])[..., None, :]).reshape(-1, dimensions)
+        ahead, behind = at.covariates[name].sample(at.domain.unprojected(stencil)).reshape(2, 2, -1)
+        bulge, rise = np.nan_to_num([(ahead + behind) / 2 - at.values[name], (ahead - behind) / 2])
+        return {
+            f"{name} around": bulge.mean(axis=0),
+            f"{name} eastward": rise[0],
+            f"{name} northward": rise[1],
+        }
+
+    @property
+    def description(self) -> str:
+        return f"the curvature and gradient of '{self.covariate}'"
+
+
+def finest_cell(rasters: Sequence[Layer], domain: Domain) -> float:
+    """Return the side of the finest grid's cells, at one of its values, in model coordinates."""
+    sides = []
+    for layer in rasters:
+        grid = layer.geometry
+        assert isinstance(grid, Grid)
+        known = np.flatnonzero(np.isfinite(layer.values))
+        row, column = np.array(np.divmod(known[len(known) // 2], grid.shape[1]), dtype=float)
+        corners = grid.position(row + np.array([0, 1, 0]), column + np.array([0, 0, 1]))
+        first, *others = domain.coords(Places(*corners, grid.crs))
+        sides.append(float(np.sqrt(np.linalg.norm(others - first, axis=1).prod())))
+    return min(sides)

@@ -1,0 +1,116 @@
+"""The one place where a model's open choices are made from the data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from spamtree_engine.data.domain import Domain
+from spamtree_engine.data.layer import Layer
+from spamtree_engine.errors import InputError
+from spamtree_engine.model import checks
+from spamtree_engine.model.covariance.families import FAMILIES
+from spamtree_engine.model.covariate import Covariate, by_name, covariates_of
+from spamtree_engine.model.observed import Observed
+from spamtree_engine.model.outcome import Outcome
+from spamtree_engine.model.settings import DENSE, Model
+from spamtree_engine.model.spec import Spec
+from spamtree_engine.model.standardise import restandardise, standardise
+from spamtree_engine.model.tree_design import TreeDesign
+
+# Where a variable has at most this many observations, its parameters are uncertain enough to
+# double the draws of them in a prediction.
+_FEW, _PARAMETER_DRAWS = 1000, 8
+
+
+class Resolution(NamedTuple):
+    """A spec, with what was gathered in making it.
+
+    observed: for each outcome, the observations that it keeps.
+    notes: on what was assumed or left out.
+    """
+
+    spec: Spec
+    observed: Sequence[Observed]
+    notes: list[str]
+
+
+def resolve(
+    outcomes: Sequence[Layer], covariates: Sequence[Layer], model: Model, tree: TreeDesign
+) -> Resolution:
+    """Check layers against each other, and decide all that the settings leave to the data."""
+    variables = by_name(outcomes)
+    notes = checks.check_layers(variables, by_name(covariates), model)
+    ordered = [layer for layers in variables.values() for layer in layers]
+    domain = Domain.around([layer.observations()[0] for layer in ordered])
+    checks.check_extent(domain, outcomes)
+    given = covariates_of(covariates, domain, model.categorical)
+    observed = [_usable(layers, domain, given, model, notes) for layers in variables.values()]
+    scaled = [standardise(own, model, notes) for own in observed]
+    checks.check_overlap(variables, [own.at.coords for own in observed], domain)
+
+    counts = [len(own.values) for own in observed]
+    if model.anisotropy == "all" and not domain.has_compass:
+        raise InputError(
+            "The data span too much of the globe for one direction to mean the same everywhere."
+            " Set the anisotropy to 'none', or fit a region."
+        )
+    anisotropic_from = {"dense": DENSE, "all": 0, "none": np.inf}[model.anisotropy]
+    lending = model.lending and FAMILIES[model.family].can_lend and min(counts) < DENSE
+    spec = Spec(
+        domain=domain,
+        outcomes=[
+            replace(
+                outcome,
+                likelihood=model.likelihoods.get(outcome.name, outcome.likelihood),
+                anisotropic=domain.has_compass and count >= anisotropic_from,
+                lends=lending and count >= DENSE,
+                local_variance=model.local_variance and count >= DENSE,
+            )
+            for outcome, count in zip(scaled, counts, strict=True)
+        ],
+        varying={name: given[name].units for name in model.varying},
+        parameter_draws=_PARAMETER_DRAWS * (2 if min(counts) <= _FEW else 1),
+        model=_with_transforms(model, scaled),
+        tree=tree.resolve(list(variables), counts),
+        requested_model=model.replace(),
+        requested_tree=tree.replace(),
+    )
+    return Resolution(spec, observed, notes)
+
+
+def rescale(spec: Spec, observed: Sequence[Observed], *, refit: bool) -> Spec:
+    """Return the same model for a part of its data, owing nothing to the values of the rest.
+
+    Its terms, its covariance and its tree depend only on where the data are, and stay. Its scales
+    are estimated again, and for a `refit` so are the power or bounds of a transform.
+    """
+    model = spec.requested_model if refit else spec.model
+    pairs = zip(spec.outcomes, observed, strict=True)
+    outcomes = [restandardise(outcome, own, model) for outcome, own in pairs]
+    return replace(spec, outcomes=outcomes, model=_with_transforms(spec.model, outcomes))
+
+
+def _usable(
+    layers: Sequence[Layer],
+    domain: Domain,
+    given: Mapping[str, Covariate],
+    model: Model,
+    notes: list[str],
+) -> Observed:
+    """Gather a variable's observations, with those of its covariates that are known at most."""
+    wanted = model.covariates.get(layers[0].name, given)
+    found = Observed.of(layers, domain, {name: x for name, x in given.items() if name in wanted})
+    return found.complete(
+        [
+            name
+            for name, values in found.at.values.items()
+            if checks.is_usable(given[name], layers, np.isfinite(values), notes)
+        ]
+    )
+
+
+def _with_transforms(model: Model, outcomes: Sequence[Outcome]) -> Model:
+    names = {outcome.name: outcome.transform.name for outcome in outcomes}
+    return model.replace(transforms={name: how for name, how in names.items() if how})

@@ -1,0 +1,80 @@
+"""A model with every choice made."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from spamtree_engine.data.domain import Domain
+from spamtree_engine.model.covariance.families import FAMILIES
+from spamtree_engine.model.covariance.family import Family
+from spamtree_engine.model.covariance.parameters import Parameter, ratio
+from spamtree_engine.model.outcome import Outcome
+from spamtree_engine.model.settings import Model
+from spamtree_engine.model.tree_design import TreeDesign
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Spec:
+    """The specification of y = Xβ + Zw + ε, with all that was chosen from the data.
+
+    `model.resolve` makes one, and a run stores it. Nothing else chooses any part of a model.
+
+    varying: the units of each covariate whose coefficient varies in space.
+    parameter_draws: how many draws of the parameters a prediction mixes.
+    model, tree: the settings, with their open choices made.
+    requested_model, requested_tree: the same as they were given.
+    """
+
+    domain: Domain
+    outcomes: Sequence[Outcome]
+    varying: Mapping[str, str]
+    parameter_draws: int
+    model: Model
+    tree: TreeDesign
+    requested_model: Model
+    requested_tree: TreeDesign
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any], **settings: Any) -> Self:
+        """Return the spec that `to_dict` described, given its four groups of settings."""
+        return cls(
+            domain=Domain.from_dict(values["domain"]),
+            outcomes=[Outcome.from_dict(outcome) for outcome in values["outcomes"]],
+            varying=dict(values["varying"]),
+            parameter_draws=int(values["parameter_draws"]),
+            **settings,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Describe in plain values all but the settings, which a project file holds."""
+        return {
+            "domain": self.domain.to_dict(),
+            "outcomes": [outcome.to_dict() for outcome in self.outcomes],
+            "varying": dict(self.varying),
+            "parameter_draws": self.parameter_draws,
+        }
+
+    @property
+    def family(self) -> type[Family]:
+        return FAMILIES[self.model.family]
+
+    @property
+    def width(self) -> int:
+        """The number of columns of the widest X, to which the others are padded with zeros."""
+        return max(outcome.width for outcome in self.outcomes)
+
+    @property
+    def processes_per_outcome(self) -> int:
+        return 1 + len(self.varying)
+
+    @property
+    def processes(self) -> list[Parameter]:
+        """The latent processes: for each outcome its own, then one for each varying coefficient."""
+        found = []
+        for outcome in self.outcomes:
+            found.append(Parameter(outcome.name, outcome.model_units, outcome.scale))
+            for covariate, units in self.varying.items():
+                _, sd = outcome.linear_column(covariate) or (None, 1.0)
+                name = f"{outcome.name}:{covariate}"
+                found.append(Parameter(name, ratio(outcome.model_units, units), outcome.scale / sd))
+        return found

@@ -1,0 +1,73 @@
+"""A model's predictions at one place, and along a line."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtr
+
+from spamtree_engine.data.places import Places
+from spamtree_engine.errors import InputError
+from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.prediction.statistics import Statistic
+from spamtree_engine.progress import OnFraction
+
+_PROBABILITIES = ndtr(np.linspace(-3.2, 3.2, 65)).round(9)
+_STOPS = 300  # along a transect
+
+
+class Predicting(Protocol):
+    """A `FittedModel`, or a `Run` that stores one."""
+
+    @property
+    def dataset(self) -> Dataset: ...
+
+    @property
+    def predict(self) -> Callable[..., xr.Dataset]: ...
+
+
+def distribution(
+    model: Predicting,
+    place: Places,
+    *,
+    noise: bool = True,
+    on_progress: OnFraction | None = None,
+) -> xr.Dataset:
+    """What `predict` gives, and each NAME_value and NAME_density by `probability`."""
+    found = model.predict(place, quantiles=_PROBABILITIES, noise=noise, on_progress=on_progress)
+    found = found.isel(point=0)
+    suffixes = [Statistic("quantile", p).suffix for p in _PROBABILITIES]
+    for name in [str(key).removesuffix("_q975") for key in found if str(key).endswith("_q975")]:
+        values = np.array([found[f"{name}_{suffix}"].item() for suffix in suffixes])
+        with np.errstate(all="ignore"):  # a transform may put a lump of probability on a bound
+            density = np.gradient(_PROBABILITIES) / np.gradient(values)
+        found[f"{name}_value"] = "probability", values
+        found[f"{name}_density"] = "probability", np.where(np.isfinite(density), density, np.nan)
+    return found.assign_coords(probability=_PROBABILITIES)
+
+
+def route(model: Predicting, corners: Places) -> tuple[Places, np.ndarray]:
+    """Even stops along the shortest way through some corners, and the distance to each."""
+    domain = model.dataset.domain
+    coords = domain.coords(corners)
+    reached = np.r_[0, np.linalg.norm(np.diff(coords, axis=0), axis=1).cumsum()]
+    if not reached[-1] > 0:
+        raise InputError("A transect needs two different places on the map. Choose them again.")
+    along = np.linspace(0, reached[-1], _STOPS)
+    stops = domain.places(np.column_stack([np.interp(along, reached, axis) for axis in coords.T]))
+    steps = np.linalg.norm(np.diff(domain.coords(stops), axis=0), axis=1)  # on the globe's surface
+    return stops, domain.diameter * np.r_[0, steps.cumsum()]
+
+
+def transect(
+    model: Predicting,
+    corners: Places,
+    *,
+    noise: bool = True,
+    on_progress: OnFraction | None = None,
+) -> xr.Dataset:
+    """What `predict` gives along the `route`, with the coordinate `distance`."""
+    stops, distance = route(model, corners)
+    found = model.predict(stops, noise=noise, on_progress=on_progress)
+    return found.assign_coords(distance=("point", distance, {"units": model.dataset.domain.unit}))

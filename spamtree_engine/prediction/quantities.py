@@ -1,0 +1,49 @@
+"""What can be predicted: each outcome, and each coefficient that varies in space."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spamtree_engine.arrays import Ints
+from spamtree_engine.model.dataset import Dataset, Rows, regression_rows
+from spamtree_engine.model.observed import Locations
+from spamtree_engine.model.spec import Spec
+from spamtree_engine.model.transforms import IDENTITY, Transform
+
+
+class Quantity(NamedTuple):
+    """Something that can be predicted, which is transform⁻¹(centre + scale · (xβ + zw)).
+
+    column: None for the outcome itself; for a varying coefficient, its column of the outcome's X.
+    """
+
+    name: str
+    units: str
+    outcome: int
+    column: int | None
+    centre: float
+    scale: float
+    transform: Transform
+
+    def rows(self, dataset: Dataset, at: Locations) -> tuple[Rows, Ints]:
+        """Return the quantity as rows of the regression, and the places at which it has one."""
+        if self.column is None:
+            return dataset.rows_at(self.outcome, at)
+        where = np.flatnonzero(np.isfinite(at.coords).all(axis=1))
+        unit = np.zeros((len(where), dataset.outcomes[self.outcome].width))
+        unit[:, self.column] = 1.0
+        return regression_rows(dataset.spec, self.outcome, at.coords[where], unit), where
+
+
+def quantities(spec: Spec) -> dict[str, Quantity]:
+    """Return every outcome and then every varying coefficient, by name."""
+    outcomes, slopes, processes = [], [], spec.processes
+    for i, own in enumerate(spec.outcomes):
+        outcomes.append(
+            Quantity(own.name, own.units, i, None, own.centre, own.scale, own.transform)
+        )
+        for k, covariate in enumerate(spec.varying, start=1 + i * spec.processes_per_outcome):
+            if column := own.linear_column(covariate):
+                name, units, scale = processes[k]
+                slopes.append(Quantity(name, units, i, column[0], 0.0, scale, IDENTITY))
+    return {quantity.name: quantity for quantity in outcomes + slopes}
