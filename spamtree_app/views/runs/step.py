@@ -161,6 +161,7 @@ class RunsStep(Step):
             self.stage[:] = [parts.empty(*(words if self._entries else none))]
             return
         parts.set_if_changed(self.stage, self._sheet)
+        scenes: list[Scene] = []
         with self._comparing.working("Comparing"):
             runs = [st.Run(folder) for folder in self._ticked]
             self._table.object = await asyncio.to_thread(comparison, runs)
@@ -168,9 +169,9 @@ class RunsStep(Step):
                 zip((x.folder for x in runs), run_list.distinct_titles(runs), strict=True)
             )
             scenes = await self._scenes([run for run in runs if run.status == "done"], titles)
-            self._maps.visible = bool(scenes)
-            if scenes:
-                self._map.display(scenes)
+        self._maps.visible = bool(scenes)
+        if scenes:
+            self._map.display(scenes)
 
     async def _scenes(self, runs: list[st.Run], titles: dict[Path, str]) -> list[Scene]:
         """Map the means of a variable that the runs share, each under its title."""
