@@ -33,7 +33,8 @@ class PasswordLogin(AuthProvider):
         super().__init__()
         self._password, self._cookie = password.strip().encode(), cookie
         self._secret = secrets.token_bytes(32)
-        pn.config.cookie_secret = pn.config.cookie_secret or secrets.token_urlsafe(32)
+        if not pn.config.cookie_secret:
+            pn.config.cookie_secret = secrets.token_urlsafe(32)  # type: ignore[misc]
 
     @property
     def login_url(self) -> str:
@@ -64,7 +65,7 @@ class PasswordLogin(AuthProvider):
             return None
         # This is where `pn.state.user` looks.
         for_panel = create_signed_value(pn.config.cookie_secret, "user", _USER)
-        handler.request.cookies["user"] = for_panel.decode()
+        handler.request.cookies["user"] = for_panel.decode()  # type: ignore[assignment]
         return _USER
 
 
