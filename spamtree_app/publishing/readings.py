@@ -60,6 +60,8 @@ def answers(source: Source) -> dict[str, str]:
 
 def as_text(value: Any) -> str:
     """Write a setting's value as a user would type it."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if isinstance(value, list):
         return ", ".join(map(as_text, value))
     return f"{value:.15g}" if isinstance(value, float) else "" if value is None else str(value)

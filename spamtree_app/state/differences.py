@@ -50,8 +50,6 @@ def _settings(group: Settings, prefix: str = "") -> Iterator[tuple[str, str]]:
 def _text(declared: param.Parameter, value: Any) -> str:
     if isinstance(declared, param.Selector):
         return next(label for label, option in declared.get_range().items() if option == value)
-    if isinstance(value, bool):
-        return "yes" if value else "no"
     if isinstance(value, list) and value and isinstance(value[0], list):
         return "; ".join(map(as_text, value))
     return "automatic" if value is None else as_text(value) or "none"

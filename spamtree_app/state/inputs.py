@@ -22,6 +22,7 @@ class Inputs(param.Parameterized):
     def __init__(self) -> None:
         super().__init__()
         self.samples: dict[str, tuple[Sample, list[File]]] = {}
+        self._used: tuple[object, tuple[list[Layer], list[Layer]]] | None = None
 
     @property
     def title(self) -> str:
@@ -42,9 +43,16 @@ class Inputs(param.Parameterized):
     def layers(self, role: Role | None = None) -> list[Layer]:
         return [x for file in self.in_hand for x in (file.playing(role) if role else file.layers)]
 
+    def used(self) -> tuple[list[Layer], list[Layer]]:
+        """Return the outcomes and the covariates as a fit takes them, each name in one role."""
+        given = self.layers("outcome"), self.layers("covariate")
+        if self._used is None or self._used[0] != given:
+            self._used = given, distinct_roles(*given)
+        return self._used[1]
+
     def names(self, role: Role) -> list[str]:
         """Return the variables that play a role in a fit."""
-        outcomes, covariates = distinct_roles(self.layers("outcome"), self.layers("covariate"))
+        outcomes, covariates = self.used()
         layers = {"outcome": outcomes, "covariate": covariates}.get(role, self.layers(role))
         return list(dict.fromkeys(layer.name for layer in layers))
 

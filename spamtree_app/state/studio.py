@@ -24,7 +24,6 @@ from spamtree_engine.frontend import (
     InputError,
     Tree,
     build_tree,
-    distinct_roles,
     estimate,
 )
 
@@ -108,7 +107,7 @@ class Studio(param.Parameterized):
         """Whether the open run was fitted to other layers than those in hand."""
         if (report := self.results.report) is None or self.read_only:
             return False
-        own = distinct_roles(self.inputs.layers("outcome"), self.inputs.layers("covariate"))
+        own = self.inputs.used()
         fitted = report.run.project.outcomes, report.run.project.covariates
         return any(
             {repr(layer.source) for layer in layers} != set(map(repr, sources))
@@ -121,10 +120,9 @@ class Studio(param.Parameterized):
 
     async def dataset(self) -> Dataset:
         """Return the data as a fit would see them."""
-        key = self.inputs.layers("outcome"), self.inputs.layers("covariate"), self.project().model
+        key = *self.inputs.used(), self.project().model
         if self._dataset is None or self._dataset[0] != key:
-            layers = distinct_roles(*key[:2])
-            self._dataset = key, await asyncio.to_thread(Dataset.build, *layers, key[2])
+            self._dataset = key, await asyncio.to_thread(Dataset.build, *key)
         return self._dataset[1]
 
     async def tree(self) -> Tree:

@@ -20,6 +20,7 @@ _PARTS = ("file", "sheet", "layer", "raster")  # axes that cannot be averaged
 _QUESTIONS: dict[str, str | dict[str, str]] = {
     "crs": "EPSG:4326 for degrees",
     "join": "station_id",
+    "raster": {"Yes: a raster": "yes", "No: points": "no"},
     "combine": {"Mean": "mean", "Sum": "sum", "Lowest": "min", "Highest": "max"},
     "date_order": {"1 February": "dmy", "2 January": "mdy"},
     "missing": "-1; 0",
@@ -37,7 +38,13 @@ _QUESTIONS: dict[str, str | dict[str, str]] = {
     "rename": "rain",
 }
 _SECTIONS = {
-    "Where": [["east", "north"], ["crs"], ["stations", "join"], ["crop"], ["thin", "path"]],
+    "Where": [
+        ["east", "north"],
+        ["crs", "raster"],
+        ["stations", "join"],
+        ["crop"],
+        ["thin", "path"],
+    ],
     "Which": [["steps"], ["combine", "date_order"]],
     "Values": [
         ["layers"],
@@ -48,7 +55,7 @@ _SECTIONS = {
     ],
     "More": [["encoding", "rename"]],
 }
-_FOR_TABLES = {"stations", "join", "date_order", "decimal", "censored", "encoding"}
+_FOR_TABLES = {"raster", "stations", "join", "date_order", "decimal", "censored", "encoding"}
 _FOR_ARRAYS = {"thin", "path", "mask_file"}
 
 
