@@ -125,7 +125,7 @@ def _connect(view: Any) -> None:
 
 async def _until_drawn(live: LiveMap, change: Callable[[], object]) -> float:
     drawn, began = asyncio.Event(), time.perf_counter()
-    watcher = live.param.watch(lambda _: drawn.set(), "seen", onlychanged=False)
+    watcher = live.param.watch(lambda _: drawn.set(), "drawn")
     change()
     await asyncio.wait_for(drawn.wait(), 120)
     seconds = time.perf_counter() - began

@@ -21,7 +21,7 @@ _LABEL_ROOM = 70  # pixels
 def contours(
     image: Image, scale: Scale, view: Viewport, cell: float
 ) -> tuple[Floats, pd.DataFrame]:
-    """Lines at round values, (n, 2) with NaN between them, and their labels: x, y and text.
+    """Return contours at round values, (n, 2) with NaN between, and labels: x, y and text.
 
     cell: the size of the raster's cells on the map, whose corners are smoothed away.
     """

@@ -9,7 +9,7 @@ from spamtree_app.plots import style
 
 
 def trace_plot(trace: xr.Dataset, name: str, title: str) -> hv.Overlay:
-    """One quantity, step by step, with a line for each chain.
+    """Plot one quantity step by step, with a line for each chain.
 
     There is one curve for each colour however many chains there are, so that a live plot can go
     from the optimiser's path to the chains.
@@ -41,7 +41,7 @@ def covariance_plot(
     empirical: xr.Dataset | None = None,
     quantity: str = "Covariance",
 ) -> hv.Overlay:
-    """C_ij(h) with its 95% credible band, on the scale on which each variable was modelled.
+    """Plot C_ij(h) with its 95% credible band, on each variable's modelled scale.
 
     induced: from `Approximation.covariance`, to be drawn as a dot for each pair of places.
     empirical: from `Run.empirical`, to be drawn as rings that grow with their number of pairs.

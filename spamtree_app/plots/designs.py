@@ -39,7 +39,7 @@ class Diagram:
         return cls(tree, total / count, bearers)
 
     def row(self, level: int) -> Ints:
-        """The branches of a level from left to right or, below the last, those that bear leaves."""
+        """Return a level's branches from left to right or, below the last, those with leaves."""
         branches = np.flatnonzero(self.tree.level == level)
         return branches if len(branches) else self.bearers
 
@@ -53,7 +53,7 @@ class Diagram:
 def graph_plot(
     diagram: Diagram, lineage: Lineage | None, on_tap: Callable[[float, float], None]
 ) -> hv.Overlay:
-    """Roots at the top and leaves, as squares, at the bottom, with a node's relatives lit."""
+    """Plot a tree from its roots down to its leaves, with a node's relatives lit."""
     tree, bearers = diagram.tree, diagram.bearers
     every, nothing = np.arange(len(tree.parent)), np.empty((0, 2))
     chosen = ancestors = parents = own_leaves = path = nothing
@@ -102,7 +102,7 @@ def _graph_axes(levels: int, on_tap: Callable[[float, float], None], plot: Any, 
 def tradeoff_plot(
     current: TreeScore, kept: Mapping[str, TreeScore], tried: Sequence[TreeScore]
 ) -> hv.Overlay:
-    """Time against divergence. The best designs are toward the bottom left."""
+    """Plot time against divergence. The best designs are toward the bottom left."""
 
     def at(scores: Sequence[TreeScore]) -> Floats:
         return np.reshape([(s.cost.seconds, max(s.loss, _LEAST_LOSS)) for s in scores], (-1, 2))
@@ -128,7 +128,7 @@ def tradeoff_plot(
 
 
 def _log_ticks(xlim: Sequence[float], ylim: Sequence[float], plot: Any, _: Any) -> None:
-    """Over a short range Bokeh's own are evenly spaced, which leaves the low end bare."""
+    """Set a log axis's ticks, since over a short range Bokeh's leave the low end bare."""
     for axis, (low, high) in ((plot.state.xaxis, xlim), (plot.state.yaxis, ylim)):
         decades = 10 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)))
         steps = (1, 1.5, 2, 3, 5, 7) if high < 10 * low else (1, 2, 5)
@@ -136,7 +136,7 @@ def _log_ticks(xlim: Sequence[float], ylim: Sequence[float], plot: Any, _: Any) 
 
 
 def pull_plot(errors: Mapping[float, float], chosen: float, label: str) -> hv.Overlay:
-    """The held-out error at each pull."""
+    """Plot the held-out error at each pull."""
     curve = list(errors.items())
     elements = [
         hv.Curve(curve).opts(color=style.ACCENT, line_width=2.5),

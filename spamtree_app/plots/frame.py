@@ -33,13 +33,24 @@ class Viewport:
     height: int
 
     @classmethod
-    def around(cls, bounds: Bounds, width: int, height: int) -> Self:
-        """The closest view with square pixels that holds `bounds`."""
-        left, bottom, right, top = bounds
-        half = max((right - left) / width, (top - bottom) / height) / 2
-        x, y = (left + right) / 2, (bottom + top) / 2
-        dx, dy = half * width, half * height
+    def around(
+        cls, bounds: Bounds, width: int, height: int, margins: tuple[float, float] = (0, 0)
+    ) -> Self:
+        """Return the closest view with square pixels that holds `bounds`.
+
+        margins: the pixels to keep free below and above, as long as that leaves half the height.
+        """
+        (left, bottom, right, top), (below, above) = bounds, margins
+        room = max(height - below - above, height / 2)
+        pixel = max((right - left) / width, (top - bottom) / room)
+        x, y = (left + right) / 2, (bottom + top + (above - below) * pixel) / 2
+        dx, dy = pixel * width / 2, pixel * height / 2
         return cls((x - dx, y - dy, x + dx, y + dy), width, height)
+
+    def is_close(self, other: "Viewport") -> bool:
+        """Return whether two views have the same size, and are within half a pixel."""
+        apart = np.abs(np.subtract(self.bounds, other.bounds)).max()
+        return (self.width, self.height) == (other.width, other.height) and apart < self.pixel / 2
 
     @property
     def pixel(self) -> float:
@@ -52,7 +63,7 @@ class Viewport:
         return Affine(self.pixel, 0, left, 0, (bottom - top) / self.height, top)
 
     def mesh(self, size: int) -> tuple[Floats, Floats]:
-        """x and y of size × size places from corner to corner, row by row from the bottom."""
+        """Return x and y of size × size places over the view, row by row from the bottom."""
         left, bottom, right, top = self.bounds
         x, y = np.meshgrid(np.linspace(left, right, size), np.linspace(bottom, top, size))
         return x.ravel(), y.ravel()
@@ -74,7 +85,7 @@ class Frame:
 
     @classmethod
     def around(cls, layers: Sequence[Layer], projection: str = "automatic") -> Self:
-        """The frame for some layers. Those with no CRS count only if none has one."""
+        """Return the frame for some layers. Those with no CRS count only if none has one."""
         located = [layer for layer in layers if layer.crs is not None]
         samples = [_sample(layer) for layer in located or layers]
         frame = cls(bool(located), _centre(samples) if located else None, projection=projection)
@@ -121,26 +132,26 @@ class Frame:
         return places.lonlat() if self.in_degrees else places.to(self.crs)
 
     def project_lines(self, places: Places) -> Floats:
-        """(n, 2), for lines separated by NaN. They break where the map is cut open."""
+        """Project lines separated by NaN to (n, 2), breaking them where the map is cut open."""
         points = np.column_stack(self.project(places))
         jumps = np.flatnonzero(np.abs(np.diff(points[:, 0])) > self.girth / 2)
         return np.insert(points, jumps + 1, np.nan, axis=0)
 
     def places(self, points: ArrayLike) -> Places:
-        """From (n, 2) on the map to longitude and latitude, or to the plane's own x and y."""
+        """Convert (n, 2) on the map to longitude and latitude, or to the plane's x and y."""
         x, y = np.reshape(points, (-1, 2)).astype(float).T
         places = Places(x, y, self.crs)
         return Places(*places.lonlat(), LONLAT) if self.located else places
 
     def describe(self, bounds: Bounds) -> list[float]:
-        """A zoom that holds in any projection: its middle, and its width and height in km."""
+        """Return a zoom that holds in any projection: its middle, and its size in km."""
         low, high = np.reshape(bounds, (2, 2))
         middle = self.places((low + high) / 2)
         zoom = np.r_[middle.x, middle.y, (high - low) * self._kilometres]
         return [float(f"{value:.9g}") for value in zoom] if np.isfinite(zoom).all() else []
 
     def recall(self, zoom: Sequence[float]) -> Bounds | None:
-        """The inverse of `describe`."""
+        """Return the bounds of a zoom from `describe`; None if it is not on this map."""
         if not zoom:
             return None
         x, y, *size = np.reshape(zoom, (4, 1)).astype(float)
@@ -156,7 +167,7 @@ class Frame:
 
 
 def _sample(layer: Layer) -> Places:
-    """Enough places to know a layer's extent."""
+    """Return enough places to know a layer's extent."""
     if not isinstance(layer.geometry, Grid):
         return layer.observations()[0]
     valid = np.isfinite(layer.values)
@@ -173,7 +184,7 @@ def _sample(layer: Layer) -> Places:
 
 
 def _centre(samples: list[Places]) -> tuple[float, float] | None:
-    """The middle of some places on the sphere; None if they are too spread out to have one."""
+    """Return the middle of some places on the sphere; None if they are too spread out."""
     lon, lat = np.radians(np.concatenate([places.lonlat() for places in samples], axis=1))
     vectors = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
     x, y, z = middle = np.nanmean(vectors, axis=0)

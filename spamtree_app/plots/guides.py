@@ -4,7 +4,6 @@ A hook runs at every redraw, so each makes its Bokeh models once and then only u
 """
 
 from collections.abc import Callable
-from itertools import zip_longest
 from typing import Any
 
 from bokeh import models
@@ -12,12 +11,14 @@ from bokeh.models.annotations import ColorBar, Label, ScaleBar
 from bokeh.models.annotations.dimensional import MetricLength
 
 from spamtree_app.plots import style
+from spamtree_app.plots.lettering import shortened, text_width, wrapped
 from spamtree_app.plots.picture import Picture
-from spamtree_app.plots.scene import Field, Scale
+from spamtree_app.plots.scene import Field
 from spamtree_app.plots.tiles import credit
 
 Hook = Callable[[Any, Any], None]
 
+_SCALE_BAR = 130  # pixels that the scale bar may take up, at a desk
 _TOOLBAR = """
 :host(.bk-inner) { background: none !important; opacity: 1 !important; }
 :host(.bk-inner) > * { background-color: var(--ground); }
@@ -40,11 +41,11 @@ return `${degrees(y, "NS")}, ${degrees((x + 540) % 360 - 180, "EW")}`
 
 
 def furnish(picture: Picture, plot: Any, _: Any) -> None:
-    """The map's own tools, title, legends and credit."""
+    """Give a map its tools, title, legends and credit."""
     scene, theme, figure = picture.scene, picture.theme, plot.state
     if "map_title" not in plot.handles:
         side = "right" if scene.cover else "left"  # a cover would hide it
-        plot.handles["map_title"] = _label(side, "top", 10, 16 * theme.size, "bold")
+        plot.handles["map_title"] = _label(side, "top", _gap(theme), 16 * theme.size, "bold")
         plot.handles["map_credit"] = _label("right", "bottom", 0, 10, "normal")
         plot.handles["map_scale"] = _scale_bar(theme)
         for name in ("map_title", "map_credit", "map_scale"):
@@ -58,52 +59,69 @@ def furnish(picture: Picture, plot: Any, _: Any) -> None:
     figure.update(toolbar_location="above", toolbar_inner=True, lod_threshold=None)
     figure.update(min_border=0, min_border_top=0, border_fill_color=theme.paper)
     figure.grid.visible = figure.title.visible = False
-    for name, text in (("map_title", scene.title), ("map_credit", credit(scene.tiles))):
+    title = wrapped(scene.title, 15 * theme.size, picture.view.width - 4 * _gap(theme), 2)
+    for name, text in (("map_title", title), ("map_credit", credit(scene.tiles))):
         plot.handles[name].update(text=style.literal(text), visible=bool(text), **_card(theme))
+    free = picture.view.width - _colour_bars(picture, plot)
     plot.handles["map_scale"].update(
-        visible=bool(scene.frame.centre),
-        margin=24 if scene.tiles else 10,
+        visible=bool(scene.frame.centre) and free > _SCALE_BAR * theme.size,
+        margin=24 if scene.tiles else _gap(theme),
         **_card(theme),
     )
     figure.background_fill_color = theme.sea if scene.frame.located else theme.land
-    for slot, scale in zip_longest(range(3), picture.legends):
-        if scale or f"map_colour_bar_{slot}" in plot.handles:
-            _colour_bar(scale, slot, theme, plot)
 
 
-def _colour_bar(scale: Scale | None, slot: int, theme: style.Theme, plot: Any) -> None:
-    """Bars are stacked from the bottom left corner; `slot` counts from there."""
-    if (key := f"map_colour_bar_{slot}") not in plot.handles:
-        plot.handles[key] = ColorBar(
-            color_mapper=models.LinearColorMapper(palette=style.VALUES, low=0, high=1),
-            ticker=models.BasicTicker(desired_num_ticks=4),
-            formatter=style.ticks(),
-            orientation="horizontal",
-            width=round(180 * theme.size),
-            height=round(10 * theme.size),
-            margin=0,
-            padding=9,
-            title_standoff=4,
-            title_text_color=theme.ink,
-            major_label_text_color=theme.ink,
-            label_standoff=4,
-            major_tick_line_color=None,
-            major_label_text_font=style.FONT,
-            major_label_text_font_size=f"{12 * theme.size}px",
-            title_text_font=style.FONT,
-            title_text_font_size=f"{13 * theme.size}px",
-            title_text_font_style="bold",
-        )
-        plot.state.add_layout(plot.handles[key], "center")
-    bar = plot.handles[key]
-    bar.update(visible=scale is not None, location=(10, 10 + (26 + 42 * theme.size) * slot))
-    if scale is not None:
-        bar.update(title=style.literal(scale.title), **_card(theme))
+def _colour_bars(picture: Picture, plot: Any) -> int:
+    """Lay the colour bars along the foot of the map, and return the pixels that they take up."""
+    theme, scales = picture.theme, picture.legends
+    bars = plot.handles.setdefault("map_colour_bars", [])
+    while len(bars) < len(scales):
+        bars.append(_colour_bar(theme))
+        plot.state.add_layout(bars[-1], "center")
+    for bar in bars[len(scales) :]:
+        bar.visible = False
+    left = gap = _gap(theme)
+    for bar, scale in zip(bars, scales, strict=False):
+        around = gap + 2 * bar.padding
+        room = max((picture.view.width - gap) / len(scales) - around, 40)
+        title = shortened(scale.title, 13 * theme.size, room)
+        width = round(min(max(180 * theme.size, text_width(title, 13 * theme.size)), room))
+        bar.update(visible=True, location=(left, gap), width=width, **_card(theme))
+        bar.title = style.literal(title)
         bar.color_mapper.update(palette=scale.palette, low=scale.low, high=scale.high)
+        left += width + around
+    return left
+
+
+def _colour_bar(theme: style.Theme) -> ColorBar:
+    return ColorBar(
+        color_mapper=models.LinearColorMapper(palette=style.VALUES, low=0, high=1),
+        ticker=models.BasicTicker(desired_num_ticks=4),
+        formatter=style.ticks(),
+        orientation="horizontal",
+        height=round(10 * theme.size),
+        margin=0,
+        padding=round(8 * theme.size),
+        title_standoff=3,
+        title_text_color=theme.ink,
+        major_label_text_color=theme.ink,
+        label_standoff=3,
+        major_tick_line_color=None,
+        major_label_text_font=style.FONT,
+        major_label_text_font_size=f"{12 * theme.size}px",
+        title_text_font=style.FONT,
+        title_text_font_size=f"{13 * theme.size}px",
+        title_text_font_style="bold",
+    )
+
+
+def _gap(theme: style.Theme) -> int:
+    """Return the pixels between a legend and its neighbours, or the edge of the map."""
+    return 10 if theme.size >= 1 else 4
 
 
 def value_hover(picture: Picture, field: Field | None, column: str, plot: Any, _: Any) -> None:
-    """The value under the pointer, and where that is. Bokeh shows the labels as plain text."""
+    """Show the value under the pointer, and where that is. Bokeh shows labels as plain text."""
     if "map_hover" not in plot.handles:
         plot.handles["map_mesh"] = mesh = models.ColumnDataSource()
         arguments = {"mesh": mesh, "located": picture.scene.frame.located}

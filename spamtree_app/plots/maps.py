@@ -15,7 +15,7 @@ import pandas as pd
 
 from spamtree_app.plots import guides, style
 from spamtree_app.plots.frame import EQUATOR, Frame
-from spamtree_app.plots.overlays import overlay
+from spamtree_app.plots.overlays import halo, overlay
 from spamtree_app.plots.picture import Picture
 from spamtree_app.plots.scene import Field, Sketch
 from spamtree_engine.frontend import Floats
@@ -26,7 +26,7 @@ _FIXED = {"apply_ranges": False, "show_legend": False, "default_tools": []}
 
 
 def map_plot(picture: Picture, hooks: Sequence[guides.Hook] = ()) -> hv.Overlay:
-    """Land and water, then the raster, the tree and the stations, with `overlay` in between."""
+    """Draw land and water, then the raster, the tree and the stations."""
     frame, shapes, theme = picture.scene.frame, picture.outlines, picture.theme
     left, bottom, right, top = picture.view.bounds
     elements = [
@@ -60,7 +60,7 @@ def _projection(frame: Frame) -> ccrs.Projection:
 
 
 def _area(rings: Floats, colour: str) -> hv.Polygons:
-    """Rings joined into one by bridges of no width. Sent one by one, they would take a second."""
+    """Fill rings as one polygon, joined by bridges of no width. One by one, they take a second."""
     gaps = np.flatnonzero(np.isnan(rings[:, 0]))
     joined = rings.copy()
     joined[gaps] = rings[np.r_[0, gaps + 1][:-1]]
@@ -100,7 +100,7 @@ def _raster(picture: Picture) -> hv.Image:
 
 
 def _stations(picture: Picture) -> hv.Points:
-    field, (size, edge) = picture.scene.stations, picture.dot_style
+    field, (size, edge, _) = picture.scene.stations, picture.dot_style
     return _points(picture.dots, picture.scene.frame).opts(
         **_colours(field),
         color="value",
@@ -108,7 +108,7 @@ def _stations(picture: Picture) -> hv.Points:
         size=size,
         line_color=edge,
         line_width=0.8,
-        hooks=[partial(guides.value_hover, picture, field, "value")],
+        hooks=[partial(guides.value_hover, picture, field, "value"), partial(halo, picture)],
     )
 
 

@@ -30,7 +30,7 @@ class Lines:
         self._near = np.fmax.reduceat(np.hypot(*points.T), starts) < reach
 
     def within(self, view: Viewport) -> Floats:
-        """The vertices that make a difference to a view, in the same form."""
+        """Return the vertices that make a difference to a view, in the same form."""
         corner, far_corner = view.bounds[:2], view.bounds[2:]
         overlaps = ((self._high >= corner) & (self._low <= far_corner)).all(axis=1)
         large = (self._high - self._low).max(axis=1) > view.pixel
@@ -49,13 +49,13 @@ class Lines:
 
 @lru_cache(maxsize=4)
 def outlines(frame: Frame, view: Viewport) -> dict[str, Floats]:
-    """For each kind, (n, 2) coordinates of lines or rings with a row of NaN after each."""
+    """Return each kind of outline in view, as (n, 2) with a row of NaN after each line."""
     return {kind: lines.within(view) for kind, lines in _projected(frame).items()}
 
 
 @lru_cache(maxsize=2)
 def land_mask(frame: Frame, view: Viewport) -> Bools:
-    """(height, width), top row first: the pixels that touch land."""
+    """Return which pixels touch land, as (height, width) with the top row first."""
     points = outlines(frame, view)["land"]
     rings = np.split(points, np.flatnonzero(np.isnan(points[:, 0])) + 1)
     shapes = [{"type": "Polygon", "coordinates": [r[:-1].tolist()]} for r in rings if len(r) > 4]
@@ -66,7 +66,7 @@ def land_mask(frame: Frame, view: Viewport) -> Bools:
 
 
 def on_land(places: Places, frame: Frame, detail: int = 400) -> Bools:
-    """Which places are on land or at its edge, to one part in `detail` of the frame."""
+    """Return which places are on land or at its edge, to one part in `detail` of the frame."""
     view = Viewport.around(frame.home, detail, detail)
     pixels = np.nan_to_num(~view.transform @ frame.project(places))
     column, row = pixels.clip(0, detail - 1).astype(int)
@@ -94,7 +94,7 @@ def _projected(frame: Frame) -> dict[str, Lines]:
 
 
 def _cut_open(rings: Places, meridian: float) -> Places:
-    """Rings that can be filled on a map that ends opposite `meridian`."""
+    """Return rings that can be filled on a map that ends opposite `meridian`."""
     points, pieces = np.column_stack([rings.x - meridian, rings.y]), []
     for ring in np.split(points, np.flatnonzero(np.isnan(rings.x)) + 1):
         if len(ring) < 4:

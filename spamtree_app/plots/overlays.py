@@ -57,6 +57,19 @@ def overlay(picture: Picture, plot: Any, _: Any) -> None:
     layer("map_dots", {"x": x, "y": y, **looks}, _dots)
 
 
+def halo(picture: Picture, plot: Any, _: Any) -> None:
+    """Draw a ring under each station. It is a hook for the stations, whose data it shares."""
+    if "map_halo" not in plot.handles:
+        dots, stack = plot.handles["glyph_renderer"], list(plot.state.renderers)
+        ring = models.Scatter(x=dots.glyph.x, y=dots.glyph.y, fill_color=None, line_width=1.1)
+        plot.handles["map_halo"] = GlyphRenderer(data_source=dots.data_source, glyph=ring)
+        stack.insert(stack.index(dots), plot.handles["map_halo"])
+        plot.state.renderers = stack
+    size, _, colour = picture.dot_style
+    plot.handles["map_halo"].visible = colour is not None
+    plot.handles["map_halo"].glyph.update(size=size + 1.9, line_color=colour)
+
+
 def _strokes(lines: Sequence[tuple[Floats, str, float]]) -> dict[str, list[Any]]:
     return {
         "xs": [line[:, 0] for line, _, _ in lines],

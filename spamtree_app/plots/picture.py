@@ -53,7 +53,7 @@ class Picture:
 
     @property
     def legends(self) -> list[Scale]:
-        """The colour bars, from the bottom up."""
+        """The colour bars, from left to right."""
         scene = self.scene
         fields = (scene.raster, None if scene.plain_stations else scene.stations)
         scales = list(dict.fromkeys(field.scale for field in fields if field))
@@ -63,16 +63,22 @@ class Picture:
         return scales
 
     @property
-    def dot_style(self) -> tuple[float, str]:
-        """The stations' diameter in pixels, and the colour of their edges."""
+    def dot_style(self) -> tuple[float, str, str | None]:
+        """The stations' diameter in pixels, and the colours of their edges and of a halo.
+
+        Over a raster, a dark edge in a light halo shows on every colour.
+        """
         scene = self.scene
         room = self.view.width * self.view.height / max(len(self.dots), 1)
         size = float(np.clip(0.3 * np.sqrt(room), 3.5, 11)) * (0.6 if scene.plain_stations else 1)
-        edge = self.theme.ink
-        if scene.raster and scene.stations:
-            blends = scene.stations.scale == scene.raster.scale and not scene.plain_stations
-            edge = "#ffffff" if blends else LIGHT.ink
-        return size, edge + ("e6" if room > 600 else "8c")  # in a crowd, edges would hide the map
+        crowded = room < 600  # when strong edges would hide the map
+        if not scene.raster:
+            return size, self.theme.ink + ("8c" if crowded else "e6"), None
+        return (
+            size,
+            LIGHT.ink + ("8c" if crowded else "e6"),
+            "#ffffff" + ("66" if crowded else "d9"),
+        )
 
 
 def picture(scene: Scene, view: Viewport, theme: Theme = LIGHT) -> Picture:

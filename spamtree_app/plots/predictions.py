@@ -13,7 +13,7 @@ from spamtree_app.plots.frame import Frame
 from spamtree_app.plots.map_view import MapView
 from spamtree_app.plots.outlines import on_land
 from spamtree_app.plots.scene import Field, Scale, Scene, by_kind, sample
-from spamtree_engine.frontend import Layer, Statistic, map_grid
+from spamtree_engine.frontend import Layer, Statistic, map_grid, split_notes
 
 _WORDS = {"mean": "Mean", "sd": "Standard deviation", "width": "Interval width", "draw": "Draw"}
 
@@ -29,7 +29,7 @@ def map_layer(maps: xr.Dataset, name: str, statistic: str) -> Layer:
 
 
 def belongs_on_land(outcomes: Sequence[Layer], frame: Frame) -> bool:
-    """Whether the observations avoid the sea, allowing for a roughly drawn coast."""
+    """Return whether the observations avoid the sea, allowing for a roughly drawn coast."""
     return frame.located and all(on_land(sample(x)[0], frame).mean() > 0.8 for x in outcomes)
 
 
@@ -48,14 +48,14 @@ class Prediction:
         return [layer for layer in self.outcomes if layer.name == name]
 
     def threshold(self, view: MapView, name: str) -> float:
-        """The view's, or else a round number near the median observation."""
+        """Return the view's threshold, or else a round number near the median observation."""
         if name == view.variable and view.threshold is not None:
             return view.threshold
         observed = [sample(layer, 2000)[1] for layer in self.observed(name)]
         return float(f"{np.median(np.concatenate(observed)):.3g}") if observed else 0.0
 
     def request(self, view: MapView) -> dict[str, Any]:
-        """What a view needs of `Run.grid`, beyond the usual."""
+        """Return the arguments of `Run.grid` that a view needs, beyond the usual."""
         names = [name for name in view.variables if name in self.names]
         wanted = {
             "noise": (False, not view.noise),
@@ -65,18 +65,32 @@ class Prediction:
         return {key: value for key, (value, needed) in wanted.items() if needed}
 
     def scenes(self, view: MapView, detail: xr.Dataset | None = None) -> list[Scene]:
-        """A scene for each panel of each variable. detail: finer maps of a part of the area."""
+        """Return a scene for each panel of each variable. detail: finer maps of a part."""
         names = [name for name in view.variables if name in self.names]
         scenes = []
         for name in names:
             for panel in view.panels:
                 scene = self._scene(view, name, panel, detail)
-                title = f"{name}: {scene.title.lower()}" if len(names) > 1 else scene.title
+                title = scene.title
+                if not view.noise and panel not in ("observed", "truth"):
+                    title += ", without noise"
+                if len(names) > 1:
+                    title = f"{name}: {title[0].lower()}{title[1:]}"
                 scenes.append(replace(scene, title=title))
         return scenes
 
+    def notes(self, view: MapView) -> list[str]:
+        """Return the engine's notes on these maps, but for those on variables out of view."""
+        warnings, others = split_notes(self.maps.attrs.get("notes", "").splitlines())
+
+        def applies(note: str) -> bool:
+            named = {name for name in self.names if f"'{name}'" in note}
+            return not named or not named.isdisjoint(view.variables)
+
+        return list(filter(applies, [*warnings, *others]))
+
     def _scene(self, view: MapView, name: str, panel: str, detail: xr.Dataset | None) -> Scene:
-        """The mean and the observations share a colour scale. Observed cells cover the mean."""
+        """Return one panel's scene. The mean and the observations share a colour scale."""
         frame = self.frame("mercator" if view.tiles else view.projection)
         mean = self._field(view, name, "mean", detail)
         label = style.with_units("Observed", mean.layers[0].units)
@@ -112,9 +126,10 @@ class Prediction:
         if panel == "draw" and not self.observed(name):
             return replace(scene, title="No draws of a coefficient", raster=None)
         field = self._field(view, name, panel, detail)
+        units = style.plain_units(mean.layers[0].units)
         title = {
             "quantile": f"{view.percent:g}% quantile",
-            "above": f"Chance of exceeding {self.threshold(view, name):g} {mean.layers[0].units}",
+            "above": f"Chance of exceeding {self.threshold(view, name):g} {units}",
             "draw": f"Joint draw {view.draw}",
         }.get(panel) or _WORDS[panel]
         return replace(scene, title=title.strip(), raster=field, plain_stations=True)
@@ -154,11 +169,20 @@ class Prediction:
 
 
 def compared(titled: Sequence[tuple[str, Prediction]], view: MapView) -> list[Scene]:
-    """The view's first panel for each prediction, on the first one's frame and colour scale."""
+    """Return the view's first panel for each prediction, on one frame and one colour scale.
+
+    The scale spans them all. A prediction in other units keeps its own.
+    """
     scenes = [replace(each.scenes(view)[0], title=title) for title, each in titled]
-    frame, first = scenes[0].frame, scenes[0].raster
-    return [
-        replace(scene, frame=frame, raster=replace(scene.raster, scale=first.scale))
-        for scene in scenes
-        if first and scene.raster and scene.frame.located == frame.located
-    ]
+    frame = scenes[0].frame
+    fields = [(s, s.raster) for s in scenes if s.raster and s.frame.located == frame.located]
+
+    def spanning(field: Field) -> Field:
+        units = field.layers[0].units
+        scales = [other.scale for _, other in fields if other.layers[0].units == units]
+        low, high = min(x.low for x in scales), max(x.high for x in scales)
+        return replace(field, scale=replace(field.scale, low=low, high=high))
+
+    if fields:
+        frame = Frame.around([field.layers[0] for _, field in fields], frame.projection)
+    return [replace(scene, frame=frame, raster=spanning(field)) for scene, field in fields]

@@ -9,7 +9,7 @@ from spamtree_engine.frontend import Floats
 
 
 def distribution_plot(found: xr.Dataset, name: str, colour: str) -> hv.Overlay:
-    """The density, shaded over the central 95%."""
+    """Plot the predictive density, shaded over the central 95%."""
     value, density = (found[f"{name}_{part}"].to_numpy() for part in ("value", "density"))
     central = np.linspace(found[f"{name}_q025"].item(), found[f"{name}_q975"].item(), 80)
     band = central, 0 * central, np.interp(central, value, density)
@@ -18,7 +18,7 @@ def distribution_plot(found: xr.Dataset, name: str, colour: str) -> hv.Overlay:
 
 
 def transect_plot(found: xr.Dataset, name: str, colour: str) -> hv.Overlay:
-    """The mean, in its 95% band."""
+    """Plot the mean along a line, in its 95% band."""
     distance = found["distance"].to_numpy()
     mean, low, high = (found[f"{name}_{part}"].to_numpy() for part in ("mean", "q025", "q975"))
     across = style.with_units("Distance from the ring", found["distance"].attrs["units"])

@@ -27,7 +27,7 @@ _PLANE = CRS.from_epsg(3857)  # GDAL wants a CRS; the same one on both sides cha
 
 
 def image(layers: Sequence[Layer], frame: Frame, view: Viewport) -> Image:
-    """(height, width), top row first: the mean of the cells in a pixel, or the cell under it."""
+    """Return the mean of the cells in each pixel, as (height, width) with the top row first."""
     result = np.full((view.height, view.width), np.nan, np.float32)
     for layer in layers:
         if isinstance(layer.geometry, Grid):
@@ -39,7 +39,7 @@ def image(layers: Sequence[Layer], frame: Frame, view: Viewport) -> Image:
 
 
 def dots(points: pd.DataFrame, view: Viewport) -> pd.DataFrame:
-    """The points (x, y, value) in view, or their local means if they are too many to draw."""
+    """Return the points (x, y, value) in view, or their local means if they are too many."""
     left, bottom, right, top = view.bounds
     points = points[points.x.between(left, right) & points.y.between(bottom, top)]
     if len(points) <= MAX_DOTS:
@@ -91,7 +91,7 @@ def _aggregate(cells: Image, height: int, width: int) -> Image:
 
 
 def _window(grid: Grid, frame: Frame, view: Viewport) -> tuple[slice, slice]:
-    """The rows and columns that can be in view."""
+    """Return the rows and columns that can be in view."""
     x, y = Places(*view.mesh(_MESH), frame.crs).to(grid.crs)
     if grid.crs is not None and grid.crs.is_geographic:
         west = grid.position(*np.divide(grid.shape, 2))[0] - 180
@@ -107,7 +107,7 @@ def _window(grid: Grid, frame: Frame, view: Viewport) -> tuple[slice, slice]:
 
 
 def cell_size(grid: Grid, frame: Frame) -> Floats:
-    """The typical length on the map of a step down the rows, and of one along the columns."""
+    """Return the typical length on the map of a step down the rows, and along the columns."""
     row, column = (np.linspace(0.1, 0.9, 5) * size - 1 for size in grid.shape)
     here, *neighbours = (
         np.array(frame.project(Places(*grid.position(row + down, column + right), grid.crs)))

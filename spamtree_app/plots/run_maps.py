@@ -26,6 +26,8 @@ _WORTH_REFINING = 1.8  # times finer
 
 @dataclass(frozen=True, eq=False)
 class RunMaps:
+    """The maps of a run over a region. on_land: whether its observations avoid the sea."""
+
     run: st.Run
     region: Region
     prediction: Prediction
@@ -36,7 +38,7 @@ class RunMaps:
     def of(
         cls, run: st.Run, region: Region, on_progress: OnProgress | None, *, truth: bool = False
     ) -> Self:
-        """truth: also read the truth that lies beside simulated inputs."""
+        """Predict a run over a region. truth: also read the truth beside simulated inputs."""
         grid = region.grid(run.outcomes + run.covariates, run.dataset.domain)
         maps = region.clip(run.grid(grid, on_progress=on_progress))
         if not any(np.isfinite(maps[f"{name}_mean"]).any() for name in run.dataset.names):
@@ -49,13 +51,13 @@ class RunMaps:
         return cls(run, region, prediction, on_land)
 
     def opening_view(self, name: str = "") -> MapView:
-        """Of a variable, or of the first. Stations start on top; a raster would hide the map."""
+        """Return the default view of a variable, or of the first. Stations start on top."""
         name = name or self.prediction.names[0]
         stations = all(layer.kind == "points" for layer in self.prediction.observed(name))
         return MapView(variable=name, observations=stations, land_only=self.on_land)
 
     def for_view(self, view: MapView, on_progress: OnProgress | None = None) -> Prediction:
-        """The usual maps, with any quantile, probability or draw that a view shows."""
+        """Return the usual maps, with any quantile, probability or draw that a view shows."""
         usual, request = self.prediction, self.prediction.request(view)
         draw = view.draw * ("draw" in view.panels)
         if not (request or draw):
@@ -77,7 +79,7 @@ class RunMaps:
         return found
 
     def maps(self, view: MapView) -> xr.Dataset:
-        """For saving: every variable, without the sea if the view leaves that out."""
+        """Return every variable's maps for saving, without the sea if the view hides it."""
         maps, frame = self.for_view(view).maps, self.prediction.frame("automatic")
         if not (view.land_only and frame.located):
             return maps
@@ -86,7 +88,7 @@ class RunMaps:
         return masked(maps, on_land(cells, frame, detail=int(np.clip(max(grid.shape), 1000, 6000))))
 
     def worth_refining(self, frame: Frame, seen: Viewport) -> bool:
-        """Whether a view is zoomed in so far that it could show much more than the maps do."""
+        """Return whether a view is zoomed in so far that finer cells would show much more."""
         whole = Viewport.around(frame.home, seen.width, seen.height)
         cell = rasterise.cell_size(map_grid(self.prediction.maps), frame).max()
         return seen.pixel < 0.7 * whole.pixel and _WORTH_REFINING * _coarser(seen).pixel < cell
@@ -94,7 +96,7 @@ class RunMaps:
     def detail(
         self, view: MapView, frame: Frame, seen: Viewport, on_progress: OnProgress | None
     ) -> xr.Dataset | None:
-        """Finer maps of a view, wherever the coarser ones have values."""
+        """Predict finer maps of what is in view, wherever the coarser ones have values."""
         cells = _coarser(seen)
         covered = np.isfinite(rasterise.image(self.prediction.means, frame, cells))
         if not covered.any():
@@ -105,7 +107,7 @@ class RunMaps:
 
 
 def _truth(run: st.Run) -> list[st.Layer]:
-    """Nothing, if it cannot be read from the inputs' own folders."""
+    """Return the truth behind simulated inputs, if it can be read from their own folders."""
     beside = (Path(layer.source.path).parent for layer in run.outcomes if layer.source)
     try:
         with confinement(*beside):
@@ -115,6 +117,6 @@ def _truth(run: st.Run) -> list[st.Layer]:
 
 
 def _coarser(seen: Viewport) -> Viewport:
-    """The same view, with pixels that are few enough to predict."""
+    """Return the same view, with pixels that are few enough to predict."""
     step = max(np.sqrt(seen.width * seen.height / _DETAIL_CELLS), 2)
     return Viewport.around(seen.bounds, round(seen.width / step), round(seen.height / step))

@@ -23,14 +23,14 @@ class Scale:
 
     @classmethod
     def of(cls, samples: Sequence[Floats], title: str, palette: tuple[str, ...]) -> "Scale":
-        """A scale for some sets of values, which a few extreme ones do not flatten."""
+        """Return a scale for some sets of values, which a few extreme ones do not flatten."""
         ends = [np.quantile(values, (0.005, 0.995)) for values in samples if len(values)]
         low, high = (float(np.min(ends)), float(np.max(ends))) if ends else (0, 1)
         margin = 0 if high > low else abs(low) / 100 or 1
         return cls(title, palette, low - margin, high + margin)
 
     def between(self, low: float | None, high: float | None) -> "Scale":
-        """With either end set. An end that is left gives way if the other passes it."""
+        """Return a copy with either end set. The other end gives way if it is passed."""
         span = self.high - self.low
         if low is None:
             low = self.low if high is None or high > self.low else high - span
@@ -111,7 +111,7 @@ class Scene:
 
 
 def sample(layer: Layer, most: int = 50_000) -> tuple[Places, Floats]:
-    """An even sample of a layer's valid values, and their places."""
+    """Return an even sample of a layer's valid values, and their places."""
     valid = np.flatnonzero(np.isfinite(layer.values))
     index = valid[np.linspace(0, len(valid) - 1, min(len(valid), most)).astype(int)]
     if isinstance(layer.geometry, Grid):
@@ -123,7 +123,7 @@ def sample(layer: Layer, most: int = 50_000) -> tuple[Places, Floats]:
 
 
 def data_scene(frame: Frame, rasters: Sequence[Layer], stations: Sequence[Layer]) -> Scene:
-    """One variable's rasters under one variable's stations, on one scale if they are the same."""
+    """Return a scene of rasters under stations, on one scale if they are of one variable."""
 
     def field(layers: Sequence[Layer], palette: tuple[str, ...]) -> Field | None:
         if not layers:
@@ -145,5 +145,5 @@ def data_scene(frame: Frame, rasters: Sequence[Layer], stations: Sequence[Layer]
 
 
 def by_kind(layers: Sequence[Layer]) -> tuple[list[Layer], list[Layer]]:
-    """The rasters, and the stations."""
+    """Split layers into rasters and stations."""
     return [x for x in layers if x.kind == "raster"], [x for x in layers if x.kind == "points"]

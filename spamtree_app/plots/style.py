@@ -22,6 +22,16 @@ class Theme:
     cuts: str
     size: float = 1
 
+    @property
+    def legend_height(self) -> float:
+        """The pixels that a colour bar takes up at the foot of a map."""
+        return 70 * self.size
+
+    @property
+    def title_height(self) -> float:
+        """The pixels that a title of one line takes up at the head of a map."""
+        return 36 * self.size
+
 
 LIGHT = Theme(ink="#1d2b36", paper="#ffffff", sea="#e4edf3", land="#fbfaf7", cuts="#3d3466")
 DARK = Theme(ink="#e3eaf0", paper="#141b22", sea="#0e1720", land="#232c35", cuts="#cfc6f5")
@@ -54,26 +64,33 @@ def variable_colours(names: Sequence[str]) -> dict[str, str]:
 
 
 def veil(theme: Theme) -> tuple[str, ...]:
-    """The colour of the land, from clear to all but opaque."""
+    """Return a palette in the colour of the land, from clear to all but opaque."""
     return tuple(f"{theme.land}{alpha:02x}" for alpha in range(0, 224, 2))
 
 
 def faded(colour: str, theme: Theme) -> tuple[str, ...]:
-    """What `veil` makes of a colour."""
+    """Return the palette that `veil` makes of a colour."""
     return interp_palette((colour, theme.land), 128)[: len(veil(theme))]
 
 
+def plain_units(units: str) -> str:
+    """Return units with degrees as readers write them, rather than as the CF conventions do."""
+    return re.sub(r"\bdeg(?:rees?)?_?(?:(C)(?:elsius)?|(F)(?:ahrenheit)?)\b", r"°\1\2", units)
+
+
 def with_units(name: str, units: str) -> str:
-    return f"{name} ({units})" if units else name
+    """Return a name with its units, unless it ends with them already."""
+    stated = name.rstrip().endswith((f"({units})", f"[{units}]"))
+    return f"{name} ({plain_units(units)})" if units and not stated else name
 
 
 def literal(text: str) -> str:
-    """Users' text, with the marks that Bokeh would take for TeX broken by an invisible space."""
+    """Return text that Bokeh cannot take for TeX, by breaking its marks with invisible spaces."""
     return re.sub(r"(\$(?=\$)|\\(?=[(\[]))", "\\1\u200b", text)
 
 
 def ticks() -> CustomJSTickFormatter:
-    """Labels with no more digits than they need, and an exponent only at extreme sizes."""
+    """Return a formatter that writes few digits, and an exponent only at extreme sizes."""
     return CustomJSTickFormatter(
         code="""
         const value = Number(tick.toPrecision(6)), size = Math.abs(value)
@@ -84,13 +101,13 @@ def ticks() -> CustomJSTickFormatter:
 
 
 def chart(**options: Any) -> dict[str, Any]:
-    """The options of a chart that fills its place."""
+    """Return the options of a chart that fills its place."""
     usual = {"responsive": True, "show_grid": True, "show_legend": False, "default_tools": []}
     return usual | {"fontsize": {"title": "13px"}, "hooks": [chart_style]} | options
 
 
 def chart_style(plot: Any, _: Any) -> None:
-    """A HoloViews hook that gives a chart quiet axes."""
+    """Give a chart quiet axes. It is a HoloViews hook."""
     figure = plot.state
     figure.update(outline_line_color=None, toolbar_location=None)
     figure.update(background_fill_color=None, border_fill_color=None)

@@ -20,7 +20,7 @@ def providers() -> dict[str, xyzservices.TileProvider]:
 
 
 def tiles(name: str, frame: Frame, view: Viewport) -> pd.DataFrame:
-    """The address, top left corner and size of each tile in a view of a Mercator frame."""
+    """Return the address, top left corner and size of each tile in a Mercator view."""
     rows = []
     if frame.located and (provider := providers().get(name)):
         finest = provider.get("max_zoom", 18)

@@ -15,7 +15,7 @@ _LIT_POINTS = 2500
 
 
 def tree_scene(tree: Tree, level: int, frame: Frame, *, above: bool = True) -> Scene:
-    """The cells of a level (0 for the roots) with their knots, and if `above` those higher up."""
+    """Return a scene of a level's cells and knots (0 for the roots), and any `above` them."""
     cuts = [_cuts(tree, each, frame) for each in range(level + 2)]
     levels = range(0 if above else level, level + 1)
     knots = pd.concat([_knots(tree, each, frame) for each in levels], ignore_index=True)
@@ -28,7 +28,7 @@ def tree_scene(tree: Tree, level: int, frame: Frame, *, above: bool = True) -> S
 
 
 def lineage_marks(tree: Tree, lineage: Lineage, frame: Frame) -> Marks:
-    """A node's cell and its leaves' points, and the cells and knots of the branches above it."""
+    """Return marks for a node's cell and points, and for the branches above it."""
     points = lineage.observations(tree)
     points = np.random.default_rng(0).permutation(points)[:_LIT_POINTS]
     above = np.flatnonzero(np.isin(tree.knot_branch, lineage.ancestors))
@@ -54,7 +54,7 @@ def lineage_marks(tree: Tree, lineage: Lineage, frame: Frame) -> Marks:
 
 
 def correlation_scenes(treed: Layer, exact: Layer, origin: Floats, frame: Frame) -> list[Scene]:
-    """Two correlations on one scale, and their difference. origin: (1, 2), on the map."""
+    """Return two correlations on one scale, and their difference. origin: (1, 2), on the map."""
     difference = replace(treed, values=treed.values - exact.values)
     largest, miss = (max(np.nanmax(np.abs(x.values)), 1e-3) for x in (exact, difference))
     shared = Scale("Correlation", style.DIVERGING, -largest, largest)
@@ -72,7 +72,7 @@ def correlation_scenes(treed: Layer, exact: Layer, origin: Floats, frame: Frame)
 
 
 def _box(tree: Tree, branch: int, frame: Frame) -> Floats:
-    """The outline of a branch's cell. Cells on the globe have none that is simple."""
+    """Return the outline of a branch's cell. Cells on the globe have none that is simple."""
     if not tree.dataset.domain.has_compass:
         return _GAP
     corners = tree.box[branch][[[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]], [0, 1]]

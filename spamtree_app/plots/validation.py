@@ -20,12 +20,12 @@ _DIAGONAL = {"color": style.MUTED, "line_width": 1}
 
 
 def model_colours(models: Sequence[str], own: str) -> dict[str, str]:
-    """The first model has the colour of its variable."""
+    """Return a colour for each model. The first has the colour of its variable."""
     return dict(zip(models, cycle([own, *_RIVALS]), strict=False))
 
 
 def agreement_plot(points: pd.DataFrame, units: str, colour: str) -> hv.Overlay:
-    """Observed against predicted, for one variable and model. A few also get their intervals."""
+    """Plot one model's predictions against the observations, a few with their intervals."""
     shown = points.sample(min(len(points), _MOST_DOTS), random_state=0)
     few = len(shown) <= _MOST_INTERVALS
     ends = np.quantile(shown[["mean", "observed"]], [0, 1])
@@ -49,7 +49,7 @@ def agreement_plot(points: pd.DataFrame, units: str, colour: str) -> hv.Overlay:
 
 
 def calibration_plot(calibration: pd.DataFrame, colours: Mapping[str, str]) -> hv.Overlay:
-    """For one variable, how often each model's intervals hold the truth, by their probability."""
+    """Plot how often each model's intervals hold the truth, against their probability."""
     curves = []
     for (model, colour), dash in zip(colours.items(), cycle(_DASHES), strict=False):
         own = 100 * calibration.loc[calibration["model"] == model, ["nominal", "coverage"]]
@@ -70,7 +70,7 @@ def calibration_plot(calibration: pd.DataFrame, colours: Mapping[str, str]) -> h
 
 
 def residual_scene(frame: Frame, points: pd.DataFrame, model: str, own: Sequence[Layer]) -> Scene:
-    """One model's errors, on a scale that serves every model of the variable.
+    """Return a scene of one model's errors, on a scale that serves every model.
 
     own: the variable's layers. The errors of a single raster are drawn as its cells.
     """
@@ -92,7 +92,7 @@ def residual_scene(frame: Frame, points: pd.DataFrame, model: str, own: Sequence
 
 
 def box_of(frame: Frame, bounds: Bounds) -> list[float]:
-    """West, south, east and north, through the middles of the sides of a box on the map."""
+    """Return west, south, east and north, from the middles of the sides of a box on the map."""
     left, bottom, right, top = bounds
     x, y = (left + right) / 2, (bottom + top) / 2
     at = frame.places([(left, y), (x, bottom), (right, y), (x, top)])

@@ -15,7 +15,7 @@ _SETTINGS_IN_USE = threading.Lock()  # Matplotlib's settings are global
 
 @contextmanager
 def canvas(width: float, height: float, theme: Theme = LIGHT) -> Iterator[Figure]:
-    """A figure, in inches, to be drawn and saved inside the block. Its text is never TeX."""
+    """Yield a figure, sized in inches, to draw and save in the block. Its text is never TeX."""
     inked = ("text.color", "axes.labelcolor", "xtick.color", "ytick.color", "axes.edgecolor")
     settings = {
         **dict.fromkeys(inked, theme.ink),
@@ -31,5 +31,5 @@ def canvas(width: float, height: float, theme: Theme = LIGHT) -> Iterator[Figure
         "pdf.fonttype": 42,  # TrueType, which journals ask for
     }
     with _SETTINGS_IN_USE, matplotlib.rc_context(settings), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # `find_fonts` says it better
         yield Figure((width, height))

@@ -3,6 +3,7 @@
 import io
 import math
 
+import matplotlib
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -18,7 +19,7 @@ _MOST_DOTS = 1500
 
 
 def covariance_chart(curves: xr.Dataset, empirical: xr.Dataset) -> bytes:
-    """C_ij(h) with its band and the data's own dots, for each variable and then for each pair."""
+    """Draw C_ij(h) with its band and the data's dots, for each variable and then each pair."""
     names = curves["first"].to_numpy().tolist()
     colours = style.variable_colours(names)
     pairs = [(name, name) for name in names]
@@ -43,7 +44,7 @@ def covariance_chart(curves: xr.Dataset, empirical: xr.Dataset) -> bytes:
 
 
 def trace_chart(trace: xr.Dataset, names: list[str]) -> bytes:
-    """The path of the optimiser or of each chain, for up to three quantities."""
+    """Draw the path of the optimiser or of each chain, for up to three quantities."""
     with canvas(_WIDTH, 2.4) as figure:
         for number, name in enumerate(names, 1):
             axes = figure.add_subplot(1, 3, number, title=plain_name(name), xlabel="Step")
@@ -54,16 +55,17 @@ def trace_chart(trace: xr.Dataset, names: list[str]) -> bytes:
 
 
 def validation_chart(found: Validation, name: str, colour: str) -> bytes:
-    """For one variable: held-out values against this run's predictions, and every calibration."""
+    """Draw a variable's held-out values against their predictions, and every calibration."""
     points, calibration = (x[x["variable"] == name] for x in (found.points, found.calibration()))
     colours = model_colours(list(calibration["model"].unique()), colour)
     own = points[points["model"] == next(iter(colours))]
+    some = f" ({_MOST_DOTS:,} of {len(own):,})" * (len(own) > _MOST_DOTS)
     own = own.sample(min(len(own), _MOST_DOTS), random_state=0)
     with canvas(_WIDTH, 3.6) as figure:
         agreement, coverage = figure.subplots(1, 2)
         agreement.scatter(own["mean"], own["observed"], 12, colour, alpha=0.6, linewidths=0)
         agreement.set(
-            title=f"{name}: held-out values",
+            title=f"{name}: held-out values{some}",
             xlabel=style.with_units("Predicted", found.units[name]),
             ylabel=style.with_units("Observed", found.units[name]),
         )
@@ -83,5 +85,6 @@ def validation_chart(found: Validation, name: str, colour: str) -> bytes:
 def _svg(figure: Figure) -> bytes:
     file = io.BytesIO()
     figure.set_layout_engine("constrained")
-    figure.savefig(file, format="svg")
+    with matplotlib.rc_context({"svg.fonttype": "none"}):  # the reader's browser has more fonts
+        figure.savefig(file, format="svg")
     return file.getvalue()

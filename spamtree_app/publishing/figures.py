@@ -1,7 +1,6 @@
 """Maps for print. Rasters are images; outlines, stations and text stay vectors in SVG and PDF."""
 
 import math
-import textwrap
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -17,20 +16,23 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from spamtree_app.plots import style
 from spamtree_app.plots.frame import Viewport
+from spamtree_app.plots.lettering import shortened, wrapped
 from spamtree_app.plots.map_view import MapView
 from spamtree_app.plots.picture import Picture, picture
 from spamtree_app.plots.run_maps import RunMaps
 from spamtree_app.plots.scene import Scale, Scene
 from spamtree_app.publishing.canvas import canvas
+from spamtree_app.publishing.fonts import find_fonts
 from spamtree_app.publishing.run_report import RunReport
-from spamtree_app.publishing.words import worded
+from spamtree_app.publishing.words import NOISE_LEFT_OUT, worded
 from spamtree_engine.frontend import InputError
 
 # In inches.
-_WIDTH, _MARGIN, _GAP, _PANEL_TITLE, _LEGEND = 10.0, 0.3, 0.2, 0.3, 0.62
+_WIDTH, _MARGIN, _GAP, _LEGEND = 10.0, 0.3, 0.2, 0.62
 _TALLEST = 7.0
 _SCREEN_DPI = 100  # sizes in pixels mean the same on paper as on such a screen
 _POINTS = 72 / _SCREEN_DPI
+_NO_TILES = "Figures leave out the background from the internet. To keep it, take a screenshot."
 
 
 def save_view(
@@ -41,8 +43,12 @@ def save_view(
     dark: bool = False,
     words: bool = True,
     dpi: int = 300,
-) -> None:
-    """Write a view as a PNG, or in the format of a path's suffix. Tiles are left out."""
+) -> list[str]:
+    """Write a view as a PNG, or in the format of a path's suffix, and return any warnings.
+
+    run_maps: the maps of the view's area.
+    words: whether to write the title, the caption and the credits.
+    """
     theme = style.DARK if dark else style.LIGHT
     scenes = [part for s in _scenes(run_maps, view) for part in (s.cover, s) if part]
     if not scenes:
@@ -53,14 +59,17 @@ def save_view(
     rows = math.ceil(len(scenes) / columns)
     across = min((_WIDTH - 2 * _MARGIN - _GAP * (columns - 1)) / columns, _TALLEST / shape)
     width = max(columns * (across + _GAP) - _GAP + 2 * _MARGIN, 5)
-    pitch = _PANEL_TITLE + across * shape + _LEGEND
+    scenes = [replace(s, title=wrapped(s.title, 11, 72 * across, 3)) for s in scenes]
+    heading = _GAP / 2 + max(_height(scene.title, 10) for scene in scenes)
+    pitch = heading + across * shape + _LEGEND
 
     said = worded(view, run_maps.run)
-    title = _wrapped(said.title * words, 16, width)
-    caveat = RunReport.of(run_maps.run).caveat
+    line = 72 * (width - 2 * _MARGIN)
+    title = wrapped(said.title * words, 17.5, line)  # bold letters are wider
+    caveats = RunReport.of(run_maps.run).caveat, NOISE_LEFT_OUT * (not view.noise)
     below = [
-        (_wrapped(text * words, size, width), size)
-        for text, size in ((said.caption, 10), (caveat, 10), (said.credits, 7.5))
+        (wrapped(text * words, 0.95 * size, line), size)
+        for text, size in ((said.caption, 10), *((x, 10) for x in caveats), (said.credits, 7.5))
     ]
     top = _MARGIN / 2 + _height(title, 16)
     height = top + rows * pitch + sum(_height(*text) for text in below) + _MARGIN / 2
@@ -73,21 +82,23 @@ def save_view(
         _write(figure, title, 16, _MARGIN / 2, "bold")
         for number, (fine, coarse) in enumerate(drawn):
             left = _MARGIN + number % columns * (across + _GAP)
-            down = top + number // columns * pitch + _PANEL_TITLE
+            down = top + number // columns * pitch + heading
             _draw(_axes(figure, left, down, across, across * shape), fine, coarse)
-            bar = min(2.6, across / max(len(fine.legends), 1) - 0.3)
+            room = across / max(len(fine.legends), 1)
             for slot, scale in enumerate(fine.legends):
-                place = left + slot * (bar + 0.3), down + across * shape + 0.1
-                _legend(_axes(figure, *place, bar, 0.1), scale)
+                place = left + slot * room, down + across * shape + 0.1
+                _legend(_axes(figure, *place, min(2.6, room - 0.3), 0.1), scale, room)
         down = top + rows * pitch
         for text, size in below:
             _write(figure, text, size, down, "normal")
             down += _height(text, size)
+        warnings = [find_fonts(figure), _NO_TILES * bool(view.tiles)]
         figure.savefig(file, dpi=dpi)
+    return [warning for warning in warnings if warning]
 
 
 def _scenes(run_maps: RunMaps, view: MapView) -> list[Scene]:
-    """With the finer cells that the screen shows when it is zoomed in."""
+    """Return a view's scenes, with the finer cells that the screen shows when zoomed in."""
     prediction = run_maps.for_view(view)
     scenes, detail = prediction.scenes(view), None
     if scenes and (bounds := scenes[0].frame.recall(view.zoom)):
@@ -98,7 +109,7 @@ def _scenes(run_maps: RunMaps, view: MapView) -> list[Scene]:
 
 
 def _draw(axes: Axes, fine: Picture, coarse: Picture) -> None:
-    """coarse: the same at a screen's resolution, which sizes the stations and the contours."""
+    """Draw a picture. coarse: the same at a screen's resolution, to size stations and contours."""
     scene, theme = fine.scene, fine.theme
     left, bottom, right, top = fine.view.bounds
     axes.set_facecolor(theme.sea if scene.frame.located else theme.land)
@@ -133,10 +144,13 @@ def _draw(axes: Axes, fine: Picture, coarse: Picture) -> None:
             clip_on=True,
         )
     if scene.stations:
-        (size, edge), dots = coarse.dot_style, coarse.dots
+        (size, edge, halo), dots = coarse.dot_style, coarse.dots
         paint = ScalarMappable(**_colours(scene.stations.scale))
         fill = "none" if scene.plain_stations else paint.to_rgba(dots.value.to_numpy())
         looks: dict[str, Any] = {"facecolors": fill, "edgecolors": edge, "linewidths": 0.4}
+        if halo:
+            ring: dict[str, Any] = {"facecolors": "none", "edgecolors": halo, "linewidths": 0.6}
+            axes.scatter(dots.x, dots.y, (_POINTS * size + 1) ** 2, zorder=3, **ring)
         axes.scatter(dots.x, dots.y, (_POINTS * size) ** 2, zorder=3, **looks)
     axes.set(xlim=(left, right), ylim=(bottom, top), xticks=[], yticks=[])
     axes.set_title(scene.title, weight="bold", pad=5)
@@ -158,11 +172,13 @@ def _scale_bar(axes: Axes, span: float, theme: style.Theme, units: str = "m") ->
     axes.add_artist(bar)
 
 
-def _legend(axes: Axes, scale: Scale) -> None:
+def _legend(axes: Axes, scale: Scale, room: float) -> None:
+    """Draw a colour bar, with a title of no more than `room` inches."""
+    ticks = MaxNLocator(5 if room > 2 else 3, steps=[1, 2, 2.5, 5, 10])
     paint = ScalarMappable(**_colours(scale))
-    bar = axes.figure.colorbar(paint, cax=axes, orientation="horizontal", ticks=MaxNLocator(5))
+    bar = axes.figure.colorbar(paint, cax=axes, orientation="horizontal", ticks=ticks)
     bar.outline.set_visible(False)
-    bar.set_label(scale.title, loc="left", labelpad=2)
+    bar.set_label(shortened(scale.title, 8.5, 72 * room - 4), loc="left", labelpad=2)
     axes.tick_params(length=2, width=0.5, labelsize=8, pad=2)
 
 
@@ -171,7 +187,7 @@ def _colours(scale: Scale) -> dict[str, Any]:
 
 
 def _axes(figure: Figure, left: float, down: float, width: float, height: float) -> Axes:
-    """Placed in inches from the top left corner."""
+    """Add axes that are placed in inches from the top left corner."""
     across, up = figure.get_size_inches()
     return figure.add_axes((left / across, 1 - (down + height) / up, width / across, height / up))
 
@@ -179,11 +195,6 @@ def _axes(figure: Figure, left: float, down: float, width: float, height: float)
 def _write(figure: Figure, text: str, size: float, down: float, weight: str) -> None:
     across, up = figure.get_size_inches()
     figure.text(_MARGIN / across, 1 - down / up, text, size=size, weight=weight, va="top")
-
-
-def _wrapped(text: str, size: float, width: float) -> str:
-    letters = int((width - 2 * _MARGIN) * 72 / (size * (0.62 if size > 12 else 0.54)))
-    return "\n".join(textwrap.fill(line, letters) for line in text.splitlines())
 
 
 def _height(text: str, size: float) -> float:

@@ -4,5 +4,5 @@ from html import escape
 
 
 def tag(name: str, text: str, kind: str = "") -> str:
-    """An element whose content is only ever text."""
+    """Return an element whose content is only ever text."""
     return f'<{name} class="{kind}">{escape(text)}</{name}>'

@@ -19,6 +19,6 @@ maps = run.grid()"""
 
 
 def project(run: st.Run) -> str:
-    """A run's project file, which begins by saying how to use it."""
+    """Return a run's project file, which begins by saying how to use it."""
     advice = f"To repeat this analysis in the shell:\n\n{SHELL}\n\nOr in Python:\n\n{PYTHON}"
     return f"{textwrap.indent(advice, '# ')}\n\n{run.project.to_toml()}"

@@ -2,6 +2,7 @@
 
 import io
 from base64 import b64encode
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -26,24 +27,30 @@ _DPI = 160
 
 @dataclass(frozen=True)
 class _Map:
-    image: str
+    """A figure of the report. A view that cannot be drawn has no image, and a note on why."""
+
     view: MapView
+    image: str
+    notes: list[str]
 
 
 def report(
-    run: st.Run, run_maps: RunMaps | None = None, on_progress: OnProgress | None = None
+    run: st.Run,
+    run_maps: RunMaps | None = None,
+    on_progress: OnProgress | None = None,
+    on_warning: Callable[[str], object] | None = None,
 ) -> str:
-    """run_maps: the run's maps, if they are at hand. Files are named without their folders."""
+    """Return the report of a run. Files are named without their folders.
+
+    run_maps: maps of the run that are at hand, to spare predicting them again.
+    on_warning: is told of anything in the figures that did not come out as it should.
+    """
     curves = run.covariance()  # first, since it explains a run that has no results
-    state, presentation = RunReport.of(run), Presentation.of(run.folder)
-    maps, unmapped = [], ""
-    try:
-        run_maps = run_maps or RunMaps.of(run, presentation.region, on_progress)
-    except st.InputError as error:
-        unmapped = str(error)
-    else:
-        views = [*presentation.views, *map(run_maps.opening_view, run_maps.prediction.names)]
-        maps = [_map(run_maps, view) for view in views if view.panels]
+    state = RunReport.of(run)
+    maps, warnings = _maps(run, run_maps, on_progress)
+    if on_warning:
+        for warning in dict.fromkeys(warnings):
+            on_warning(warning)
     sampled = [row for row in state.summary["parameters"] if row["name"] in state.trace]
     slowest = sorted(sampled, key=lambda row: row["ess_bulk"] or 0)[:2]
     traced = [x for x in ("log_posterior", *(row["name"] for row in slowest)) if x in state.trace]
@@ -62,7 +69,6 @@ def report(
             + [_layer(x, "covariate") for x in run.covariates],
         ),
         maps=maps,
-        unmapped=unmapped,
         curves=_embedded(
             charts.covariance_chart(curves, run.empirical(float(curves["distance"].max()))),
             "svg+xml",
@@ -79,10 +85,40 @@ def report(
     )
 
 
-def _map(run_maps: RunMaps, view: MapView) -> _Map:
-    file = io.BytesIO()
-    save_view(run_maps, view, file, words=False, dpi=_DPI)
-    return _Map(_embedded(file.getvalue(), "png"), words.worded(view, run_maps.run))
+def _maps(
+    run: st.Run, at_hand: RunMaps | None, on_progress: OnProgress | None
+) -> tuple[list[_Map], list[str]]:
+    """Return the figures of the slides and then of each variable, and the warnings about them."""
+    presentation = Presentation.of(run.folder)
+    predicted = {repr(at_hand.region): at_hand} if at_hand else {}
+    maps: list[_Map] = []
+    warnings: list[str] = []
+
+    def maps_of(view: MapView) -> RunMaps:
+        region = presentation.region_of(view)
+        if repr(region) not in predicted:
+            predicted[repr(region)] = RunMaps.of(run, region, on_progress)
+        return predicted[repr(region)]
+
+    def draw(view: MapView) -> None:
+        file, run_maps = io.BytesIO(), maps_of(view)
+        warnings.extend(save_view(run_maps, view, file, words=False, dpi=_DPI))
+        notes = run_maps.for_view(view).notes(view) + [words.NOISE_LEFT_OUT] * (not view.noise)
+        maps.append(_Map(words.worded(view, run), _embedded(file.getvalue(), "png"), notes))
+
+    for slide in presentation.slides:
+        try:
+            draw(slide)
+        except st.InputError as error:
+            maps.append(_Map(words.worded(slide, run), "", [str(error)]))
+    try:
+        usual = maps_of(MapView())
+    except st.InputError as error:
+        maps.append(_Map(MapView(), "", [str(error)]))
+    else:
+        for name in usual.prediction.names:
+            draw(usual.opening_view(name))
+    return maps, warnings
 
 
 def _validation(run: st.Run) -> dict[str, Any] | None:

@@ -65,5 +65,5 @@ def title(run: st.Run) -> str:
 
 
 def is_queued(progress: Progress) -> bool:
-    """Whether a running fit is waiting for the cores."""
+    """Return whether a running fit is waiting for the cores."""
     return progress.stage.startswith("Waiting for")

@@ -30,7 +30,7 @@ def number(value: float | None, digits: int = 3) -> str:
 
 
 def plain_name(parameter: str) -> str:
-    """From "own_range[rain]" to "Own range: rain"."""
+    """Return a parameter's name in words: "Own range: rain" for "own_range[rain]"."""
     kind, _, subject = parameter.partition("[")
     words = kind.replace("_", " ").capitalize()
     return f"{words}: {subject.removesuffix(']').replace(',', ', ')}" if subject else words
@@ -44,18 +44,18 @@ def duration(seconds: float) -> str:
 
 
 def roughly(seconds: float) -> str:
-    """An estimated duration, to two digits."""
+    """Return an estimated duration, to two digits."""
     return duration(float(f"{seconds:.2g}"))
 
 
 def tiles(values: Mapping[str, str]) -> str:
-    """Large numbers in a row, each above its label."""
+    """Return large numbers in a row, each above its label."""
     cells = (f"<div>{tag('b', value)}{tag('span', label)}</div>" for label, value in values.items())
     return f'<div class="figures">{"".join(cells)}</div>'
 
 
 def figures(report: RunReport) -> str:
-    """The few numbers to read first."""
+    """Return the few numbers about a run that are read first."""
     summary, left = report.summary, report.progress.seconds_left
     shown = {
         "observations": f"{summary['observations']:,}",
@@ -90,7 +90,7 @@ def parameters(rows: list[dict[str, Any]]) -> str:
 
 
 def dependence(rows: pd.DataFrame) -> str:
-    """Of `Run.dependence`."""
+    """Return the table of what `Run.dependence` gives."""
     lines = (
         (plain_name(name), units, *map(number, values))
         for name, *values, units in rows.itertuples(index=False)
@@ -99,7 +99,7 @@ def dependence(rows: pd.DataFrame) -> str:
 
 
 def scores(found: pd.DataFrame, units: dict[str, str]) -> str:
-    """Where a variable has several models, the best of each score is bold."""
+    """Return a table of scores. Of a variable's several models, the best in each is bold."""
     lines = []
     for name, rows in found.groupby("variable", sort=False):
         losses = rows[list(SCORES)].assign(bias=rows["bias"].abs())
@@ -123,5 +123,5 @@ def table(heads: Iterable[str], lines: Iterable[Iterable[str]]) -> str:
 
 
 def _line(kind: str, cells: Iterable[str]) -> str:
-    """cells: HTML."""
+    """Return a table's row, from cells that are HTML already."""
     return f"<tr>{''.join(f'<{kind}>{cell}</{kind}>' for cell in cells)}</tr>"

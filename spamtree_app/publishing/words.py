@@ -5,7 +5,13 @@ from collections.abc import Iterable
 import spamtree_engine as st
 from spamtree_app.plots.map_view import MapView
 from spamtree_app.plots.style import with_units
+from spamtree_app.publishing.readings import chosen_steps
 from spamtree_app.storage import samples
+
+NOISE_LEFT_OUT = (
+    "The noise of a measurement is left out: these maps are of the underlying field, and single"
+    " measurements scatter more widely."
+)
 
 
 def listed(names: Iterable[str]) -> str:
@@ -14,7 +20,7 @@ def listed(names: Iterable[str]) -> str:
 
 
 def worded(view: MapView, run: st.Run) -> MapView:
-    """A view with a title, a caption and credits."""
+    """Return a view whose empty title, caption and credits are filled in."""
     units = {outcome.name: outcome.units for outcome in run.dataset.outcomes}
     caption = f"Predicted from {len(run.dataset.y):,} observations of {listed(units)}"
     if run.covariates:
@@ -25,6 +31,10 @@ def worded(view: MapView, run: st.Run) -> MapView:
     known = samples.behind(run.project)
     titles = {name: with_units(name, own) for name, own in units.items()}
     titles |= {name: title for sample in known for name, title in sample.titles.items()}
+    for name in units:
+        sources = (layer.source for layer in run.outcomes if layer.name == name and layer.source)
+        dates = dict.fromkeys(filter(None, map(chosen_steps, sources)))
+        titles[name] = ", ".join([titles[name], *dates])
     credits = {
         "Data": "; ".join(sample.credit for sample in known),
         "Outlines": "Natural Earth, US Census Bureau" * (run.dataset.domain.has_crs),

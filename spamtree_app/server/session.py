@@ -63,6 +63,7 @@ def start(
         parent=document.template,
         favicon=LOGO,
         apple_touch_icon=LOGO,
+        meta={"viewport": "width=device-width, initial-scale=1"},
         connection={"readOnly": read_only, "originOption": origin_option},
     )
     document.template = _TEMPLATES.get_template("page.html")

@@ -1,7 +1,8 @@
 """The run that a session is looking at, and what has been worked out from it."""
 
 import asyncio
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _map_cache: dict[Hashable, "RunMaps"] = {}
 _being_mapped: WeakValueDictionary[Hashable, asyncio.Lock] = WeakValueDictionary()
 _MOST_CACHED = 3
+_MOST_BYTES = 200e6  # for further areas of the latest run, which a talk steps through
 
 
 class Results(param.Parameterized):
@@ -69,32 +71,52 @@ class Results(param.Parameterized):
         await asyncio.to_thread(run.start)
         await self.open(run)
 
-    def amend(self, **changes: Any) -> None:
-        """Change the open run's presentation."""
-        self._check_writable()
+    def reread(self) -> None:
+        """Take in what other pages have done to the open run's presentation."""
         if self.report is not None:
-            self.presentation = Presentation.amend(self.report.run.folder, **changes)
+            stored = Presentation.of(self.report.run.folder)
+            if stored != self.presentation:
+                self.presentation = stored
+
+    @contextmanager
+    def editing(self) -> Iterator[Presentation]:
+        """Yield the open run's presentation as it is on disk, and save it afterwards."""
+        self._check_writable()
+        if self.report is None:
+            raise st.InputError("No run is open. Fit a model, or reopen an earlier run.")
+        with Presentation.editing(self.report.run.folder) as presentation:
+            yield presentation
+        self.presentation = presentation
 
     async def run_maps(self, run: st.Run, region: Region | None = None) -> "RunMaps | None":
-        """A run's maps, by default over its stored region; None if another run is opened."""
+        """Return a run's maps, by default of its area to predict; None if another run is opened."""
         region = region or Presentation.of(run.folder).region
         key = run.folder, Folder(run.folder).draws.stat().st_mtime_ns, repr(region)
         async with self._one_at_a_time, _being_mapped.setdefault(key, asyncio.Lock()):
             work = partial(_run_maps, run, region, not self.read_only)
             if run_maps := _map_cache.pop(key, None) or await self._mapping.run(work):
                 _map_cache[key] = run_maps
-            for stale in list(_map_cache)[:-_MOST_CACHED]:
-                del _map_cache[stale]
+            _trim_cache(run.folder)
             return run_maps
 
     async def choose_region(self, region: Region) -> None:
-        """Map another region. It is kept only once that has worked."""
-        if self.report is not None and await self.run_maps(self.report.run, region):
-            self.amend(region=region)
+        """Change the area to predict. It is kept only once it has been mapped."""
+        run = self.report.run if self.report else None
+        if run and await self.run_maps(run, region) and self.report and self.report.run is run:
+            with self.editing() as presentation:
+                presentation.region = region
 
     def _check_writable(self) -> None:
         if self.read_only:
             raise st.InputError("These results are shown read-only, so nothing can be changed.")
+
+
+def _trim_cache(latest: Path) -> None:
+    size = 0
+    for number, (key, run_maps) in enumerate(reversed(list(_map_cache.items()))):
+        size += run_maps.prediction.maps.nbytes
+        if number >= _MOST_CACHED and (run_maps.run.folder != latest or size > _MOST_BYTES):
+            del _map_cache[key]
 
 
 def _run_maps(run: st.Run, region: Region, truth: bool, on_progress: Any) -> "RunMaps":

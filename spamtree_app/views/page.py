@@ -65,10 +65,13 @@ class Page(pn.viewable.Viewer):
                     "minWidth": 0,
                     "fontSize": 15,
                     "whiteSpace": "pre",
+                    "@media (max-width: 599px)": {"px": 0.5, "fontSize": 13},
                 }
             },
         )
-        self._task = parts.markup(sizing_mode=None, width=170, margin=(0, 8, 0, 0))
+        self._task = parts.markup(
+            sizing_mode=None, width=170, margin=(0, 8, 0, 0), css_classes=["activity"]
+        )
         self._message, self._following = Message(studio.status), Message(studio.status)
         self._banner = Banner(
             workspace.opening_trouble, workspace.saving_trouble, self._message, self._following
@@ -83,7 +86,7 @@ class Page(pn.viewable.Viewer):
         ]
         brand = f'<div class="brand"><img src="{LOGO}" alt="">{TITLE}</div>'
         self._header = parts.row(
-            parts.markup(brand, sizing_mode=None, width=225),
+            parts.markup(brand, sizing_mode=None, width=225, css_classes=["identity"]),
             self._tabs,
             self._task,
             *own * (not studio.read_only),
@@ -109,7 +112,7 @@ class Page(pn.viewable.Viewer):
         """Fill the page, and from then on follow the fit and keep the work."""
         studio, step = self._studio, await self._workspace.open()
         await self._address.rendered.wait()  # until then, a browser would lose or garble a step
-        talk = studio.read_only and studio.results.presentation.views
+        talk = studio.read_only and studio.results.presentation.slides
         step = self._asked or step  # the user may have chosen one while the work came back
         studio.step = step if step in self._steps else "Present" if talk else studio.step
         self._open_step()

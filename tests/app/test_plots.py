@@ -7,13 +7,14 @@ import pytest
 from bokeh.models import ColorBar
 from pyproj import CRS
 
-from spamtree_app.plots import rasterise
+from spamtree_app.plots import rasterise, style
 from spamtree_app.plots.frame import Frame, Viewport
+from spamtree_app.plots.lettering import text_width
 from spamtree_app.plots.map_view import MapView
 from spamtree_app.plots.maps import map_plot
 from spamtree_app.plots.outlines import Lines, on_land
 from spamtree_app.plots.picture import picture
-from spamtree_app.plots.predictions import Prediction, belongs_on_land
+from spamtree_app.plots.predictions import Prediction, belongs_on_land, compared
 from spamtree_app.plots.scene import data_scene
 from spamtree_engine import Grid, Layer, Places
 from spamtree_engine.data.places import LONLAT
@@ -131,3 +132,50 @@ def test_land_only_leaves_the_sea_out_of_the_map_and_its_scale():
     widths = [picture(scenes[1], view).image for scenes in (whole, masked)]
     assert np.nanmean(widths[1]) == pytest.approx(3, abs=1e-3)
     assert np.isfinite(widths[1]).sum() < 0.7 * np.isfinite(widths[0]).sum()
+
+
+def predicted(offset, units="K", notes=""):
+    grid, mean = GRIDS["projected"], np.linspace(0, 1, 600) + offset
+    variables = {
+        f"{name}_{part}": (mean, {"units": units}) for name in "tu" for part in ("mean", "q975")
+    }
+    return Prediction(gridded(variables, grid).assign_attrs(notes=notes), [])
+
+
+def test_compared_runs_share_a_scale_that_spans_them_all():
+    titled = [("a", predicted(0)), ("b", predicted(10)), ("c", predicted(500, "mm"))]
+    scenes = compared(titled, MapView(variable="t", panels=["mean"]))
+    ends = [(scene.raster.scale.low, scene.raster.scale.high) for scene in scenes]
+    np.testing.assert_allclose(ends, [(0, 11), (0, 11), (500, 501)], atol=0.01)
+
+
+def test_a_view_has_the_notes_on_its_own_variables():
+    prediction = predicted(0, notes="'t' is odd.\n'u' is odd.\nWarning: All is odd.")
+    assert prediction.notes(MapView(variable="u")) == ["All is odd.", "'u' is odd."]
+
+
+@pytest.mark.parametrize(
+    ("name", "units", "label"),
+    [("Tmax (°C)", "°C", "Tmax (°C)"), ("rain [mm]", "mm", "rain [mm]"), ("t", "degC", "t (°C)")],
+)
+def test_units_are_written_once(name, units, label):
+    assert style.with_units(name, units) == label
+
+
+def test_legends_fit_a_small_panel_and_keep_clear_of_the_data():
+    layer = numbered(GRIDS["projected"])
+    places, values = layer.observations()
+    stations = Layer(name="rain " * 20, values=values, geometry=places, units="mm")
+    frame, free = Frame.around([layer]), style.LIGHT.legend_height
+    view = Viewport.around(frame.home, 360, 240, (free, 0))
+    assert (frame.home[1] - view.bounds[1]) / view.pixel == pytest.approx(free)
+    drawn = picture(data_scene(frame, [layer], [stations]), view)
+    first, second = sorted(hv.render(map_plot(drawn)).select(ColorBar), key=lambda x: x.location)
+    assert first.location[0] + first.width < second.location[0] < 360 - second.width
+    assert second.title.endswith("(mm)")
+    assert text_width(second.title, 13) <= second.width + 1
+
+
+def test_a_view_says_which_variables_have_no_room():
+    view = MapView(variable="a", beside=["b", "c", "d", "e"], panels=["mean", "sd"])
+    assert (view.variables, view.left_out) == (["a", "b", "c", "d"], ["e"])

@@ -1,9 +1,11 @@
 """Figures, reports and downloads, none of which needs a browser."""
 
+import io
 import re
 import shutil
 import subprocess
 import sys
+from base64 import b64decode
 from html import escape
 from xml.etree import ElementTree
 
@@ -22,9 +24,11 @@ from spamtree_app.plots.picture import picture
 from spamtree_app.plots.run_maps import RunMaps
 from spamtree_app.publishing import recipe
 from spamtree_app.publishing.figures import save_view
+from spamtree_app.publishing.labels import naming_column
 from spamtree_app.publishing.methods import methods
 from spamtree_app.publishing.presentation import Presentation
 from spamtree_app.publishing.report import report
+from spamtree_app.publishing.words import worded
 from spamtree_app.storage.folders import SAMPLE_DATA
 from spamtree_engine.io.writing import write_draws, write_maps
 from spamtree_engine.prediction.region import Region
@@ -93,16 +97,57 @@ def test_a_figure_holds_every_kind_of_panel(run_maps, tmp_path):
         save_view(run_maps, view.replace(panels=[]), tmp_path / "map.png")
 
 
+def test_a_figure_finds_fonts_for_its_letters_or_warns(run_maps, tmp_path):
+    rare, unassigned = "\N{MATHEMATICAL SCRIPT CAPITAL A}", "\u0378"  # Matplotlib's STIX has one
+    view = MapView(variable="heat", panels=["sd"], title=rare + unassigned, noise=False)
+    [warning] = save_view(run_maps, view, tmp_path / "map.svg", dpi=40)
+    assert unassigned in warning
+    assert rare not in warning
+    drawn = (tmp_path / "map.svg").read_text(encoding="utf-8")
+    assert len(set(re.findall(r'<path id="(?!Last|DejaVuSans-)([A-Z]\w+)', drawn))) == 1
+    assert "Standard deviation, without noise" in drawn
+
+
+def test_a_default_title_has_the_chosen_date(run_maps):
+    run = st.Run(run_maps.run.folder)
+    assert worded(MapView(variable="heat"), run).title == "heat"
+    run.outcomes[0].source.select = {"time": "2021-07-14"}
+    assert worded(MapView(variable="heat"), run).title == "heat, 2021-07-14"
+
+
+@pytest.mark.parametrize(
+    ("columns", "chosen"),
+    [
+        (["STATEFP", "GEOID", "LSAD", "STATE_NAME", "NAME"], "NAME"),
+        (["STATEFP", "AFFGEOID", "county"], "county"),
+        (["STATEFP", "STATE_NAME", "GEOID"], "GEOID"),
+        (["STATEFP", "area"], "polygon"),
+    ],
+)
+def test_polygons_are_named_by_the_column_that_tells_them_apart(columns, chosen):
+    names, codes = ["Adams", "Baca", "Lake", "Lake"], ["08001", "08009", "08065", "08067"]
+    table = pd.DataFrame({"polygon": range(4), "NAME": names, "county": names, "GEOID": codes})
+    table = table.assign(STATEFP="08", LSAD="06", STATE_NAME="Colorado", area=[1.5, 2, 3, 4])
+    table["AFFGEOID"] = "0500000US" + table["GEOID"]
+    assert naming_column(table[["polygon", *columns]]) == chosen
+
+
 def test_the_report_is_whole_and_keeps_text_as_text(run_maps, tmp_path):
     run = st.Run(shutil.copytree(run_maps.run.folder, tmp_path / "run"))
-    Presentation.amend(
-        run.folder, title="<script>a", views=[MapView(variable="heat", caption="<i>b")]
-    )
+    with Presentation.editing(run.folder) as talk:
+        talk.title = "<script>a"
+        strip = Region(box=[15.8, 45.7, 16.3, 45.8, 0.05])
+        talk.add(MapView(variable="heat", caption="<i>b", noise=False), strip)
+        talk.remove(talk.add(MapView(variable="heat", title="Removed"), Region()).slide)
     found = run.validate(refit=False)
     page = report(run, run_maps)
+    images = re.findall('data:image/png;base64,([^"]*)', page)
+    slide, usual, _ = (Image.open(io.BytesIO(b64decode(image))) for image in images)
+    assert slide.height < 0.7 * usual.height  # it shows its own strip
+    assert "Removed" not in re.sub(r'"data:[^"]*"', "", page)
+    assert page.count("The noise of a measurement is left out") == 1
     assert not re.search(r"<script|<i>|<b>\$|https?:", re.sub(r'"data:[^"]*"', "", page))
     assert str(run_maps.run.folder.parent) not in page
-    assert page.count('src="data:image/png') == 3
     assert page.count('src="data:image/svg') == 4  # the curves, two validations and the traces
     for words in ("<script>a", "<i>b", NAME, "Journal of Machine Learning Research", "n = 672"):
         assert escape(words) in page

@@ -4,6 +4,8 @@ import json
 import re
 import shutil
 import threading
+from pathlib import Path
+from urllib.parse import urlencode
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,7 @@ import spamtree_engine as st
 from spamtree_app.plots import style
 from spamtree_app.plots.map_view import MapView
 from spamtree_app.publishing.presentation import Presentation
+from spamtree_engine.frontend import Region
 from tests.support.browser import (
     RAIN,
     button,
@@ -23,24 +26,37 @@ from tests.support.browser import (
     download,
     enter,
     eventually,
+    goes_idle,
     labelled,
     maps,
     pixels,
     plots,
     shows,
     text,
+    time_traffic,
     unlabelled,
     write_inputs,
 )
 
 TITLE = "<script>alert(1)</script> $$heat$$"
 TILE = "#ff00ff"
+STORED = Path(__file__).parents[1] / "formats/dashboard_1/studio.json"
 
 
 @pytest.fixture(scope="module")
 def fitted(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fitted")
-    return st.fit(write_inputs(folder)[0], out=folder / "run").folder
+    (raster, table), _ = write_inputs(folder)
+    gauges = pd.read_csv(table)
+    gauges[RAIN] -= gauges[RAIN].min()  # so that some rain is predicted to be negative
+    gauges.to_csv(table, index=False)
+    return st.fit([raster, table], out=folder / "run").folder
+
+
+@pytest.fixture
+def dashboard(dashboard):
+    time_traffic(dashboard.context)
+    return dashboard
 
 
 @pytest.fixture
@@ -69,9 +85,25 @@ def tile_server():
 def field(name):
     ring = [[15.9, 45.7], [16.1, 45.7], [16.1, 45.85], [15.9, 45.85], [15.9, 45.7]]
     geometry = {"type": "Polygon", "coordinates": [ring]}
-    feature = {"type": "Feature", "properties": {"name": name}, "geometry": geometry}
+    feature = {"type": "Feature", "properties": {"state": "08", "name": name}, "geometry": geometry}
     content = json.dumps({"type": "FeatureCollection", "features": [feature]})
     return {"name": "field.geojson", "mimeType": "application/json", "buffer": content.encode()}
+
+
+def zoom_in(page, plot, by=300):
+    box = plot.bounding_box()
+    page.mouse.move(box["x"] + 0.6 * box["width"], box["y"] + 0.4 * box["height"])
+    page.mouse.wheel(0, -by)
+
+
+def slide(page, label):
+    return page.get_by_role("button", name=re.compile(f"^{re.escape(label)}")).filter(visible=True)
+
+
+def refuses(page, label, words):
+    """Wait until a field is marked as wrong, with some words under it."""
+    control = page.locator(".MuiFormControl-root", has=page.get_by_role("textbox", name=label))
+    expect(control).to_contain_text(words)
 
 
 def test_maps_are_explored(dashboard, run, tile_server):
@@ -81,8 +113,10 @@ def test_maps_are_explored(dashboard, run, tile_server):
     plots(page, 1)
     labelled(page, RAIN).check()
     shows(page, 2, 1, style.VALUES, 100_000)
+    expect(text(page, "rain' was never observed below zero")).to_be_visible()
     labelled(page, RAIN).uncheck()
     shows(page, 1, 0, style.VALUES, 300_000)
+    expect(text(page, "never observed below zero")).to_be_hidden()
 
     enter(page, "Longitude, latitude", "16.0, 45.8")
     found = st.Run(run).predict(
@@ -105,6 +139,7 @@ def test_maps_are_explored(dashboard, run, tile_server):
     plots(page, 1).hover()
     page.mouse.wheel(0, -300)
     eventually(lambda: maps(page)[0]["values"] > 5000)
+    goes_idle(page)
 
     # The swipe starts in the middle, where the cloud is. All the way right, it shows all the cloud.
     labelled(page, "Swipe: observed and predicted").check()
@@ -126,14 +161,28 @@ def test_maps_are_explored(dashboard, run, tile_server):
     means = pd.read_csv(download(page, "Download the means"))
     assert means["name"].item() == "'=1+1"
     assert 14 < means["heat_mean"].item() < 26
+    choose(page, "Name them by", "state")
+    expect(page.get_by_role("cell", name="08", exact=True)).to_be_visible()
 
     button(page, "Area to predict").click()
     page.get_by_label("Upload a mask").set_input_files(field("kept"))
     expect(text(page, "inside field.geojson")).to_be_visible()
-    with rasterio.open(download(page, "GeoTIFF")) as bands:
+    labelled(page, "Include the noise of a measurement").uncheck()
+    expect(page).to_have_url(re.compile("noise"))
+    with page.expect_download() as started:
+        button(page, "GeoTIFF").click()
+    assert started.value.suggested_filename == "maps_without_noise.tif"
+    with rasterio.open(started.value.path()) as bands:
         assert 90 < np.isfinite(bands.read(1)).sum() < 140  # 259 km², in cells of 2.25
+        assert bands.tags()["noise"] == "excluded"
 
     button(page, "Colours and projection").click()
+    enter(page, "Highest", "18")
+    enter(page, "Lowest", "25")
+    refuses(page, "Lowest", "below Highest")
+    enter(page, "Highest", "30")
+    expect(text(page, "below Highest")).to_be_hidden()
+    expect(page).to_have_url(re.compile("low%22%3A25"))
     expect(page.get_by_role("combobox", name="Background")).to_be_visible()
     assert unlabelled(page) == []
     assert dashboard.problems == []
@@ -141,61 +190,117 @@ def test_maps_are_explored(dashboard, run, tile_server):
     choose(page, "Background", "This server's")
     shows(page, 1, 0, [TILE], 20_000)
 
+    for step in ("Data", "Tree", "Fit", "Covariance", "Validation", "Runs"):
+        page.get_by_role("button" if step == "Runs" else "tab", name=step).click()
+        expect(page).to_have_url(re.compile(f"step={step}"))
+        if step in ("Data", "Tree"):
+            eventually(lambda: maps(page))
+            zoom_in(page, page.locator(".bk-Figure:visible").first)
+        goes_idle(page)
 
-def test_views_are_saved_shown_in_turn_and_reopened_by_address(dashboard, run):
-    page = dashboard("spamtree", run)
-    shows(page, 2, 0, style.VALUES, 100_000)
-    page.get_by_role("tab", name="Present").click()
+
+def test_slides_are_saved_changed_shown_in_turn_and_reopened_by_address(dashboard, run):
+    dashboard.serve("spamtree", run)
+    view = json.dumps({"variable": "heat", "panels": ["mean"]})
+    query = urlencode({"step": "Present", "view": view})
+    page = dashboard.open(f"http://localhost:{dashboard.port}/?{query}")
     shows(page, 1, 0, style.VALUES, 200_000)
-    home = maps(page)[0]["width"]
     enter(page, "Title", TITLE)
-    enter(page, "Caption", "<b>A warm week")
+    enter(page, "Caption", "<b>A warm week\nin three\nlines")
     expect(page.get_by_role("heading", name=TITLE)).to_be_visible()
-    button(page, "Save this view").click()
+    button(page, "Save this view").dblclick()
     expect(text(page, "1 / 1")).to_be_visible()
-    plots(page, 1).hover()
-    page.mouse.wheel(0, -200)
+    goes_idle(page)
+    [whole], drawn = maps(page), plots(page, 1).locator(".bk-events").bounding_box()
+    assert drawn["y"] + drawn["height"] <= page.locator(".footing").bounding_box()["y"] + 1
+
+    zoom_in(page, plots(page, 1), 200)
     expect(page).to_have_url(re.compile("zoom"))
     enter(page, "Title", "Closer")
+    enter(page, "Caption", "One line")
     button(page, "Save this view").click()
     expect(text(page, "2 / 2")).to_be_visible()
     assert unlabelled(page) == []
 
-    assert Image.open(download(page, "PNG")).info["dpi"][0] == pytest.approx(300, abs=0.1)
-    report = shutil.copy(download(page, "Report (HTML)"), run.parent / "report.html")
+    # Words belong to their variable, and come back with it.
+    button(page, "What the map shows").click()
+    choose(page, "Variable", RAIN)
+    expect(page.get_by_role("heading", name=RAIN)).to_be_visible()
+    choose(page, "Variable", "heat")
+    expect(page.get_by_role("heading", name="Closer")).to_be_visible()
+    button(page, "What the map shows").click()
 
+    # Another area to predict leaves the slides as they were.
+    page.get_by_role("tab", name="Maps").click()
+    plots(page, 2)
+    button(page, "Area to predict").click()
+    choose(page, "Grid", "A box")
+    for side, value in {"West": 16.1, "East": 15.9, "South": -106, "North": 45.85}.items():
+        enter(page, side, str(value))
+    enter(page, "Cell size", "0.05")
+    button(page, "Map this box").click()
+    refuses(page, "East", "above West")
+    refuses(page, "South", "latitude")
+    enter(page, "West", "15.7")
+    expect(text(page, "above West")).to_be_hidden()
+    enter(page, "South", "45.7")
+    button(page, "Map this box").click()
+    expect(text(page, "3 by 4 cells")).to_be_visible()
+    page.get_by_role("tab", name="Present").click()
+    button(page, "Previous").click()
+    expect(page.get_by_role("heading", name=TITLE)).to_be_visible()
+    goes_idle(page)
+    [again] = maps(page)
+    assert (again["width"], again["values"]) == pytest.approx((whole["width"], whole["values"]))
+
+    # A second page, without the work or the cookie, as in somebody else's browser.
+    button(page, "Next").click()
     button(page, "Full window").click()
     expect(page.get_by_role("tab", name="Maps")).to_be_hidden()
     button(page, "Dark").click()
-    page.keyboard.press("ArrowLeft")
-    expect(page.get_by_role("heading", name=TITLE)).to_be_visible()
-    shows(page, 1, 0, [style.DARK.land], 50_000)
-    page.keyboard.press("ArrowRight")
-    expect(page).to_have_url(re.compile("Closer"))
-
-    # Without the work or the cookie, as in somebody else's browser.
+    expect(page).to_have_url(re.compile("dark.*Closer"))
     dashboard.context.clear_cookies()
     other = dashboard.open(re.sub(r"work=\w+", "", page.url))
     expect(other.get_by_role("heading", name="Closer")).to_be_visible()
     shows(other, 1, 0, style.VALUES, 200_000)
     expect(button(other, "Light")).to_be_visible()
-    assert maps(other)[0]["width"] < home
+    assert maps(other)[0]["width"] < whole["width"]
     assert maps(other)[0]["aspect"] == pytest.approx(1, abs=0.005)
     other.keyboard.press("Escape")
-    expect(other.get_by_role("tab", name="Maps")).to_be_visible()
-    expect(other.get_by_role("textbox", name="Title")).to_be_visible()
+    enter(other, "Title", "Theirs")
+    button(other, "Update slide 2").click()
+    expect(slide(other, "2. Theirs")).to_be_visible()
+    other.close()
 
+    button(page, "Leave").click()
+    enter(page, "Title", "Mine \u0378")  # a letter that no font has
+    button(page, "Update slide 2").click()
+    expect(text(page, "Another page has changed that slide")).to_be_visible()
+    button(page, "Move up").click()
+    expect(slide(page, "2. Mine")).to_be_visible()
+    button(slide(page, "1. "), "Remove this slide").click()
+    expect(text(page, "1 / 2")).to_be_visible()
+    button(page, "Removed slides").click()
+    button(page, "Restore this slide").click()
+    expect(text(page, "2 / 3")).to_be_visible()
+    titles = [view.title[:6] for view in Presentation.of(run).slides]
+    assert titles == [TITLE[:6], "Mine \u0378", "Theirs"]
+
+    assert Image.open(download(page, "PNG")).info["dpi"][0] == pytest.approx(300, abs=0.1)
+    expect(text(page, "No installed font has")).to_be_visible()
+    report = shutil.copy(download(page, "Report (HTML)"), run.parent / "report.html")
     dashboard.context.set_offline(True)
     paper = dashboard.open(report.as_uri())
     expect(paper.get_by_role("heading", name=TITLE)).to_be_visible()
     expect(text(paper, "<b>A warm week")).to_be_visible()
-    assert paper.evaluate("[...document.images].filter((i) => i.naturalWidth > 0).length") == 6
+    assert paper.evaluate("[...document.images].filter((i) => i.naturalWidth > 0).length") == 7
     dashboard.context.set_offline(False)
 
 
-def test_an_audience_logs_in_and_can_change_nothing(dashboard, run):
-    slide = MapView(variable="heat", panels=["sd"], title="For the audience")
-    Presentation.amend(run, views=[slide])
+def test_an_audience_logs_in_follows_a_stored_talk_and_can_change_nothing(dashboard, run):
+    shutil.copy(STORED, run)
+    with Presentation.editing(run) as talk:
+        talk.add(MapView(variable="heat", panels=["swipe"], title="Swipe"), Region())
 
     def contents():
         return {path: path.read_bytes() for path in run.rglob("*") if path.is_file()}
@@ -206,15 +311,41 @@ def test_an_audience_logs_in_and_can_change_nothing(dashboard, run):
         expect(page.get_by_role("alert")).to_have_count(int(password != "guess"))
         page.get_by_label("Password").fill(password)
         button(page, "Log in").click()
-    expect(page.get_by_role("heading", name="For the audience")).to_be_visible()
-    shows(page, 1, 0, style.UNCERTAINTY, 200_000)
+    expect(page.get_by_role("heading", name="The whole box")).to_be_visible()
+    shows(page, 1, 0, style.PALETTES["heat"], 200_000)
     tabs = [name.split()[-1] for name in page.get_by_role("tab").all_inner_texts()]
     assert tabs == ["Maps", "Covariance", "Validation", "Present"]
-    page.get_by_role("tab", name="Maps").click()
-    plots(page, 2)
+
+    button(page, "Full window").click()
+    expect(button(page, "Leave")).to_be_visible()
+    button(page, "Next").dblclick()
+    expect(page.get_by_role("heading", name="Swipe")).to_be_visible()
+    figure = plots(page, 2).first.bounding_box()
+    middle = figure["y"] + figure["height"] / 2
+    page.mouse.move(figure["x"] + figure["width"] / 2, middle)
+    page.mouse.down()
+    page.mouse.move(figure["x"] + figure["width"] / 4, middle)
+    page.mouse.up()
+    line = page.locator(".divider").bounding_box()
+    assert (line["x"], line["y"]) == pytest.approx((figure["width"] / 4, figure["y"]), abs=5)
+    zoom_in(page, plots(page, 2).first)
+    expect(page).to_have_url(re.compile("zoom"))
+    page.keyboard.press("ArrowLeft")
+    expect(page.get_by_role("heading", name="Closer")).to_be_visible()
+    eventually(lambda: any(each["values"] > 5000 for each in maps(page)))
+    goes_idle(page)
+    page.keyboard.press("Escape")
+    expect(page.get_by_role("tab", name="Maps")).to_be_visible()
+
+    # On a phone.
+    page.set_viewport_size({"width": 390, "height": 844})
     page.goto(f"http://localhost:{dashboard.port}/?step=Data&run=../other")
-    plots(page, 1)
-    for name in ("Runs", "Project file", "Save this view", "Open on the server", "Area to predict"):
+    expect(page.locator("meta[name=viewport]")).to_have_attribute("content", re.compile("device"))
+    figure = plots(page, 1).bounding_box()
+    assert (figure["x"], figure["width"]) == (0, 390)
+    assert figure["height"] > 400
+    expect(button(page, "Next")).to_be_in_viewport(ratio=1)
+    for name in ("Runs", "Project file", "Save this view", "Remove this slide", "Area to predict"):
         expect(page.get_by_role("button", name=name, include_hidden=True)).to_have_count(0)
     expect(page.locator("input[type=file]")).to_have_count(0)
     assert contents() == before

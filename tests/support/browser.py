@@ -29,6 +29,17 @@ _MAPS = """() => [...Bokeh.index.all_views()]
             values: new Set(image.image[0]).size,
         }
     })"""
+_TIME_TRAFFIC = """
+window.WebSocket = class extends WebSocket {
+    constructor(...given) {
+        super(...given)
+        this.addEventListener("message", () => window.lastTraffic = performance.now())
+    }
+    send(data) {
+        window.lastTraffic = performance.now()
+        super.send(data)
+    }
+}"""
 _UNNAMED = re.compile(r'- (button|checkbox|combobox|slider|switch|tab|textbox)\b(?! ").*')
 
 
@@ -37,6 +48,20 @@ def eventually(check):
     while not check():
         assert time.monotonic() < deadline
         time.sleep(0.3)
+
+
+def time_traffic(context):
+    """Prepare the pages that a context opens from now on for `goes_idle`."""
+    context.add_init_script(_TIME_TRAFFIC)
+
+
+def goes_idle(page):
+    """Wait until nothing is under way and the websocket has been silent for a second.
+
+    That is longer than any pause that the page makes of its own accord.
+    """
+    busy = page.locator(".task:visible")
+    eventually(lambda: page.evaluate("performance.now() - lastTraffic > 1000") and not busy.count())
 
 
 def pixels(plot, colours):

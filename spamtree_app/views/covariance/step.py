@@ -77,6 +77,9 @@ class CovarianceStep(ResultStep):
         self._data = pmui.Switch(label="Show the data", value=True, size="small", margin=(0, 4))
         self._compare = pmui.Switch(label="Compare the tree", size="small", margin=(0, 4))
         self._verdict, self._reading = parts.markup(), parts.column()
+        self._some = parts.hint(
+            f"The first {_AT_FIRST} are ticked at first, to keep the panels legible."
+        )
         self._verdicts: dict[Path, str] = {}
         for widget in (self._mode, self._variables, self._reach, self._data, self._compare):
             widget.param.watch(self.refresh.request, "value")
@@ -84,6 +87,7 @@ class CovarianceStep(ResultStep):
             self._reach,
             parts.heading("Variables"),
             self._variables,
+            self._some,
             self._data,
             self._compare,
             self._verdict,
@@ -103,7 +107,9 @@ class CovarianceStep(ResultStep):
         self.stage[:] = [parts.empty("Working out the curves", "This takes a moment.", bar)]
         curves = await asyncio.to_thread(run.covariance)
         self._run, self._drawn = run, None
+        self._verdicts.clear()  # a resumed run has the same folder
         names, distance = curves["first"].to_numpy().tolist(), curves["distance"]
+        self._some.visible = len(names) > _AT_FIRST
         self._variables.param.update(options=names, value=names[:_AT_FIRST])
         reaches = [float(f"{float(distance.max()) / part:.2g}") for part in (1, 2, 5, 15, 50, 150)]
         options = {f"{reach:,g} {distance.attrs['units']}".strip(): reach for reach in reaches}
@@ -174,7 +180,7 @@ def _verdict(summary: dict[str, float]) -> str:
 
 
 def _places(run: st.Run, reach: float) -> st.Places:
-    """A few observed places, each with neighbours at all distances up to `reach`."""
+    """Return a few observed places, each with neighbours at all distances up to `reach`."""
     dataset, rng = run.dataset, np.random.default_rng(0)
     centres = rng.choice(dataset.coords, 6).repeat(8, axis=0)
     lengths = min(reach / dataset.domain.diameter, 0.5) * rng.uniform(size=(len(centres), 1)) / 3

@@ -9,17 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import panel as pn
+import panel_material_ui as pmui
 import shapely
 
 import spamtree_engine as st
 from spamtree_app.plots.frame import Frame
 from spamtree_app.publishing import tables
+from spamtree_app.publishing.labels import naming_column
 from spamtree_app.state.jobs import Newest
 from spamtree_app.state.studio import Studio
 from spamtree_app.storage.folders import confinement
 from spamtree_app.storage.uploads import polygon_file
 from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.feedback import Feedback
+from spamtree_app.views.shared.notices import Notices
 from spamtree_app.views.shared.transfer import Downloader, DropZone
 from spamtree_engine.frontend import Floats, write_table
 
@@ -28,13 +31,13 @@ _COLUMNS = {"mean": "Mean", "sd": "sd", "q025": "2.5%", "q975": "97.5%", "covere
 
 
 class PolygonMeans(pn.viewable.Viewer):
-    """A `form` for the sidebar, and a drawer below the maps."""
+    """Averages the maps over polygons, with a `form` for the sidebar and a drawer of results."""
 
-    def __init__(self, studio: Studio, sender: Downloader, on_marks: Callable[[], None]) -> None:
+    def __init__(self, studio: Studio, on_marks: Callable[[], None]) -> None:
         super().__init__()
-        self._studio, self._sender, self._on_marks = studio, sender, on_marks
+        self._studio, self._on_marks = studio, on_marks
         self._means = pd.DataFrame()
-        self._labels: list[str] = []
+        self._notes: list[str] = []
         self._borders: st.Places | None = None
         self._averaging = Newest()
         self._feedback = Feedback(studio.status)
@@ -47,15 +50,22 @@ class PolygonMeans(pn.viewable.Viewer):
         )
         advice = "The intervals come from joint draws, so they allow for correlation between cells."
         self.form = parts.fold("Means over polygons", drop, self._feedback, parts.hint(advice))
-        self._title, self._table = parts.markup(), parts.markup()
+        self._title, self._table, self._notices = parts.markup(), parts.markup(), Notices()
+        self._label = pmui.Select(label="Name them by", size="small", width=190, margin=0)
+        self._label.param.watch(self._list, "value")
+        saving = Feedback(studio.status)
+        self._sender = Downloader(saving)
         small = {"variant": "text", "sizing_mode": None, "size": "small"}
         self._drawer = parts.column(
             parts.row(
                 self._title,
+                self._label,
                 parts.button("Download the means", self._save, icon="download", **small),
                 parts.button("Close", self.clear, **small),
             ),
-            parts.column(self._table, kind="listing", max_height=170),
+            saving,
+            parts.column(self._table, self._notices, kind="listing", max_height=170),
+            self._sender,
             kind="drawer",
             visible=False,
         )
@@ -80,17 +90,23 @@ class PolygonMeans(pn.viewable.Viewer):
             path, run = polygon_file(paths), report.run
             means = await self._averaging.run(lambda report: run.areas(path, on_progress=report))
             if means is not None:
-                self._labels = [str(key) for key in means.coords if key != "polygon"]
-                self._means = means.to_dataframe().reset_index()[["polygon", *self._labels, *means]]
+                labels = ["polygon", *(str(key) for key in means.coords if key != "polygon")]
+                self._borders, self._notes = None, means.attrs.get("notes", "").splitlines()
+                self._means = means.to_dataframe().reset_index()[[*labels, *means]]
+                self._label.param.update(options=labels, value=naming_column(self._means[labels]))
                 self._borders = await asyncio.to_thread(_borders, run, path)
                 self._on_marks()
                 self._list()
 
     def _list(self, *_: Any) -> None:
         name, shown = self._studio.view.variable, self._means[:_LISTED]
-        if self._borders is None or f"{name}_mean" not in shown:
+        if self._borders is None:
             return
-        label = next((x for x in self._labels if shown[x].dtype.kind in "OU"), "polygon")
+        self._drawer.visible, label = True, self._label.value
+        if f"{name}_mean" not in shown:
+            self._title.object = parts.tag("p", f"{name} has no means. Choose another variable.")
+            self._table.object = ""
+            return
         columns = [
             shown[f"{name}_{part}"].map(partial(tables.number, digits=4)) for part in _COLUMNS
         ]
@@ -98,7 +114,7 @@ class PolygonMeans(pn.viewable.Viewer):
         self._table.object = tables.table([label, *_COLUMNS.values()], lines)
         some = f" (the first {_LISTED} of {len(self._means):,})" * (len(self._means) > _LISTED)
         self._title.object = parts.tag("p", f"The mean of {name} over each polygon{some}")
-        self._drawer.visible = True
+        self._notices.say(self._notes)
 
     async def _save(self, _: Any) -> None:
         await self._sender.send("means.csv", partial(write_table, self._means))

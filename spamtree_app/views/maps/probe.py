@@ -30,7 +30,7 @@ _ADVICE = {
 
 
 class Probe(pn.viewable.Viewer):
-    """A `bar` above the maps, and a drawer below them."""
+    """Charts a place or a line, with a `bar` above the maps and a drawer below them."""
 
     def __init__(self, studio: Studio, live: LiveMap, on_marks: Callable[[], None]) -> None:
         super().__init__()
@@ -41,9 +41,9 @@ class Probe(pn.viewable.Viewer):
         self._found: xr.Dataset | None = None
         self._predicting, self._refresh = Newest(), parts.Latest(self._predict)
         self._mode = parts.choice(list(_ADVICE))
-        self._field = PlacesField(self._choose, max_width=330)
+        self._field = PlacesField(self._type, max_width=330)
         self._clear = parts.button("Clear", self._reset, variant="text", sizing_mode=None)
-        self._advice, self._words = parts.markup(), parts.markup()
+        self._advice, self._words = parts.markup(css_classes=["advice"]), parts.markup()
         self._chart = LiveChart(height=170)
         self.bar = parts.row(self._mode, self._field, self._clear, self._advice, kind="line bar")
         self._drawer = parts.column(self._words, self._chart, kind="drawer", visible=False)
@@ -86,6 +86,11 @@ class Probe(pn.viewable.Viewer):
             if np.isfinite(place.x).all():
                 self._choose(np.vstack([self._corners, np.c_[place.x, place.y]]))
 
+    def _type(self, corners: Floats) -> None:
+        if len(corners) > 1 and self._mode.value != "Transect":
+            raise st.InputError("A distribution is of one place. Give one, or choose Transect.")
+        self._choose(corners)
+
     def _choose(self, corners: Floats) -> None:
         self._corners = corners if self._mode.value == "Transect" else corners[-1:]
         self._field.write(self._corners, located=self._is_located)
@@ -119,7 +124,10 @@ class Probe(pn.viewable.Viewer):
 
     def _draw(self, *_: Any) -> None:
         found, name = self._found, self._studio.view.variable
-        if found is None or self._run is None or f"{name}_mean" not in found:
+        if found is None or self._run is None:
+            return
+        if f"{name}_mean" not in found:
+            self._say(f"{name} cannot be charted. Choose another variable.", charted=False)
             return
         if np.isnan(found[f"{name}_mean"]).all():
             self._say(
@@ -127,15 +135,16 @@ class Probe(pn.viewable.Viewer):
             )
             return
         colour = style.variable_colours(self._run.dataset.names).get(name, style.ACCENT)
+        subject = name + ", without noise," * (not self._studio.view.noise)
         if "distance" in found.coords:
             self._chart.display(transect_plot(found, name, colour))
-            self._say(f"The mean of {name} along the line, in its 95% band.", charted=True)
+            self._say(f"The mean of {subject} along the line, in its 95% band.", charted=True)
         else:
             parts_shown = ("mean", "sd", "q025", "q975")
             mean, sd, low, high = (number(found[f"{name}_{x}"].item(), 4) for x in parts_shown)
             self._chart.display(distribution_plot(found, name, colour))
-            words = f"{name} here: mean {mean}, sd {sd}. The shaded 95% runs from {low} to {high}."
-            self._say(words, charted=True)
+            words = f"mean {mean}, sd {sd}. The shaded 95% runs from {low} to {high}."
+            self._say(f"{subject} here: {words}", charted=True)
 
     def _say(self, words: str, *, charted: bool) -> None:
         self._words.object = parts.tag("p", words)

@@ -11,9 +11,10 @@ import panel_material_ui as pmui
 from spamtree_app.state.studio import Studio
 from spamtree_app.storage.folders import confinement
 from spamtree_app.storage.uploads import polygon_file
+from spamtree_app.views.maps.box import SIDES, read_box
 from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.feedback import Feedback
-from spamtree_app.views.shared.forms import FIELD, number
+from spamtree_app.views.shared.forms import FIELD, complain, write
 from spamtree_app.views.shared.live_map import LiveMap
 from spamtree_app.views.shared.transfer import DropZone
 from spamtree_engine.frontend import Region, map_grid
@@ -22,32 +23,37 @@ if TYPE_CHECKING:
     from spamtree_app.plots.run_maps import RunMaps
 
 _BOX = object()
-_SIDES = ("West", "South", "East", "North", "Cell size")
 _CELLS_ACROSS = 300
 
 
 class RegionForm(pn.viewable.Viewer):
+    """Chooses the run's area to predict: a raster's grid or a box, and a mask."""
+
     def __init__(self, studio: Studio, live: LiveMap) -> None:
         super().__init__()
         self._studio, self._map = studio, live
-        self._feedback = Feedback(studio.status)
+        self._located = False
+        self._grid_feedback, self._box_feedback, self._mask_feedback = (
+            Feedback(studio.status) for _ in range(3)
+        )
         self._grid = pmui.Select(label="Grid", **FIELD)
-        self._sides = [pmui.TextInput(label=label, **FIELD) for label in _SIDES]
-        west, south, east, north, size = self._sides
+        self._sides = {label: pmui.TextInput(label=label, **FIELD) for label in SIDES}
+        west, south, east, north, size = self._sides.values()
         self._units, self._about = parts.markup(), parts.markup()
         self._box = parts.column(
             self._units,
-            parts.row(west, east),
-            parts.row(south, north),
+            parts.row(west, east, kind="fields"),
+            parts.row(south, north, kind="fields"),
             size,
             parts.row(
                 parts.button("Take the view", self._take_view),
                 parts.button("Map this box", self._map_box),
             ),
+            self._box_feedback,
         )
         self._unmask = parts.button("Remove the mask", self._remove_mask)
         drop = DropZone(
-            self._feedback,
+            self._mask_feedback,
             self._mask,
             invitation="Drop polygons here to mask the maps",
             formats="GeoJSON, GeoPackage or shapefile",
@@ -56,13 +62,16 @@ class RegionForm(pn.viewable.Viewer):
         self._layout = parts.fold(
             "Area to predict",
             self._grid,
+            self._grid_feedback,
             self._box,
             drop,
             self._unmask,
-            self._feedback,
+            self._mask_feedback,
             self._about,
         )
         self._grid.param.watch(self._choose, "value")
+        for field in self._sides.values():
+            field.param.watch(self._recheck, "value")
 
     def offer(self, run_maps: "RunMaps") -> None:
         region, run = run_maps.region, run_maps.run
@@ -72,8 +81,8 @@ class RegionForm(pn.viewable.Viewer):
         self._grid.param.update(options=options, value=_BOX if region.box else region.layer)
         self._box.visible = bool(region.box)
         self._fill(region.box)
-        located = run.dataset.domain.has_crs
-        units = "In degrees." if located else "In the data's own units."
+        self._located = run.dataset.domain.has_crs
+        units = "In degrees." if self._located else "In the data's own units."
         self._units.object = parts.tag("p", units, "hint")
         self._unmask.visible = bool(region.mask)
         rows, columns = map_grid(run_maps.prediction.maps).shape
@@ -89,15 +98,16 @@ class RegionForm(pn.viewable.Viewer):
 
     async def _use(self, region: Region) -> None:
         if region != self._region:
-            with self._feedback.working("Predicting the maps"):
+            with self._studio.status.busy("Predicting the maps"):
                 await self._studio.results.choose_region(region)
 
     async def _choose(self, event: Any) -> None:
         self._box.visible = event.new is _BOX
-        if event.new is not _BOX:
-            await self._use(self._region.replace(layer=event.new, box=[]))
-        elif not self._region.box:
-            self._take_view()
+        with self._grid_feedback.reporting():
+            if event.new is not _BOX:
+                await self._use(self._region.replace(layer=event.new, box=[]))
+            elif not self._region.box:
+                self._take_view()
 
     def _take_view(self, *_: Any) -> None:
         if (frame := self._map.frame) and (seen := self._map.seen):
@@ -107,21 +117,33 @@ class RegionForm(pn.viewable.Viewer):
                 x = (x - frame.meridian + 180) % 360 - 180 + frame.meridian
             corners = np.r_[np.nanmin([x, places.y], axis=1), np.nanmax([x, places.y], axis=1)]
             size = float(f"{(corners[2] - corners[0]) / _CELLS_ACROSS:.1g}")
-            self._fill([*(np.round(corners / size) * size), size])
+            corners = np.round(corners / size) * size
+            if frame.located:
+                corners[1::2] = corners[1::2].clip(-90, 90)
+            self._fill([*corners, size])
 
     def _fill(self, box: list[float]) -> None:
-        for field, value in zip(self._sides, box, strict=False):
-            field.value = field.value_input = f"{value:.10g}"
+        for field, value in zip(self._sides.values(), box, strict=False):
+            write(field, f"{value:.10g}")
+
+    def _check(self, *_: Any) -> list[float] | None:
+        """Return the typed box, or else say under its fields what is wrong with it."""
+        typed = {name: field.value_input or "" for name, field in self._sides.items()}
+        box, faults = read_box(typed, located=self._located)
+        for name, field in self._sides.items():
+            complain(field, faults.get(name, ""))
+        self._box_feedback.error = ""
+        return None if faults else box
+
+    def _recheck(self, _: Any) -> None:
+        """Drop a complaint once it is put right. A box that is half typed gets no new one."""
+        if self._box_feedback.error or any(field.error_state for field in self._sides.values()):
+            self._check()
 
     async def _map_box(self, _: Any) -> None:
-        try:
-            box = [number(field.value_input or "") for field in self._sides]
-        except ValueError:
-            box = [None]
-        if None in box:
-            self._feedback.error = "Give a number for each side of the box and its cell size."
-        else:
-            await self._use(self._region.replace(box=box, layer=""))
+        if box := self._check():
+            with self._box_feedback.reporting():
+                await self._use(self._region.replace(box=box, layer=""))
 
     async def _mask(self, paths: list[Path]) -> None:
         from spamtree_engine.frontend import read_polygons
@@ -135,4 +157,5 @@ class RegionForm(pn.viewable.Viewer):
             )
 
     async def _remove_mask(self, _: Any) -> None:
-        await self._use(self._region.replace(mask="", mask_name=""))
+        with self._mask_feedback.reporting():
+            await self._use(self._region.replace(mask="", mask_name=""))

@@ -2,9 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
+import spamtree_engine as st
 from spamtree_app.plots.frame import Frame
 from spamtree_app.plots.map_view import WORDS
 from spamtree_app.plots.scene import Marks
+from spamtree_app.state.status import explain
 from spamtree_app.state.studio import Studio
 from spamtree_app.views.maps.polygon_means import PolygonMeans
 from spamtree_app.views.maps.probe import Probe
@@ -12,6 +14,7 @@ from spamtree_app.views.maps.region import RegionForm
 from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.downloads import Downloads
 from spamtree_app.views.shared.map_step import MapStep
+from spamtree_engine.frontend import Region
 
 if TYPE_CHECKING:
     from spamtree_app.plots.run_maps import RunMaps
@@ -22,13 +25,20 @@ class MapsStep(MapStep):
 
     def __init__(self, studio: Studio) -> None:
         super().__init__(studio, studio.view)
+        self.notes.__panel__().css_classes = ["strip"]
         self._probe = Probe(studio, self.map, self.show_marks)
         downloads = Downloads(self)
         self._region = RegionForm(studio, self.map)
-        self._means = PolygonMeans(studio, downloads.sender, self.show_marks)
+        self._means = PolygonMeans(studio, self.show_marks)
         self._body = parts.column(kind="body", **parts.FULL)
         self._shown = parts.column(
-            self._probe.bar, self._body, self._probe, self._means, kind="body", **parts.FULL
+            self._probe.bar,
+            self.notes,
+            self._body,
+            self._probe,
+            self._means,
+            kind="body",
+            **parts.FULL,
         )
         self.controls[:] = [
             self.map_controls,
@@ -36,8 +46,6 @@ class MapsStep(MapStep):
             parts.heading("Download every variable"),
             downloads.maps(),
             self.caption,
-            downloads.feedback,
-            downloads.sender,
         ]
         self.actions[:] = [
             parts.row(
@@ -49,9 +57,21 @@ class MapsStep(MapStep):
 
     def opened(self, run_maps: "RunMaps") -> None:
         super().opened(run_maps)
-        self._probe.open(run_maps.run)
-        self._means.clear()
         self._region.offer(run_maps)
+
+    async def load(self, run: st.Run) -> bool:
+        self._probe.open(run)
+        self._means.clear()
+        try:
+            return await super().load(run)
+        except st.InputError as error:
+            if self.studio.read_only or self.studio.results.presentation.region == Region():
+                raise
+            reset = parts.button(
+                "Map the usual area", self._reset_area, sizing_mode=None, align="center"
+            )
+            self.stage[:] = [parts.empty("This area cannot be mapped", explain(error), reset)]
+            return False
 
     def marks(self, frame: Frame) -> Marks:
         marks = self._probe.marks(frame)
@@ -61,8 +81,14 @@ class MapsStep(MapStep):
         parts.set_if_changed(self._body, await super().draw())
         return self._shown
 
+    def _reset_area(self, _: Any) -> None:
+        with self.studio.results.editing() as presentation:
+            presentation.region = Region()
+
     def _present(self, _: Any) -> None:
+        """Carry the view over to Present, whose words stay if they are of the same variable."""
         slide = self.studio.slide
-        kept = WORDS if slide.variable == self.view.variable else ["credits"]
-        slide.become(self.view.replace(**{name: getattr(slide, name) for name in kept}))
+        if slide.variable != self.view.variable:
+            slide.forget("variable")
+        slide.become(self.view.replace(**{x: getattr(slide, x) for x in (*WORDS, "slide")}))
         self.studio.step = "Present"

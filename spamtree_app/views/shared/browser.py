@@ -37,11 +37,13 @@ class Keys(JSComponent):
 
     _esm = """
     const KEYS = ["ArrowLeft", "ArrowRight", "PageUp", "PageDown", "Escape"]
-    const BUSY = "input:not([type=checkbox]), textarea, [role=combobox], [role=menuitem]"
+    const TYPING = "input:not([type=checkbox], [type=range]), textarea, [role=menuitem]"
 
     export function render({model}) {
       addEventListener("keydown", (event) => {
-        const taken = event.altKey || event.metaKey || event.composedPath()[0].matches?.(BUSY)
+        const within = (selector) => event.composedPath()[0].matches?.(selector)
+        const sliding = event.key.startsWith("Arrow") && within("[type=range]")
+        const taken = event.altKey || event.metaKey || sliding || within(TYPING)
         if (model.listening && KEYS.includes(event.key) && !taken) model.send_msg(event.key)
       }, true)
     }

@@ -7,66 +7,90 @@ from typing import TYPE_CHECKING, Any
 
 import panel as pn
 
+from spamtree_app.plots.map_view import MapView
 from spamtree_app.publishing import recipe
 from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.feedback import Feedback
 from spamtree_app.views.shared.map_step import MapStep
+from spamtree_app.views.shared.notices import Notices
 from spamtree_app.views.shared.transfer import Downloader
 from spamtree_engine.frontend import write_draws, write_maps, write_text
 
 if TYPE_CHECKING:
     from spamtree_app.plots.run_maps import RunMaps
 
+# Writes a view of some maps to a path, and adds any warnings to a list.
+Writer = Callable[["RunMaps", MapView, Path, list[str]], object]
+
 
 class Downloads:
-    """Of what a step shows. Its `sender` must be in the page."""
+    """Makes rows of buttons that download what a step shows. Each row shows its own messages."""
 
     def __init__(self, step: MapStep) -> None:
         self._step = step
-        self.feedback = Feedback(step.studio.status)
-        self.sender = Downloader(self.feedback)
 
-    def maps(self) -> pn.Row:
-        files = {"GeoTIFF": "maps.tif", "NetCDF": "maps.nc", "CSV": "maps.csv"}
-        return self._row(files, lambda run_maps, view, path: write_maps(run_maps.maps(view), path))
+    def maps(self) -> pn.Column:
+        def write(run_maps: "RunMaps", view: MapView, path: Path, _: list[str]) -> None:
+            write_maps(run_maps.maps(view), path)
 
-    def figures(self) -> pn.Row:
-        def write(run_maps: "RunMaps", view: Any, path: Path) -> None:
+        suffixes = {"GeoTIFF": "tif", "NetCDF": "nc", "CSV": "csv"}
+        return self._row({kind: f"maps{{noise}}.{end}" for kind, end in suffixes.items()}, write)
+
+    def figures(self) -> pn.Column:
+        def write(run_maps: "RunMaps", view: MapView, path: Path, warnings: list[str]) -> None:
             from spamtree_app.publishing.figures import save_view
 
-            save_view(run_maps, view, path, dark=self._step.studio.status.dark)
+            warnings += save_view(run_maps, view, path, dark=self._step.studio.status.dark)
 
-        return self._row({kind.upper(): f"map.{kind}" for kind in ("png", "svg", "pdf")}, write)
+        return self._row({x.upper(): f"map{{noise}}.{x}" for x in ("png", "svg", "pdf")}, write)
 
-    def report(self) -> pn.Row:
-        def write(run_maps: "RunMaps", _: Any, path: Path) -> None:
+    def report(self) -> pn.Column:
+        def write(run_maps: "RunMaps", _: MapView, path: Path, warnings: list[str]) -> None:
             from spamtree_app.publishing.report import report
 
-            write_text(report(run_maps.run, run_maps), path)
+            write_text(report(run_maps.run, run_maps, on_warning=warnings.append), path)
 
         return self._row({"Report (HTML)": "report.html"}, write)
 
-    def draws(self) -> pn.Row:
-        files = {"Draws for ArviZ": "draws.nc"}
-        return self._row(files, lambda run_maps, _, path: write_draws(run_maps.run.draws, path))
+    def draws(self) -> pn.Column:
+        def write(run_maps: "RunMaps", _: MapView, path: Path, __: list[str]) -> None:
+            write_draws(run_maps.run.draws, path)
+
+        return self._row({"Draws for ArviZ": "draws.nc"}, write)
 
     def project(self) -> pn.Column:
-        files = {"This run's project file": "project.toml"}
+        def write(run_maps: "RunMaps", _: MapView, path: Path, __: list[str]) -> None:
+            write_text(recipe.project(run_maps.run), path)
+
         return parts.column(
-            self._row(
-                files, lambda run_maps, _, path: write_text(recipe.project(run_maps.run), path)
-            ),
+            self._row({"This run's project file": "project.toml"}, write),
             parts.hint("With that file, the shell repeats the analysis:"),
             parts.markup(parts.tag("pre", recipe.SHELL)),
             parts.hint("So does Python:"),
             parts.markup(parts.tag("pre", recipe.PYTHON)),
         )
 
-    def _row(
-        self, files: dict[str, str], write: Callable[["RunMaps", Any, Path], object]
-    ) -> pn.Row:
-        async def send(name: str, _: Any) -> None:
-            if run_maps := self._step.run_maps:
-                await self.sender.send(name, partial(write, run_maps, self._step.view.replace()))
+    def _row(self, files: dict[str, str], write: Writer) -> pn.Column:
+        """Make a button for each file. In its name, {noise} says if the noise is left out."""
+        step = self._step
+        feedback, notices = Feedback(step.studio.status), Notices()
+        sender = Downloader(feedback)
+        sender.styles = {"position": "absolute"}  # so that it adds no gap
 
-        return parts.row(*(parts.button(text, partial(send, name)) for text, name in files.items()))
+        async def send(name: str, _: Any) -> None:
+            view, results = step.view.replace(), step.studio.results
+            name = name.format(noise="" if view.noise else "_without_noise")
+            warnings: list[str] = []
+            if results.report is None:
+                return
+            run_maps = None
+            with feedback.reporting():  # those on the page may still be of the view before
+                region = results.presentation.region_of(view)
+                run_maps = await results.run_maps(results.report.run, region)
+            if run_maps:
+                await sender.send(name, lambda path: write(run_maps, view, path, warnings))
+            notices.say(warnings)
+
+        step.view.param.watch(lambda *_: notices.say(), step.view.names())
+        buttons = (parts.button(label, partial(send, name)) for label, name in files.items())
+        return parts.column(parts.row(*buttons), feedback, notices, sender)

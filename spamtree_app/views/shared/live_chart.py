@@ -9,7 +9,7 @@ from spamtree_app.views.shared.parts import FULL, column
 
 
 class LiveChart(pn.viewable.Viewer):
-    """Every plot that it is given must have the same elements."""
+    """Shows one plot after another in place. They must all have the same elements."""
 
     def __init__(self, **size: Any) -> None:
         super().__init__()

@@ -11,13 +11,14 @@ import holoviews as hv
 import panel as pn
 import param
 from bokeh.events import RangesUpdate, Reset, SelectionGeometry, Tap
-from bokeh.models import BoxSelectTool, CustomJS, PanTool, Plot, Range1d
+from bokeh.models import BoxSelectTool, PanTool, Plot
 
 from spamtree_app.plots import style
-from spamtree_app.plots.frame import Bounds, Frame, Viewport
+from spamtree_app.plots.frame import Frame, Viewport
 from spamtree_app.plots.scene import Scene
 from spamtree_app.state.status import Status
 from spamtree_app.views.shared.feedback import Feedback
+from spamtree_app.views.shared.map_ranges import MapRanges
 from spamtree_app.views.shared.parts import FULL, Latest, column, row, weakly
 from spamtree_app.views.shared.swipe import swiped
 
@@ -27,21 +28,8 @@ if TYPE_CHECKING:
 _STAGE = (1080, 780)  # a typical size in pixels, until the browser reports the real one
 _GAP = 4  # pixels between panels, as in the style sheet
 _SETTLE = 0.02  # seconds to wait for the rest of a gesture
-
-# Widens one range until pixels are square. It starts from what the user last asked for, so that
-# resizing the window back and forth does not zoom out.
-_KEEP_ASPECT = """
-const {x_range: x, y_range: y, inner_width: width, inner_height: height} = plot
-if (!(width > 20 && height > 20)) return
-const now = [x.start, y.start, x.end, y.end]
-if (String(now) != String(x.fitted)) x.asked = now
-const [left, bottom, right, top] = x.asked
-const half = Math.max((right - left) / width, (top - bottom) / height) / 2
-const [cx, cy, dx, dy] = [(left + right) / 2, (bottom + top) / 2, half * width, half * height]
-x.fitted = [cx - dx, cy - dy, cx + dx, cy + dy]
-x.setv({start: cx - dx, end: cx + dx})
-y.setv({start: cy - dy, end: cy + dy})
-"""
+_NARROW = 420  # pixels; a narrower panel gets small lettering
+_WORTH_REARRANGING = 1.15  # times larger maps
 
 
 class LiveMap(pn.viewable.Viewer):
@@ -51,7 +39,8 @@ class LiveMap(pn.viewable.Viewer):
     """
 
     zoom = param.List(doc="What the user has zoomed to, by `Frame.describe`; empty for home.")
-    seen = param.ClassSelector(class_=Viewport, default=None, doc="What was last drawn.")
+    seen = param.ClassSelector(class_=Viewport, default=None, doc="What is in view.")
+    drawn = param.Event(doc="Set off by each redraw.")
     tapped = param.Parameter(doc="x and y of the latest click. Watch it with onlychanged=False.")
     boxed = param.Parameter(doc="The bounds of the latest box that was dragged.")
     boxing = param.Boolean(doc="Whether a drag draws a box, instead of panning.")
@@ -63,8 +52,9 @@ class LiveMap(pn.viewable.Viewer):
         self._layout = column(self.feedback, kind="panels", **FULL)
         self._scenes: Sequence[Scene] = ()
         self.frame: Frame | None = None
-        self._x, self._y = Range1d(), Range1d()
-        self._size = _STAGE
+        self._ranges: MapRanges | None = None
+        self._stage = _STAGE
+        self._rows = self._columns = 1
         self._pipes: list[hv.streams.Pipe] = []
         self._arrangement: object = None
         self._drawn: object = None
@@ -80,32 +70,40 @@ class LiveMap(pn.viewable.Viewer):
         self._redraw.request()
 
     def look_at(self, zoom: list[float]) -> None:
+        """Zoom to what `Frame.describe` has described, or with an empty list, out to everything."""
         if self.frame is not None and zoom != self.zoom:
             self.zoom = zoom
-            bounds = self.frame.recall(zoom) or _home(self.frame)
-            left, bottom, right, top = Viewport.around(bounds, *self._size).bounds
-            with pn.io.hold():
-                self._x.update(start=left, end=right)
-                self._y.update(start=bottom, end=top)
+            if self._ranges and self._arrangement:
+                self._ranges.ask(self.frame.recall(zoom))
+            self._redraw.request()
 
     def __panel__(self) -> pn.Column:
         return self._layout
+
+    @property
+    def _size(self) -> tuple[int, int]:
+        """The width and height of a panel."""
+        return self._stage[0] // self._columns, self._stage[1] // self._rows
 
     async def _draw(self) -> None:
         await asyncio.sleep(_SETTLE)
         if not (scenes := self._scenes):
             return
-        frame, columns = scenes[0].frame, _columns(len(scenes), scenes[0].frame)
-        # Bokeh's legends keep the colours that they were made with, so a theme needs new maps.
-        arrangement = self._status.dark, [(bool(s.cover), bool(s.tree)) for s in scenes]
-        if arrangement != self._arrangement:
+        frame, count = scenes[0].frame, len(scenes)
+        columns = _columns(count, frame, self._stage, self._columns if self._arrangement else 0)
+        theme = self._theme(math.ceil(count / columns), columns)
+        # Bokeh's legends keep the looks that they were made with, so a theme needs new maps.
+        arrangement = theme, columns, [(bool(s.cover), bool(s.tree)) for s in scenes]
+        if arrangement != self._arrangement or self._ranges is None:
             self._arrangement = self._drawn = None
-            self._size = _STAGE[0] // columns, _STAGE[1] // math.ceil(len(scenes) / columns)
-            self._make_ranges(frame)
-        bounds: Any = (self._x.start, self._y.start, self._x.end, self._y.end)
-        view = Viewport.around(bounds, *self._size)
-        theme = replace(style.DARK if self._status.dark else style.LIGHT, size=self._lettering)
-        if (wanted := (scenes, view, theme, self.boxing)) == self._drawn:
+            self._rows, self._columns = math.ceil(count / columns), columns
+            margins = theme.legend_height, theme.title_height * (count > 1)
+            self._ranges = MapRanges(frame.home, margins, self._redraw.request)
+            self._ranges.ask(frame.recall(self.zoom))
+        view, zoom = self._ranges.viewport(*self._size), self.zoom
+        if self.seen and view.is_close(self.seen):
+            view = self.seen
+        if (wanted := (scenes, view, self.boxing)) == self._drawn:
             return
         with self.feedback.working("Drawing the map"):
             pictures = await asyncio.to_thread(_pictures, scenes, view, theme)
@@ -116,24 +114,25 @@ class LiveMap(pn.viewable.Viewer):
                     for pipe, drawn in zip(self._pipes, pictures, strict=True):
                         pipe.send(drawn)
             else:
+                if zoom != self.zoom:
+                    self._ranges.ask(frame.recall(self.zoom))
                 self._arrange(scenes, pictures, columns)
-            self._drawn, self._arrangement, self.seen = wanted, arrangement, view
+            self._drawn, self._arrangement = wanted, arrangement
+            if view != self.seen:  # to param, every assignment of an object is a change
+                self.seen = view
+            self.param.trigger("drawn")
+
+    def _theme(self, rows: int, columns: int) -> style.Theme:
+        """Return the page's theme, with smaller lettering for smaller panels."""
+        crowded = rows > 2 or self._stage[0] / columns < _NARROW
+        size = 0.85 if crowded else 1 if rows > 1 else self._lettering
+        return replace(style.DARK if self._status.dark else style.LIGHT, size=size)
 
     def _aim(self, frame: Frame) -> None:
         self.frame, self._arrangement, self._drawn = frame, None, None
         with param.parameterized.discard_events(self):
             self.param.update(zoom=[], seen=None)
         self._layout[:] = [self.feedback]
-
-    def _make_ranges(self, frame: Frame) -> None:
-        """New ones for new panels, since the old were widened to the shape of the old panels."""
-        west, south, east, north = home = _home(frame)
-        left, bottom, right, top = frame.recall(self.zoom) or home
-        self._x = Range1d(start=left, end=right, reset_start=west, reset_end=east)
-        self._y = Range1d(start=bottom, end=top, reset_start=south, reset_end=north)
-        for axis in (self._x, self._y):
-            axis.on_change("start", self._moved)
-            axis.on_change("end", self._moved)
 
     def _arrange(self, scenes: Sequence[Scene], pictures: list["Picture"], columns: int) -> None:
         from spamtree_app.plots.maps import map_plot
@@ -154,14 +153,10 @@ class LiveMap(pn.viewable.Viewer):
 
     def _link(self, plot: Any, _: Any) -> None:
         figure: Plot = plot.state
-        if figure.x_range is not self._x:
-            figure.update(x_range=self._x, y_range=self._y, name="map")
+        if self._ranges and self._ranges.attach(figure):
+            figure.name = "map"
             figure.add_tools(BoxSelectTool(renderers=[], visible=False))
-            keep_aspect = CustomJS(args={"plot": figure}, code=_KEEP_ASPECT)
-            for event in (RangesUpdate, Reset):
-                figure.js_on_event(event, keep_aspect)
             for dimension in ("inner_width", "inner_height"):
-                figure.js_on_change(dimension, keep_aspect)
                 figure.on_change(dimension, self._resized)
             for gesture in (RangesUpdate, Reset, Tap, SelectionGeometry):
                 figure.on_event(gesture, self._gestured)
@@ -184,16 +179,15 @@ class LiveMap(pn.viewable.Viewer):
             self.zoom = self.frame.describe((event.x0, event.y0, event.x1, event.y1))
 
     def _resized(self, attr: str, old: Any, new: int) -> None:
-        if new > 20:  # a hidden plot has no size
-            self._size = (new, self._size[1]) if attr == "inner_width" else (self._size[0], new)
+        if new > 20 and self._arrangement:  # neither hidden, nor about to be replaced
+            width, height = self._stage
+            across = attr == "inner_width"
+            self._stage = (new * self._columns, height) if across else (width, new * self._rows)
             self._redraw.request()
-
-    def _moved(self, attr: str, old: Any, new: Any) -> None:
-        self._redraw.request()
 
 
 def _pictures(scenes: Sequence[Scene], view: Viewport, theme: style.Theme) -> list["Picture"]:
-    """Called in a thread, which is also the place to wait for GeoViews and datashader to load."""
+    """Return a picture of each scene and cover. Call it in a thread: its imports are slow."""
     importlib.import_module("spamtree_app.plots.maps")
     from spamtree_app.plots.picture import picture
 
@@ -201,21 +195,18 @@ def _pictures(scenes: Sequence[Scene], view: Viewport, theme: style.Theme) -> li
 
 
 def _centred(count: int, columns: int) -> dict[str, str]:
-    """For a row that is not full, so that its panels are as wide as the others."""
+    """Return the style that keeps the panels of a short row as wide as the others."""
     return {"padding": f"0 calc({(columns - count) / columns / 2} * (100% + {_GAP}px))"}
 
 
-def _home(frame: Frame) -> Bounds:
-    left, bottom, right, top = frame.home
-    return left, bottom - 0.1 * (top - bottom), right, top  # with room for the colour bars
-
-
-def _columns(count: int, frame: Frame) -> int:
-    """The number of columns that draws the data largest."""
+def _columns(count: int, frame: Frame, stage: tuple[int, int], present: int) -> int:
+    """Return the number of columns that draws the data largest, or nearly so with no change."""
     left, bottom, right, top = frame.home
 
     def scale(columns: int) -> float:
         rows = math.ceil(count / columns)
-        return min(_STAGE[0] / columns / (right - left), _STAGE[1] / rows / (top - bottom))
+        across, down = stage[0] / columns, stage[1] / rows - style.LIGHT.legend_height
+        bonus = _WORTH_REARRANGING if columns == present else 1
+        return bonus * min(across / (right - left), down / (top - bottom))
 
     return max(range(1, count + 1), key=scale)
