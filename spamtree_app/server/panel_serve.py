@@ -32,10 +32,10 @@ def start_session() -> None:
     process.configure()
     document: Any = pn.state.curdoc
     context = document and document.session_context
-    if not (context and context.server_context):  # --warm runs the script before there is a server
-        session.import_page()
-    elif html := _page_instead(_server_of(context), context.request):
+    is_visit = context and context.server_context  # --warm runs the script before there is a server
+    if is_visit and (html := _page_instead(_server_of(context), context.request)):
         document.template = jinja2.Environment().from_string("{{ html }}", {"html": html})
+        pn.config.reuse_sessions = False  # for this session, which other visitors must not be sent
     else:
         session.start(origin_option="--allow-websocket-origin")
 
