@@ -5,16 +5,17 @@ import sys
 
 DEFINED_LATE = """
 import param
+from bokeh.model import Model
 from panel.custom import ReactiveESM
 from spamtree_app.server import session
 
-def ours():
-    kinds = param.descendents(ReactiveESM)
-    return {kind.__name__ for kind in kinds if kind.__module__.startswith("spamtree")}
+def defined():
+    kinds = *param.descendents(ReactiveESM), *Model.model_class_reverse_map.values()
+    return {kind.__name__ for kind in kinds if kind.__module__.startswith(("spamtree", "panel."))}
 
-early = ours()
+early = defined()
 session.import_page().result()
-print(len(early) > 0, sorted(ours() - early))
+print(len(early) > 0, sorted(defined() - early))
 """
 
 

@@ -6,9 +6,11 @@ The imports take several seconds, and each browser test needs a server of its ow
 import gc
 import json
 import os
+import pkgutil
 import signal
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import psutil
@@ -54,12 +56,23 @@ def _fork_on_request():
     sys.exit()
 
 
+def _import_everything():
+    """Import the page, and what it would import only when it first reads, draws or publishes."""
+    import_module("spamtree_app.server.session")
+    import_module("spamtree_app.views.page")
+    for name in ("spamtree_app.plots", "spamtree_app.publishing"):
+        for module in pkgutil.iter_modules(import_module(name).__path__, f"{name}."):
+            import_module(module.name)
+    for lazy in map(import_module, ("spamtree_engine", "spamtree_engine.frontend")):
+        for name in lazy.__all__:
+            getattr(lazy, name)
+
+
 def _main():
-    gc.disable()
-    import spamtree_app.server.session
-    import spamtree_app.views.page  # noqa: F401
     from spamtree_app.cli import main
 
+    gc.disable()
+    _import_everything()
     gc.freeze()
     gc.enable()
     arguments, folder, environment, log = _fork_on_request()
