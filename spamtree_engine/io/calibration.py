@@ -42,7 +42,8 @@ def hdf_attributes(
     scale, offset = scaling(attributes)
     notes = []
     if scale >= 100:
-        notes.append(f"the scale_factor of {name!r}, {number(scale)}, was taken as a divisor.")
+        note = f"the scale_factor of {name!r}, {number(scale)}, was taken as a divisor."
+        notes.append(f"{note} If it multiplies, say FILE::scale={scale:g}.")
         scale, offset = 1 / scale, -offset / scale
     # No one subtracts less than one stored unit.
     elif not is_hdf4 or abs(offset) < 1 or _ADDS_OFFSET.match(product):

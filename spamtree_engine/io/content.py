@@ -42,7 +42,7 @@ def station_table(source: Source) -> TextTable:
     with opened(own) as file:
         if (stations := own_table(file)) is None:
             raise InputError("it is not a table. Give one row a station, with its coordinates.")
-    return stations
+    return stations_above(stations, own) or stations
 
 
 def array_layers(file: Opened) -> list[Layer]:

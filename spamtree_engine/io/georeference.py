@@ -1,6 +1,7 @@
 """Coordinate systems, and whether coordinates make sense in them."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 from pyproj import CRS
@@ -18,6 +19,7 @@ PLANAR_NOTE = (
     "states no coordinate system, so x and y are taken as planar, in their own unit. "
     "If they are on the Earth, say which system with --crs (EPSG:4326 for degrees)."
 )
+_PLANAR_NAME = re.compile(r"(?i)^[xy]|\b([xy]|k?m|ft|row|col|east|north)\b")
 _NAMES_A_FILE = re.compile(
     r"(init|grids|file)\s*=\s*(\"[^\"]*|\S*)[/\\]|PARAMETERFILE\s*[\[(][^\])]*[/\\]|://.*\.(tif|gsb)",
     re.IGNORECASE,
@@ -94,6 +96,17 @@ def is_lonlat(crs: CRS | None) -> bool:
 def axis_labels(crs: CRS | None) -> tuple[str, str]:
     """What to call the coordinates in a table."""
     return ("lon", "lat") if is_lonlat(crs) else ("x", "y")
+
+
+def pass_for_degrees(labels: Sequence[str], x: Floats, y: Floats) -> bool:
+    """Tell degrees under other names: unlike a plot's metres, they lie away from their origin."""
+    x, y = x[np.isfinite(x)], y[np.isfinite(y)]
+    if not (x.size and y.size) or any(_PLANAR_NAME.search(label) for label in labels):
+        return False
+    east, north = np.abs(x).max(), np.abs(y).max()
+    is_off_origin = any(abs(a.min() + a.max()) / 2 > 0.75 * np.ptp(a) for a in (x, y))
+    fit = east <= 360 and north <= 90 and np.hypot(east, north) > 10 and (y % 1).any()
+    return bool(fit and (is_off_origin or x.min() < -90))
 
 
 def not_degrees(label: str, values: Floats) -> InputError:

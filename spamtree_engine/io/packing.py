@@ -29,8 +29,10 @@ _FILLS = (
     *("_FillValue", "missing_value", "CodeMissingValue", "miss_value", "missing_data"),
     *("nodata", "nodata_value"),
 )
-_LIKE_PACKING = re.compile(r".*(scal(e|ing)|slope|gain|offset|intercept|multipl|divis).*(?<!err)")
-_NOT_PACKING = re.compile(r".*(time|utc|zone|projection|meridian|fractional|orig|scalelat).*")
+_LIKE_PACKING = re.compile(
+    r".*(scal(e|ing)|slope|gain|factor|offset|intercept|multipl|divis).*(?<!err)"
+)
+_NOT_PACKING = re.compile(r".*(time|utc|zone|projection|meridian|fractional|orig|compress).*")
 
 
 class Packing(NamedTuple):
@@ -61,13 +63,15 @@ def scaling(attributes: Mapping[str, Any], *, whole: bool = False) -> tuple[floa
 
 def unapplied(name: str, attributes: Mapping[str, Any], *applied: str) -> list[str]:
     """Warn of the other attributes that look like a scale or an offset."""
-    found = [
-        f"{key} = {number(numbers[0])}{', …' * (numbers.size > 1)}"
-        for key, value in attributes.items()
-        if key not in applied and _LIKE_PACKING.fullmatch(word := plain(str(key)))
-        if not _NOT_PACKING.fullmatch(word)
-        and not np.isin(numbers := as_numbers(value), (0, 1)).all()
-    ]
+    found = []
+    for key, value in attributes.items():
+        word = plain(str(key))
+        if key in applied or not _LIKE_PACKING.fullmatch(word) or _NOT_PACKING.fullmatch(word):
+            continue
+        if not np.isin(numbers := as_numbers(value), (0, 1)).all():
+            found.append(f"{key} = {number(numbers[0])}{', …' * (numbers.size > 1)}")
+        elif isinstance(value, str) and not numbers.size and re.search(r"\b(0\.0*1|10+)\b", value):
+            found.append(f"{key} = {value}")
     text = (
         f"{name!r} has metadata that look like packing and were not applied: {listed(found)}. "
         "If its values are still stored counts, say FILE::scale=FACTOR::offset=NUMBER."
@@ -161,8 +165,8 @@ def _applied(attributes: Mapping[str, Any], whole: bool) -> tuple[str, str]:
     """Return the names of the scale and the offset; empty where there is none, or one a band."""
 
     def first(*keys: str) -> str:
-        single = (k for k in spellings(attributes, *keys) if len({*as_numbers(attributes[k])}) == 1)
-        return next(single, "")
+        found = {key: {*as_numbers(attributes[key])} for key in spellings(attributes, *keys)}
+        return next((key for key, own in found.items() if len(own) == 1 and own != {0}), "")
 
     scale = first(*_SCALES, *_LOOSE_SCALES * whole)
     return scale, first("add_offset", *_OFFSETS * bool(scale or whole))

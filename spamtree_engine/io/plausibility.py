@@ -15,6 +15,7 @@ _TENTHS = "tenths of a degree"
 _QUANTITIES = (
     (r"ndvi|evi2?|savi|ndwi|ndmi|nbr|refl\w*|albedo|emis\w*|fa?par", 2, "stored counts"),
     (r"lst|st b\d+|sst|bt|aod|aot", 400, "stored counts"),
+    (r"lai|m[oyc]d(09|1[13567]|21|43)[a-z]\w*", 20, "stored counts"),
     (r"(sr )?b\d\d?a?", 255, "stored counts"),
     (r"t(max|min|avg|mean|obs|emp\w*|mp|as\w*|[gnx])|dew\w*", 60, f"{_TENTHS}, or Fahrenheit"),
     (r"slp|mslp", 2000, "tenths of a hectopascal, or pascals"),

@@ -45,6 +45,7 @@ def test_a_hang_is_refused_and_holds_up_no_one(monkeypatch):
         with pytest.raises(InputError, match="hung or crashed"):
             hung.result()
     assert isolation.call(os.getpid) == child != os.getpid()
+    psutil.Process(child).kill()
     with pytest.raises(re.error):
         isolation.call(re.compile, "(")
 

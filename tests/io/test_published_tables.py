@@ -29,6 +29,11 @@ LAYOUTS = {
         "Länge (Grad);Länge (Bogenminuten);Breite (Grad);Breite (Bogenminuten);v\n"
         "-3;30;40;30;1,5\n-4;15;41;15;2,5\n-5;45;42;45;3,5"
     ),
+    "minutes further on": (
+        "LonD,LatD,LonM,LatM,v\n-3,40,30,30,1.5\n-4,41,15,15,2.5\n-5,42,45,45,3.5"
+    ),
+    "other marks": "lon,lat,v\n3d30m0sW,40度30分,1.5\n004-15W,41.15.00,2.5\n-5.75,42.75,3.5",
+    "a row of totals": "id,lon,lat,v\na,-3.5,40.5,1.5\nb,-4.25,41.25,2.5\nc,-5.75,42.75,3.5\nMean,-4.5,41.5,2.5",
     "past 360": "lon,lat,v\n356.5,40.5,1.5\n355.75,41.25,2.5\n354.25,42.75,3.5\n361,40,",
     "a word among others": "gauge_lng,gauge_lat,v\n-3.5,40.5,1.5\n-4.25,41.25,2.5\n-5.75,42.75,3.5",
     "any names": ("a,b,v\n-3.5,40.5,1.5\n-4.25,41.25,2.5\n-5.75,42.75,3.5", "::coordinates=a,b"),
@@ -164,8 +169,11 @@ def test_pollutants_are_layers_and_never_taken_for_stations(read, csv):
 
 
 def test_rows_of_different_kinds_at_one_place_get_a_warning(read, csv):
-    rows = "".join(f"{lon},50,{gas},1.5\n" for lon in (7, 8, 9) for gas in ("O3", "CO"))
-    assert "--select 'gas=VALUE'" in read(csv(f"lon,lat,gas,ppb\n{rows}"))["ppb"].warnings[0]
+    for kinds in (("O3", "CO"), (8, 14)):
+        rows = "".join(f"{lon},50,{gas},1.5\n" for lon in (7, 8, 9) for gas in kinds)
+        assert "--select 'gas=VALUE'" in read(csv(f"lon,lat,gas,ppb\n{rows}"))["ppb"].warnings[0]
+    apart = csv("lon,lat,pollutant,ppb\n7,50,O3,1.5\n8,50,CO,2.5")
+    assert "--select 'pollutant=VALUE'" in read(apart)["ppb"].warnings[0]
 
 
 def test_a_mask_on_a_measurement_keeps_it(read, csv, geotiff):

@@ -137,7 +137,7 @@ def test_identifiers_are_layers_only_on_request(read, csv):
 def test_cells_that_are_no_measurement(read, csv, cell, note):
     layer = read(csv(column(1.5, cell, 2.5, 4)))["rain"]
     assert_array_equal(layer.values, [1.5, np.nan, 2.5, 4])
-    assert note in layer.notes[-1] if note else len(layer.notes) == 1
+    assert note in "".join(layer.notes) if note else len(layer.notes) == 1
 
 
 @pytest.mark.parametrize("cells", [(-9999, -10500, -20), (999, 640, 12), (999.9, 998.2, 975)])

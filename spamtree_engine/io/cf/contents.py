@@ -16,7 +16,7 @@ from spamtree_engine.io.cf.axes import ExtraAxis
 from spamtree_engine.io.cf.geometry import build_geometry, lies_on
 from spamtree_engine.io.cf.mapping import stated_crs
 from spamtree_engine.io.cf.variable import Variable
-from spamtree_engine.io.georeference import is_lonlat, parse_crs
+from spamtree_engine.io.georeference import is_lonlat, parse_crs, pass_for_degrees
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.safety import limits
 from spamtree_engine.io.selection import describe_axis, selection_key, used
@@ -62,6 +62,9 @@ class Contents:
             )
         east = known[coordinates[0]]
         in_degrees = east.axis in ("lon", "lat") or (not east.axis and is_lonlat(parse_crs(crs)))
+        if not (east.axis or crs or stated_crs(self.mapping(east))):
+            x, y = (known[name].read(list(known[name].sizes), {}) for name in coordinates)
+            in_degrees = pass_for_degrees(coordinates, x, y)
         axes = ("longitude", "latitude")
         if not in_degrees:
             axes = ("projection_x_coordinate", "projection_y_coordinate")
@@ -164,7 +167,7 @@ class Contents:
         if coordinate is None:
             return ExtraAxis([dim], [f"#{i}" for i in range(variable.sizes[dim])])
         if coordinate not in self._axes:
-            bounds = self._named(coordinate.text("bounds"), coordinate)
+            bounds = self._named(coordinate.text("bounds") or f"{dim}_bnds", coordinate)
             self._axes[coordinate] = ExtraAxis.of(dim, coordinate, bounds)
         return self._axes[coordinate]
 

@@ -16,7 +16,7 @@ from spamtree_engine.io.attributes import text_attribute
 from spamtree_engine.io.cf.contents import Contents, Field
 from spamtree_engine.io.combining import Combination
 from spamtree_engine.io.cropping import Cutout, window
-from spamtree_engine.io.packing import unpack
+from spamtree_engine.io.packing import scaling, unapplied, unpack
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.safety import limits
 from spamtree_engine.io.selection import choose_layers
@@ -58,6 +58,8 @@ def read_fields(contents: Contents, source: Source) -> list[Layer]:
         part = window(geometry, field.shape, source) if len(field.dims) == 2 else None
         limits.check_cells(cells := cells + math.prod(part.shape if part else field.shape))
         values, value_notes = _values(field, steps, part, source)
+        if variable.dtype.kind in "iu" and scaling(variable.attributes, whole=True) == (1, 0):
+            value_notes += unapplied(name, contents.attributes) * (source.scale is None)
         notes = skipped * bool(unplaced and not source.layers) + place_notes + step_notes
         layers.append(
             array_layer(

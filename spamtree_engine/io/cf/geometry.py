@@ -1,5 +1,6 @@
 """Coordinate variables and grid mappings to grids and places."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -55,9 +56,15 @@ def build_geometry(
         notes.append(f"x and y were converted from {x.text('units')} to the projection's unit.")
     own = _unit_factor(y, crs, mapping) if y.text("units") else factor
     east, north = east * (factor or 1), north * (own or 1)
-    if _is_azimuth(x, east):
+    if re.fullmatch(r"degrees?[_ ]s(outh)?", y.text("units").lower()) and not (north < 0).any():
+        north = -north
+        notes.append(f"{y.name!r} counts southwards, so its sign was changed.")
+    is_west = (
+        re.fullmatch(r"degrees?[_ ]?w(est)?", x.text("units").lower()) and not (east < 0).any()
+    )
+    if is_west or _is_azimuth(x, east):
         east = -east
-        notes.append(f"{x.name!r} is an azimuth that grows to the west, so its sign was changed.")
+        notes.append(f"{x.name!r} counts westwards, so its sign was changed.")
     if are_axes:
         if is_lonlat(crs) and np.isfinite(east).all() and (np.abs(np.diff(east)) > 180).any():
             east = np.unwrap(east, period=360)

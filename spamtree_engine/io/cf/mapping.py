@@ -106,6 +106,8 @@ def _completed(mapping: Mapping[str, Any]) -> dict[str, Any]:
         if 6000 < (parameters.get(key) or 0) < 7000:  # in km
             parameters[key] *= 1000
     name, origin = parameters["grid_mapping_name"], parameters.get("latitude_of_projection_origin")
+    if name in (*_CONES, "transverse_mercator") and _SYNONYMS[0][0] not in parameters:
+        raise CRSError("there is no central meridian")
     keys = ("standard_parallel", "standard_parallel_1", "standard_parallel_2")
     parallels = np.concatenate([numeric_attribute(parameters, key) for key in keys])[:2].tolist()
     if name in _CONES and parallels:  # one parallel is where the cone touches

@@ -20,6 +20,7 @@ from spamtree_engine.io.cf.geometry import build_geometry
 from spamtree_engine.io.cf.variable import Variable
 from spamtree_engine.io.packing import unpack
 from spamtree_engine.io.safety import limits
+from spamtree_engine.io.selection import selection_key
 from spamtree_engine.io.tables.table import TextTable
 
 _MANY_POINTS = 200_000
@@ -33,7 +34,7 @@ def observation_table(contents: Contents, source: Source) -> TextTable | None:
     if not (pair := _station_coordinates(contents)):
         return None
     ((station, count),) = pair[0].sizes.items()
-    rows = _ragged(contents, station, count, source) or _incomplete(contents, station)
+    rows = _ragged(contents, station, count, source) or _incomplete(contents, station, source)
     if not rows or (len(rows) == 1 and count > _MANY_POINTS and not source.select):
         return None  # plain points are read much faster as arrays
     variables = [v for v in contents.variables if v.sizes and v.sizes.keys() <= rows.keys()]
@@ -114,7 +115,7 @@ def _has_data(contents: Contents, dim: str, start: int) -> bool:
     return bool(tails) and bool(np.isfinite(tails).all(axis=0).any())
 
 
-def _incomplete(contents: Contents, station: str) -> Positions | None:
+def _incomplete(contents: Contents, station: str, source: Source) -> Positions | None:
     """Return every element of the data's array, if its times or depths differ between stations."""
     data = [v for v in contents.variables if is_data(v) and station in v.sizes]
     sizes = max((v.sizes for v in data), key=len, default={})
@@ -122,9 +123,10 @@ def _incomplete(contents: Contents, station: str) -> Positions | None:
         return None
     own = [v for v in contents.variables if station in v.sizes and v.sizes.keys() <= sizes.keys()]
     # A date for each station alone, beside series, is a day of opening and not the data's.
-    if not any((v.is_time or v.is_vertical) and len(v.sizes) > 1 for v in own) and not (
-        len(sizes) == 1 and any(v.is_time for v in own)
-    ):
+    has_series = any(v.is_time and station not in v.sizes for v in contents.variables if v.sizes)
+    is_asked = selection_key(source.select, "time", "date") is not None and not has_series
+    differ = (v.is_time or v.is_vertical for v in own if len(v.sizes) > 1)
+    if not (any(differ) or ((len(sizes) == 1 or is_asked) and any(v.is_time for v in own))):
         return None
     limits.check_cells(math.prod(sizes.values()))
     return dict(zip(sizes, np.indices([*sizes.values()]).reshape(len(sizes), -1), strict=True))

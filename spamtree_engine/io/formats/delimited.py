@@ -56,7 +56,7 @@ def _as_fixed_width(text: str, rows: list[Row], coordinates: list[str] | None) -
     if not rows or '"' in text or "\t" in text:
         return None
     at, is_header = find_start(rows, coordinates, marks_gaps=False)
-    lines = re.split("\r\n?|\n", text)
+    lines = re.split("\r\n?|\n", text.replace("\xa0", " "))
     top = rows[at][0], lines[rows[at][0] - 1]
     body = [row for row in rows[at + is_header :] if not row[1][0].startswith("#")]
     widths = {len(cells) for _, cells in (rows[at], *body)}
@@ -160,6 +160,9 @@ def _separator(text: str, coordinates: list[str] | None) -> str:
     likely_first = [*sorted(_SEPARATORS[:-1], key=text.count, reverse=True), " "]
     split = {s: list(islice(_rows(text, s, strict=False), HEADER_SEARCH)) for s in likely_first}
     fits = {s: _fit(rows, coordinates) for s, rows in split.items()}
+    last = " ".join(split[" "][-1][1]) if split[" "] else ""
+    if len(re.findall(r"[,;] *-?\d", last)) > 1 and not re.search(r"\d +[-+]?\d", last):
+        fits[" "] = -1  # the words 'lat' and 'lon' are in the text above the table
     if max(fits.values()) >= 0:
         return max(fits, key=fits.__getitem__)
     plain = {s: [c for _, c in rows if not c[0].startswith("#")] for s, rows in split.items()}
@@ -185,7 +188,7 @@ def _rows(text: str, separator: str, *, strict: bool) -> Iterator[Row]:
     """The lines that hold anything, split into cells."""
     lines: Iterator[str] = io.StringIO(text, newline=None)
     if separator == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+        lines = (line.replace("\t", " ").replace("\xa0", " ").strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = 1
     try:

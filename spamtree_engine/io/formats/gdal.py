@@ -16,10 +16,11 @@ from rasterio.io import DatasetReader
 from spamtree_engine.arrays import Floats
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.notes import warning
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
 from spamtree_engine.io.assembly import array_layer
-from spamtree_engine.io.attributes import text_attribute
+from spamtree_engine.io.attributes import numeric_attribute, text_attribute
 from spamtree_engine.io.calibration import hdf_attributes, product_of
 from spamtree_engine.io.cropping import window
 from spamtree_engine.io.formats.gdal_access import open_raster
@@ -27,7 +28,9 @@ from spamtree_engine.io.georeference import crs_from, settle_crs
 from spamtree_engine.io.packing import Packing, scaling, to_physical, unapplied
 from spamtree_engine.io.safety import limits
 from spamtree_engine.io.selection import Choices, choose_layers, choose_part
+from spamtree_engine.io.wording import counted
 
+_DIVISOR = 10_000  # a scale that only ever comes from an HDF product
 _UNREADABLE = (
     "it is damaged, or in a format that cannot be read. Download it again, or convert it to "
     "GeoTIFF, NetCDF or CSV."
@@ -59,6 +62,11 @@ def band_layers(
         values = part.read(partial(_block, raster, band, raster.nodata in (source.keep or ())))
         packing, notes = _packing(raster, band, name, source)
         notes = [*choices.notes, *grid_notes, *notes, *_band_notes(raster, band)]
+        if product_of(raster.tags(), ""):  # whose codes lie outside the range that its tags state
+            tags = raster.tags() | raster.tags(band)
+            notes += _drop_invalid(
+                name, values, numeric_attribute(tags, "valid_range"), raster.dtypes[band - 1]
+            )
         notes += to_physical(name, values, packing, source)
         about: dict[str, Any] = {"units": packing.units, "select": choices.select, "notes": notes}
         layers.append(array_layer(name, values, part.geometry, source=source, **about))
@@ -158,7 +166,7 @@ def _packing(
     product, notes = product_of(tags, Path(source.path).name), []
     if (scale, offset) == (1, 0):
         notes = unapplied(name, tags) * (source.scale is None and source.offset is None)
-    elif product or "calibrated_nt" in tags:
+    elif product or "calibrated_nt" in tags or scale == _DIVISOR:
         is_copy = bool(np.isclose(scaling(tags)[0], scale)) and "add_offset" in tags
         stated = tags if is_copy else {"scale_factor": scale, "add_offset": offset}
         is_hdf4 = is_copy and not product.startswith("V")
@@ -167,6 +175,15 @@ def _packing(
     units = raster.units[band - 1] or text_attribute(tags, "units", "unit", "GRIB_UNIT")
     has_fill = raster.nodata is not None and math.isfinite(raster.nodata)
     return Packing(scale, offset, units.strip("[]"), "fill" if has_fill else None), notes
+
+
+def _drop_invalid(name: str, values: Floats, valid: np.ndarray, dtype: str) -> list[str]:
+    if valid.size != 2 or valid[0] >= valid[1] or "int" not in dtype:
+        return []
+    outside = (values < valid[0]) | (values > valid[1])
+    values[outside] = np.nan
+    count = int(outside.sum())
+    return [f"dropped {counted(count, 'value')} of {name!r} outside its valid range."] * bool(count)
 
 
 def _band_notes(raster: DatasetReader, band: int) -> list[str]:
@@ -185,7 +202,7 @@ def _grid(raster: DatasetReader, given: str | None) -> tuple[Grid, list[str]]:
         raise InputError("its cells are not on a map grid. Warp it first, as with gdalwarp.")
     if transform.is_identity and raster.crs is None:
         note = "has no georeferencing, so x and y are its columns and rows."
-        return Grid(transform[:6], raster.shape, None), [note]
+        return Grid(transform[:6], raster.shape, None), [warning(note)]
     stated = crs_from(raster.crs.to_wkt(version="WKT2_2019")) if raster.crs else None
     crs, notes = settle_crs(stated, given)
     return Grid(transform[:6], raster.shape, crs), notes

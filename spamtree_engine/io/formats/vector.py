@@ -74,14 +74,18 @@ def _centres(shapes: np.ndarray, crs: CRS | None) -> np.ndarray:
     centres = shapely.centroid(shapes)
     west, _, east, _ = shapely.bounds(shapes).T
     for i in np.flatnonzero((east - west > 180) & is_lonlat(crs)):
-        parts = [
-            translate(part, 360) if sum(part.bounds[::2]) < 0 else part
-            for part in shapely.get_parts(shapes[i])
-        ]
-        whole = shapely.GeometryCollection(parts)
+        whole = shapely.GeometryCollection([*map(_east_of_180, shapely.get_parts(shapes[i]))])
         if whole.bounds[2] - whole.bounds[0] < east[i] - west[i] - 1e-6:
             centres[i] = translate(whole.centroid, -360 * (whole.centroid.x > 180))
     return centres
+
+
+def _east_of_180(part: shapely.Geometry) -> shapely.Geometry:
+    """Return a shape with western longitudes as 180° to 360°, unless it lies across Greenwich."""
+    lon = shapely.get_coordinates(part)[:, 0]
+    if (lon > 0).any() and not ((np.abs(lon) > 150) & (np.abs(lon) < 180)).all():
+        return part
+    return shapely.transform(part, lambda xy: xy + [360, 0] * (xy[:, :1] <= 0))
 
 
 def holds_features(path: Path) -> bool:

@@ -31,14 +31,17 @@ def call(function: Callable[..., _Result], *arguments: Any) -> _Result:
     """Return `function(*arguments)` from a child, under the same confinement and limits."""
     in_force = {name: value for name, value in vars(limits).items() if name.isupper()}
     request = pickle.dumps((function, arguments, confinement.folders(), in_force))
-    child = _take()
+    child = _accepting(request)
     try:
-        result, error = child.ask(request)
+        result, error, is_sound = child.answer()
     except BaseException:
         child.end()
         raise
-    _idle.append(child)
-    _end_idle(_MOST_IDLE)
+    if is_sound:
+        _idle.append(child)
+        _end_idle(_MOST_IDLE)
+    else:  # a library that has failed may keep the file open, or crash later
+        child.end()
     if error is not None:
         raise error
     return result
@@ -85,23 +88,29 @@ class _Child:
         self._requests: IO[bytes] = self.process.stdin
         self._answers: IO[bytes] = self.process.stdout
 
-    def ask(self, request: bytes) -> tuple[Any, BaseException | None]:
-        """Return a call's result and its exception."""
-        problem = (
-            f"the process that reads it did not start. Check that {sys.executable} can import "
-            "spamtree_engine."
-        )
+    def accepts(self, request: bytes) -> bool:
+        """Send a call, and return whether the child was there to take it."""
         try:
             self._requests.write(request)
             self._requests.flush()
-            pickle.load(self._answers)  # the child's receipt
-            problem = (
+            pickle.load(self._answers)  # its receipt
+        except (OSError, EOFError):
+            self.end()
+            return False
+        except BaseException:
+            self.end()
+            raise
+        return True
+
+    def answer(self) -> tuple[Any, Exception | None, bool]:
+        """Return the call's result, its exception, and whether no library has failed."""
+        try:
+            return pickle.load(self._answers)
+        except (EOFError, pickle.UnpicklingError):
+            raise InputError(
                 "the library that reads it hung or crashed, so it is probably damaged. Download or "
                 "save it again."
-            )
-            return pickle.load(self._answers)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            raise InputError(problem) from None
+            ) from None
 
     def end(self) -> None:
         self.process.kill()
@@ -109,17 +118,23 @@ class _Child:
         self.disown()
 
     def disown(self) -> None:
+        self._answers.close()
         with suppress(OSError):
-            self._answers.close()
             self._requests.close()
 
 
-def _take() -> _Child:
+def _accepting(request: bytes) -> _Child:
+    """Return a child that has taken the call: an idle one that is still alive, or a new one."""
     with suppress(IndexError):  # a list's `pop` and `append` need no lock
-        while (child := _idle.pop()).process.poll() is not None:
-            child.disown()
+        while not (child := _idle.pop()).accepts(request):
+            pass
         return child
-    return _Child()
+    if not (child := _Child()).accepts(request):
+        raise InputError(
+            f"the process that reads it did not start. Check that {sys.executable} can import "
+            "spamtree_engine."
+        )
+    return child
 
 
 @atexit.register
@@ -153,13 +168,13 @@ def _answer(request: tuple[Any, ...], answers: IO[bytes]) -> None:
     vars(limits).update(in_force)
     pickle.dump(None, answers)
     answers.flush()
-    answer: tuple[Any, Exception | None]
+    answer: tuple[Any, Exception | None, bool]
     try:
         with confinement.within(folders):
-            answer = function(*arguments), None
+            answer = function(*arguments), None, True
     except Exception as error:
         if not isinstance(error, InputError):
             error.add_note(f"In the reading process:\n{traceback.format_exc()}")
-        answer = None, error
+        answer = None, error, isinstance(error, InputError) and error.__cause__ is None
     pickle.dump(answer, answers, pickle.HIGHEST_PROTOCOL)
     answers.flush()

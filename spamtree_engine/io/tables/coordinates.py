@@ -17,6 +17,7 @@ from spamtree_engine.io.georeference import (
     lonlat_crs,
     not_degrees,
     parse_crs,
+    pass_for_degrees,
     settle_crs,
 )
 from spamtree_engine.io.problems import UnsettledError
@@ -67,7 +68,8 @@ def _from_columns(values: Values, source: Source) -> tuple[Places, list[str]]:
     labels, crs = _labels(table, source.coordinates), table.crs or parse_crs(given)
     axes = {names.axis_of(label) or names.loose_axis_of(label) for label in labels}
     named_degrees = not axes.isdisjoint(("lon", "lat"))
-    if named_degrees or is_lonlat(crs) or (not crs and spelling.has_hemispheres(table, labels)):
+    is_lettered = not crs and axes == {None} and spelling.has_hemispheres(table, labels)
+    if named_degrees or is_lonlat(crs) or is_lettered:
         x, y, axis_notes = _degrees(table, labels, source, crs)
         named_degrees = named_degrees or crs is None
     else:
@@ -79,7 +81,7 @@ def _from_columns(values: Values, source: Source) -> tuple[Places, list[str]]:
             f"({table.cite(labels[0], [0])}). Give coordinates as decimal numbers.",
             "coordinates",
         )
-    if not (named_degrees or crs) and _pass_for_degrees(labels, x, y):
+    if not (named_degrees or crs) and pass_for_degrees([*map(names.words, labels)], x, y):
         named_degrees = True
         axis_notes.append(f"{listed(labels)} hold degrees, it seems. If not, name them x and y.")
     if named_degrees and (_in_degrees(x, y).any() or crs is None):
@@ -93,6 +95,9 @@ def _from_columns(values: Values, source: Source) -> tuple[Places, list[str]]:
             places, notes = zoned
         elif crs is not None and crs.is_projected:
             _check_unit(labels[0], table, crs)
+            if named_degrees:
+                text = f"{listed(labels)} are too large for degrees, and were read as x and y."
+                notes.append(warning(f"{text} Check that the places are where they should be."))
             if _in_degrees(x, y)[np.isfinite(x + y)].all():
                 text = f"{listed(labels)} look like degrees. If so, say --crs EPSG:4326."
                 notes.append(warning(text))
@@ -102,17 +107,6 @@ def _from_columns(values: Values, source: Source) -> tuple[Places, list[str]]:
             f"places were read from {listed(labels)}; {listed(sorted(unused))} were not used."
         )
     return places, notes + axis_notes
-
-
-def _pass_for_degrees(labels: tuple[str, str], x: Floats, y: Floats) -> bool:
-    """Tell degrees under other names: unlike a plot's metres, they are far from their origin."""
-    x, y = x[np.isfinite(x + y)], y[np.isfinite(x + y)]
-    if any(
-        re.search(r"^[xy]|\b([xy]|k?m|ft|row|col|east|north)\b", names.words(n)) for n in labels
-    ):
-        return False
-    fit = np.abs(x).max() <= 360 and np.abs(y).max() <= 90 and (np.round(y, 1) != y).any()
-    return bool(fit and np.hypot(x, y).min() > max(10, np.hypot(np.ptp(x), np.ptp(y)) / 2))
 
 
 def _labels(table: TextTable, given: list[str] | None) -> tuple[str, str]:
@@ -127,7 +121,10 @@ def _labels(table: TextTable, given: list[str] | None) -> tuple[str, str]:
         return given[0], given[1]
     if pairs := names.coordinate_pairs(header):
         return _column(table, pairs[0][0]), _column(table, pairs[0][1])
-    east, north = ([n for n in header if names.loose_axis_of(n) == a] for a in ("lon", "lat"))
+    east, north = (
+        _without_parts(table, [name for name in header if names.loose_axis_of(name) == axis])
+        for axis in ("lon", "lat")
+    )
     if len(east) == len(north) == 1:
         return east[0], north[0]
     if all(re.fullmatch(r"column_\d+", name) for name in header):
@@ -167,8 +164,7 @@ def drop_stray_origin(places: Places, table: TextTable) -> tuple[Places, list[st
 
 def _column(table: TextTable, axis: str) -> str:
     found = [name for name in table.columns if names.axis_of(name) == axis]
-    further = {part for name in found for part in spelling.further_columns(table, name).values()}
-    found = [name for name in found if name not in further]
+    found = _without_parts(table, found)
     plain = [name for name in found if re.search(r"\b(dec|decimal|dd)\b", names.words(name))]
     plain = [name for name in found if " " not in names.words(name)] or plain
     if len(found) > 1 and len(plain) != 1:
@@ -177,6 +173,12 @@ def _column(table: TextTable, axis: str) -> str:
             "coordinates",
         )
     return (plain or found)[0]
+
+
+def _without_parts(table: TextTable, columns: list[str]) -> list[str]:
+    """Return the columns but for those that hold another's minutes, seconds or hemisphere."""
+    parts = {part for name in columns for part in spelling.further_columns(table, name).values()}
+    return [name for name in columns if name not in parts]
 
 
 def _planar(values: Values, name: str, source: Source) -> tuple[Floats, list[str]]:
@@ -188,20 +190,21 @@ def _planar(values: Values, name: str, source: Source) -> tuple[Floats, list[str
 def _degrees(
     table: TextTable, labels: tuple[str, str], source: Source, crs: CRS | None
 ) -> tuple[Floats, Floats, list[str]]:
-    packed = spelling.packed_latitudes(table, labels, crs)
+    packed = spelling.packed_digits(table, labels, crs)
     (x, x_notes), (y, y_notes) = (spelling.degrees(table, n, packed) for n in labels)
     notes = x_notes + y_notes
     for name, axis in zip(labels, (x, y), strict=True):
         if (np.abs(axis) > 360).any():
             notes += _drop_codes(name, axis, source)
-    beyond = (x > 360) & (x <= 540) & (np.abs(y) <= 90)
+    size = np.abs(x)
+    beyond = (size > 360) & (size <= 540) & (np.abs(y) <= 90)
     # A track or a model's grid may count on across Greenwich. A lone 450 is a typing error.
-    if (
-        beyond.any()
-        and x[beyond].min() - np.max(x[x <= 360], initial=-np.inf if (x <= 360).any() else 360) < 30
+    if beyond.any() and (
+        not (size < 180).any() or (size[beyond].min() < 390 and (size[~beyond] >= 180).any())
     ):
-        x = np.where(beyond, x - 360, x)
+        x = np.where(beyond, x - np.copysign(360, x), x)
         notes.append(f"{labels[0]!r} runs past 360°, and was taken round the globe.")
+    notes += spelling.stray_minutes(table, labels, x, y)
     return x, y, notes
 
 

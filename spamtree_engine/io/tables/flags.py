@@ -30,7 +30,8 @@ def with_flags_apart(table: TextTable) -> TextTable:
         columns[f"{name}_flag"] = [flag for _, _, flag in parts]
     note = (
         f"the cells of {listed(flagged)} were read as a value, a comma and a quality flag. To keep "
-        f"only some flags, say FILE::mask={flagged[0]}_flag = 1."
+        f"only some flags, say FILE::mask={flagged[0]}_flag = 1. If the commas are decimal marks, "
+        "say FILE::decimal=comma."
     )
     flags = [f"{name}_flag" for name in flagged]
     return replace(table.extended(columns, note), flags=flags)

@@ -14,6 +14,7 @@ from spamtree_engine.io.wording import counted
 
 Row = tuple[int, list[str]]  # the line's number in the file, and its cells
 HEADER_SEARCH = 300  # rows
+_TOTAL = re.compile(r"(?i)((grand )?totals?|sum(me)?|mean|average|gesamt|totale?):?")
 
 
 class TableLayout(NamedTuple):
@@ -123,21 +124,21 @@ def _start_of_table(
         width = mode(len(rows[i][1]) for i in reversed(numeric))
         start = next(i for i in numeric if len(rows[i][1]) == width)
         headings = [i for i in full if i < start and abs(len(rows[i][1]) - width) <= 1]
-        if headings := [i for i in headings if len(rows[i][1]) == width] or headings:
-            # The header is the first of the last few lines, for units may follow it.
-            top = max(
+        headings = [i for i in headings if len(rows[i][1]) == width] or headings
+        is_numbered = any(re.fullmatch(r"column_\d+", name) for name in coordinates or ())
+        below = range(max(headings, default=-1) + 1, 0 if is_numbered else start)
+        for i in [i for i in below if re.search(r"\w", "".join(rows[i][1]))][-2:]:
+            header = _header(rows[i][1], marks_gaps=marks_gaps)
+            is_header = len(header) == width and not any(map(is_number, header))
+            is_apart = not headings or rows[i][0] > rows[headings[-1]][0] + 2
+            if is_header and is_apart and _is_remark(rows[i][1]):
+                return i, True
+        if headings:  # the first of the last few lines, for units may follow it
+            firsts = (
                 i for i in headings if i - 1 not in headings or rows[i - 1][0] + 1 < rows[i][0]
             )
+            top = max(firsts)
             full = [i for i in full if i >= top]
-        elif not any(re.fullmatch(r"column_\d+", name) for name in coordinates or ()):
-            for i in [i for i in range(start) if re.search(r"\w", "".join(rows[i][1]))][-2:]:
-                header = _header(rows[i][1], marks_gaps=marks_gaps)
-                if (
-                    _is_remark(rows[i][1])
-                    and len(header) == width
-                    and not any(map(is_number, header))
-                ):
-                    return i, True
     first, second = rows[full[0]][1], rows[full[:2][-1]][1]
     alike = all(
         bool(re.search(r"\d", a)) == bool(re.search(r"\d", b))
@@ -168,6 +169,9 @@ def _without_asides(rows: list[Row], header: list[str], notes: list[str]) -> lis
     for end in (-1, 0):
         while body and not "".join(body[end][1]).strip():
             del body[end]
+    totals = [i for i, (_, cells) in enumerate(body[-50:]) if _TOTAL.fullmatch(cells[0].strip())]
+    if len(body) > 2 and totals == [len(body[-50:]) - 1]:
+        notes.append(f"skipped line {body.pop()[0]}, which sums up the others.")
     return body
 
 

@@ -18,7 +18,7 @@ from spamtree_engine.io.gaps import drop_gaps
 from spamtree_engine.io.packing import Packing, to_physical
 from spamtree_engine.io.selection import choose_layers
 from spamtree_engine.io.tables.coordinates import coordinate_columns, drop_stray_origin, locate
-from spamtree_engine.io.tables.long import Long, long_form
+from spamtree_engine.io.tables.long import Long, kind_warnings, long_form
 from spamtree_engine.io.tables.repeats import check_one_date, check_one_row_a_step, repeat_notes
 from spamtree_engine.io.tables.rows import choose_rows, mask_rows
 from spamtree_engine.io.tables.table import TextTable
@@ -55,17 +55,13 @@ def table_layers(table: TextTable, source: Source) -> list[Layer]:
     notes += _unplaced(places, table)
 
     long = long_form(table, places)
-    if long and long.value in source.layers and long.value not in long.rows:
-        pooled = (
-            f"{long.value!r} holds {listed(long.rows, 4)}, which are all used as one variable. To "
-            f"take one of them, name it as in FILE::{next(iter(long.rows))}."
-        )
-        notes, long = notes + [warning(pooled)] * (len(long.rows) > 1), None
-    elif long and long.variable in selected:
+    if long and (
+        long.variable in selected or (long.value in source.layers and long.value not in long.rows)
+    ):
         long = None
     others = coordinate_columns(table, places) | selected | flags | {*table.axes, *table.flags}
     found, left_out = _series(values, long, others, sites, source.layers)
-    notes += left_out + ([] if long else repeat_notes(table, sites, spanned))
+    notes += left_out + ([] if long else kind_warnings(table) + repeat_notes(table, sites, spanned))
     layers = []
     for name, (column, rows) in found.items():
         numbers = np.where(sites[rows] < 0, np.nan, column.values)
@@ -206,7 +202,8 @@ def _unplaced(places: Places, table: TextTable) -> list[str]:
     filled = [i for i in rows if any(cells[i].strip() for cells in table.columns.values())]
     if not filled:
         return []
-    return [
+    note = (
         f"dropped {counted(len(filled), 'row')} without usable coordinates "
         f"(first, line {table.lines[filled[0]]})."
-    ]
+    )
+    return [warning(note) if len(filled) > max(1, len(places) / 10) else note]

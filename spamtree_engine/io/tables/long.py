@@ -6,12 +6,15 @@ from itertools import chain
 
 import numpy as np
 
+from spamtree_engine.data.notes import warning
 from spamtree_engine.data.places import Places
 from spamtree_engine.io.safety import limits
 from spamtree_engine.io.tables import names
 from spamtree_engine.io.tables.header import clean_name
+from spamtree_engine.io.tables.numbers import is_number
 from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.tables.values import Column, Values
+from spamtree_engine.io.wording import listed
 
 _VARIABLE = re.compile(
     r"((air|water|measured|observed|obs) )?(variable|var|parameter|param|element|analyte|measure"
@@ -86,6 +89,20 @@ def long_form(table: TextTable, places: Places) -> Long | None:
             name = f"{variable} ({units or 'no unit'})" if len(by_unit) > 1 else variable
             long.rows[name], long.units[name] = own, units
     return long if len(long.rows) > (0 if named else 1) else None
+
+
+def kind_warnings(table: TextTable) -> list[str]:
+    """Warn of a column of parameters or units in a table whose column of values is not known."""
+    units = [name for name in _matching(table, _UNITS) if _holds_units(table, name)]
+    for name in (*_matching(table, _VARIABLE), *units):
+        kinds = dict.fromkeys(filter(None, map(str.strip, table.columns[name])))
+        if len(kinds) > 1 and not any(map(is_number, kinds)):
+            text = (
+                f"{name!r} holds {listed(kinds, 4)}, and all its rows are used as one variable. If "
+                f"they measure different things, take one with --select '{name}=VALUE'."
+            )
+            return [warning(text)]
+    return []
 
 
 def _matching(table: TextTable, pattern: re.Pattern[str]) -> list[str]:

@@ -8,7 +8,7 @@ from functools import lru_cache
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 _QUALIFIERS = (
     r"dd|dms|deg(rees?)?|dec(imal)?|wgs|nad|etrs|gps|geo(gr)?|utm|coord(inate)?s?|koord|point|pos"
-    r"|station|stn|site|plot|centroid|center|centre|proj|m|km|ft|va|grad|\d\d+"
+    r"|station|stn|site|plot|centroid|center|centre|proj|m|km|ft|va|d|grad(os|i)?|\d\d+"
 )
 _AXES = {
     "lon": r"(geo|dec|decimal|x)?(lon|long|lng|longitude?|longitudine|longitud|lengdegrad"

@@ -24,6 +24,7 @@ _PATTERNS = {
     )
     for mark, group in (".,", ",.")
 }
+_MARKS = str.maketrans("度分秒", "°'\"")
 _WITH_UNITS = re.compile(r"[+-]?[\d.,]+ ?((?:[^\W\d]|[%‰°]).*)")
 _DEGREES = re.compile(
     r"(?P<before>[NSEW]?)\s*(?P<sign>[+-]?)(?P<d>\d+(\.\d*)?)"
@@ -70,6 +71,8 @@ def to_number(cell: str, mark: str) -> float:
 
 def to_degrees(cell: str) -> float:
     """Degrees, with minutes, seconds or a hemisphere if given; NaN for other text."""
+    cell = re.sub(r"(?<=\d)m ?(?:([\d.,]+)s)?", r"'\1", cell.translate(_MARKS))  # 3d2m1s
+    cell = re.sub(r"(?<=\d)-(?=\d)", ":", re.sub(r"(\d)\.(\d\d)\.(?=\d)", r"\1:\2:", cell))
     found = _DEGREES.fullmatch(cell.replace(",", "."))
     if not found:
         return math.nan

@@ -1,5 +1,7 @@
 """Rows at one place are repeated measurements, unless a column shows that they differ in kind."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from spamtree_engine.arrays import Ints
@@ -28,7 +30,13 @@ def repeat_notes(table: TextTable, sites: Ints, combined: list[str]) -> list[str
     table = with_date(table)
     times = _times(table)
     spans_time = any(name in times for name in combined)
-    depths = [name for name in table.columns if name in table.axes or names.is_vertical(name)]
+    # A depth that is measured anew at each visit is no axis: that has a few levels.
+    levels = (
+        n
+        for n in filter(names.is_vertical, table.columns)
+        if len({*table.columns[n]}) <= _MOST_KINDS
+    )
+    depths = [*table.axes, *levels]
     steps = [name for name in (*times * (not spans_time), *depths) if name not in combined]
     if name := _varying(table, steps, rows, sites, within=combined + times * spans_time):
         text = (
@@ -37,12 +45,15 @@ def repeat_notes(table: TextTable, sites: Ints, combined: list[str]) -> list[str
             f"their mean with --select '{name}=FIRST..LAST'."
         )
         return [warning(text)]
-    kinds = (name for name in table.columns if name not in times and _is_kind(table, name))
-    if name := _varying(table, list(kinds), rows, sites, within=combined + times * spans_time):
+    others = [name for name in table.columns if name not in (*times, *combined)]
+    kinds = [name for name in others if _is_kind(table, name)]
+    if repeats >= len(rows) / 3:
+        kinds += [name for name in others if _counts_steps(table.columns[name], rows, sites)]
+    if name := _varying(table, kinds, rows, sites, within=combined + times * spans_time):
         shown = listed(dict.fromkeys(table.columns[name]), 4)
         text = (
             f"its rows at one place differ in {name!r} ({shown}), and are used as one variable. "
-            f"If they measure different things, take one with --select '{name}=VALUE'."
+            f"If they differ in kind or in time, take one with --select '{name}=VALUE'."
         )
         return [warning(text)]
     kept = f"kept {counted(repeats, 'row')} at the place of an earlier one"
@@ -96,6 +107,14 @@ def _is_kind(table: TextTable, name: str) -> bool:
     kinds = set(table.columns[name])
     is_few = 1 < len(kinds) <= min(_MOST_KINDS, len(table.lines) / 3) and "" not in kinds
     return is_few and (names.is_key(name) or not any(is_number(kind.strip()) for kind in kinds))
+
+
+def _counts_steps(cells: Sequence[str], rows: Ints, sites: Ints) -> bool:
+    """Return whether a column has few whole numbers, each at most once at a place, as years are."""
+    kinds = set(cells)
+    if not 1 < len(kinds) <= len(cells) / 2 or not all(k.strip().isdecimal() for k in kinds):
+        return False
+    return len({(sites[i], cells[i]) for i in rows.tolist()}) == len(rows)
 
 
 def _varying(

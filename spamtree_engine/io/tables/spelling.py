@@ -12,6 +12,7 @@ from spamtree_engine.errors import InputError
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.tables import names, numbers
 from spamtree_engine.io.tables.table import TextTable
+from spamtree_engine.io.wording import listed
 
 _NUMBER = r"([-+]?[\d.]+(?:e[-+]?\d+)?)"
 _POINT = re.compile(  # as WKT, or as GeoJSON
@@ -20,24 +21,22 @@ _POINT = re.compile(  # as WKT, or as GeoJSON
     re.IGNORECASE,
 )
 _PARTS = {
-    "minutes": r"m|min|mins|minutes?",
-    "seconds": r"s|secs?|seconds?",
+    "minutes": r"m|mins?|minu[tu]\w*|分",
+    "seconds": r"s|se[ckg]s?|se[ckg][ou]nd\w*|秒",
     "hemisphere": r"hem\w*|ns|ew|we|sn|dir|direction|ref|h|column",
 }
 _LETTERED = re.compile(r"[NSEW] ?\d[^A-Za-z]*|\d[^A-Za-z]*[NSEW]")
 _HEMISPHERES = {"lon": {"E", "W"}, "lat": {"N", "S"}}
 
 
-def degrees(
-    table: TextTable, name: str, latitudes: Floats | None = None
-) -> tuple[Floats, list[str]]:
+def degrees(table: TextTable, name: str, packed: int = 0) -> tuple[Floats, list[str]]:
     """Return a column as decimal degrees, with the columns that carry it on.
 
-    latitudes: those of the table, if they are packed as 371438N is.
+    packed: the digits of a latitude, if minutes are packed in as in 371438N.
     """
     values, notes = _written(table, name)
-    if latitudes is not None:
-        values, row = _unpacked(values, latitudes), int(np.isfinite(values).argmax())
+    if packed:
+        values, row = _unpacked(values, packed), int(np.isfinite(values).argmax())
         example = f"{table.cite(name, [row])} is {values[row]:.6f}"
         notes = [f"{name!r} was read as degrees with their minutes packed in ({example})."]
     further = further_columns(table, name)
@@ -65,24 +64,30 @@ def has_hemispheres(table: TextTable, labels: Sequence[str]) -> bool:
     )
 
 
-def packed_latitudes(table: TextTable, labels: Sequence[str], crs: CRS | None) -> Floats | None:
-    """Return the latitudes as written, if they and the longitudes are DDMMSS or DDMM.
+def packed_digits(table: TextTable, labels: Sequence[str], crs: CRS | None) -> int:
+    """Return how many digits a latitude has if it is written DDMMSS or DDMM, and else 0.
 
-    Metres can look the same, so it takes a hemisphere, or a minus sign and no projection.
+    Metres can look the same, so it takes a hemisphere, or no projection and a sign or a name.
     """
+    leading = (re.search(r"\d+", cell) for cell in table.columns[labels[1]][:1000])
+    digits = sorted(len(found[0]) for found in leading if found)
+    if not digits or digits[len(digits) // 2] < 4:
+        return 0
     x, y = (_written(table, name)[0] for name in labels)
     x, y = x[np.isfinite(x + y)], y[np.isfinite(x + y)]
-    if not x.size or (np.abs(y) <= 360).mean() > 0.5:
-        return None
-    lon, lat = _unpacked(x, y), _unpacked(y, y)
-    if not ((np.abs(lon) <= 360) & (np.abs(lat) <= 90)).all():
-        return None
+    lon, lat = (np.abs(_unpacked(axis, digits[-1])) for axis in (x, y))
+    if not x.size or ((lon <= 360) & (lat <= 90)).mean() < 0.95:
+        return 0
     if has_hemispheres(table, labels):
-        return y
-    if (crs is not None and crs.is_projected) or len(x) < 3:
-        return None
+        return digits[-1]
+    if crs is not None and crs.is_projected:
+        return 0
+    if re.search("dms|ddmm|ggmm|度分", f"{labels[1]} {table.units[labels[1]]}".lower()):
+        return digits[-1]
+    if len(x) < 3:
+        return 0
     if (np.r_[x, y] < 0).any() or any(names.counts_backwards(n, table.units[n]) for n in labels):
-        return y
+        return digits[-1]
     raise UnsettledError(
         f"{labels[1]!r} ({table.cite(labels[1], [0])}) looks like degrees with their minutes "
         "packed in, but nothing gives the hemisphere. Write N or S, and E or W, after each number. "
@@ -91,10 +96,10 @@ def packed_latitudes(table: TextTable, labels: Sequence[str], crs: CRS | None) -
     )
 
 
-def _unpacked(values: Floats, latitudes: Floats) -> Floats:
-    """Return decimal degrees; NaN for 60 minutes or more. Six-digit latitudes have seconds."""
+def _unpacked(values: Floats, digits: int) -> Floats:
+    """Return decimal degrees; NaN for 60 minutes or more. With over four digits come seconds."""
     size, seconds = np.abs(values), np.zeros_like(values)
-    if np.nanmax(np.abs(latitudes)) >= 10_000:
+    if digits > 4:
         size, seconds = np.divmod(size, 100)
     whole, minutes = np.divmod(size, 100)
     angle = np.copysign(whole + minutes / 60 + seconds / 3600, values)
@@ -102,12 +107,16 @@ def _unpacked(values: Floats, latitudes: Floats) -> Floats:
 
 
 def further_columns(table: TextTable, name: str) -> dict[str, str]:
-    """Return the columns of minutes, seconds and hemisphere that stand right after degrees."""
+    """Return the columns of minutes, seconds and hemisphere that follow one of degrees."""
     header, axis = list(table.columns), names.axis_of(name) or names.loose_axis_of(name)
     if axis in ("x", "y") or name not in header or table.position:
         return {}
     found: dict[str, str] = {}
-    for other in header[header.index(name) + 1 :][:3]:
+    at = header.index(name)
+    kin = [n for n in header[at + 1 :] if axis and names.loose_axis_of(n) == axis]
+    has_range = any(names.words(n).endswith(" max") for n in kin)
+    is_apart = bool(kin) and not has_range and kin[0] != header[at + 1]
+    for other in (kin if is_apart and not _part(header[at + 1], axis) else header[at + 1 :])[:3]:
         part = _part(other, axis)
         if part is None and _stem(other) == _stem(name) != "column":  # in any language
             part = "seconds" if "minutes" in found else "minutes"
@@ -123,6 +132,21 @@ def further_columns(table: TextTable, name: str) -> dict[str, str]:
             break
         found[part] = other
     return found
+
+
+def stray_minutes(table: TextTable, labels: Sequence[str], x: Floats, y: Floats) -> list[str]:
+    """Warn of whole degrees that are each followed by a column which could be their minutes."""
+    header = list(table.columns)
+    after = [name for label in labels for name in header[header.index(label) + 1 :][:1]]
+    if (np.r_[x, y] % 1 > 0).any() or len({*after} - {*labels}) < 2:
+        return []
+    if not all(0 <= _number(cell) < 60 for name in after for cell in table.columns[name][:1000]):
+        return []
+    text = (
+        f"{listed(labels)} are whole degrees, and {listed(after)} were not used. If those are "
+        "their minutes, name them lon_min and lat_min."
+    )
+    return [warning(text)]
 
 
 def point_column(table: TextTable) -> tuple[str, Floats, Floats] | None:
@@ -161,6 +185,11 @@ def _written(table: TextTable, name: str) -> tuple[Floats, list[str]]:
         raise InputError(
             f"the O in {name!r} ({table.cite(name, unclear[:1])}) is east in German and west in "
             "French or Spanish. Write E or W instead."
+        )
+    if unclear := [i for i, cell in enumerate(cells) if numbers.ACCOUNTING.fullmatch(cell)]:
+        raise InputError(
+            f"{name!r} seems to write negative numbers as accountants do "
+            f"({table.cite(name, unclear)}). Put a minus sign in front of them instead."
         )
     values = numbers.convert(cells, _number_or_angle)
     found = np.flatnonzero(np.isfinite(values)).tolist()

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spamtree_engine.arrays import Floats
+from spamtree_engine.data.notes import warning
 from spamtree_engine.errors import InputError
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.tables import names, numbers
@@ -89,11 +90,12 @@ class Values:
                 f"({self.table.cite(name, replaced)}) counted as {_SUBSTITUTES[self.censored]}."
             )
         if censored:
-            notes.append(
+            dropped = (
                 f"dropped {counted(len(censored), 'trace or limit value')} of {name!r} "
                 f"({self.table.cite(name, censored)}), which can bias the map. To keep such "
                 "values, say FILE::censored=half or zero, or replace them with numbers."
             )
+            notes.append(warning(dropped))
         if text:
             notes.append(
                 f"dropped {counted(len(text), 'cell')} of text in {name!r} "
@@ -107,10 +109,10 @@ class Values:
         whole = bool(valid.size) and not (valid % 1).any()
         if names.is_identifier(name, whole_numbers=whole) or (whole and names.is_time(name)):
             return True
+        if holds_dates(self.table, name) or (whole and name in self._pieces):
+            return True
         if not whole:
             return False
-        if name in self._pieces or holds_dates(self.table, name):
-            return True
         if names.words(name) in ("no", "num", "number"):  # or nitric oxide, or a count
             return bool((np.diff(valid) > 0).all())
         return any(re.fullmatch(r"0\d+", numbers.tidy(cell)) for cell in self.table.columns[name])

@@ -14,7 +14,7 @@ from spamtree_engine.io.tables import names
 from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.wording import listed
 
-_ZONE_NAME = re.compile(r"(utm ?)?(zone|zona|huso|fuso|fuseau)( ?(utm|no|nr|number))?|utm")
+_ZONE_NAME = re.compile(r"(\w+ ?)?(zone|zona|huso|fuso|fuseau)( ?(utm|no|nr|number))?|utm")
 _CODE_NAME = re.compile(r"epsg( code)?|srid|crs|srs")
 _ZONE = re.compile(r"0?([1-9]|[1-5]\d|60)(?:\.0)? ?([C-HJ-NP-X]?)")
 _CODE = re.compile(r"(?:EPSG:)?(\d{4,6})")
@@ -29,6 +29,8 @@ def by_zone(places: Places, table: TextTable) -> tuple[Places, list[str]] | None
             continue
         cells = np.array([cell.strip().upper() for cell in column])
         written = sorted({*cells[np.isfinite(places.x)].tolist()} - {""})[:_MOST_SYSTEMS]
+        if not written:
+            continue
         systems = _codes(written) if _CODE_NAME.fullmatch(words) else _zones(name, written, places)
         if not systems:
             continue
@@ -43,6 +45,15 @@ def by_zone(places: Places, table: TextTable) -> tuple[Places, list[str]] | None
     return None
 
 
+def _zone_of(crs: CRS | None) -> str | None:
+    """Return a system's UTM zone, such as '55S', whatever its own name for it is."""
+    given = crs.to_cf() if crs else {}
+    if (given.get("scale_factor_at_central_meridian"), given.get("false_easting")) != (0.9996, 5e5):
+        return None
+    number = (given["longitude_of_central_meridian"] + 183) / 6
+    return None if number % 1 else f"{number:.0f}{'S' if given['false_northing'] else 'N'}"
+
+
 def _codes(written: list[str]) -> dict[str, CRS | None]:
     codes = {cell: found[1] for cell in written if (found := _CODE.fullmatch(cell))}
     if len(codes) < len(written):
@@ -54,16 +65,22 @@ def _zones(name: str, written: list[str], places: Places) -> dict[str, CRS | Non
     """Return the zones' systems, on the datum of the one that the user gave."""
     zones = {cell: (int(m[1]), m[2]) for cell in written if (m := _ZONE.fullmatch(cell))}
     numbers, letters = ({zone[i] for zone in zones.values()} for i in (0, 1))
-    given = places.crs and places.crs.utm_zone
-    is_utm = "utm" in names.words(name) or (given and int(given[:-1]) in numbers)
-    if not zones or len(zones) < len(written) or not (is_utm or letters != {""}):
-        return {}  # zones of management or climate, perhaps
+    given = _zone_of(places.crs)
+    if not zones or len(zones) < len(written):
+        return {}
+    # Zones of management or climate count from 1, and have nothing to do with the given one.
+    low, high = min(numbers), max(numbers)
+    is_near = low > 9 and np.nanmin(places.x) > 1e5
+    if given:
+        is_near = low - 1 <= int(given[:-1]) <= high + 1
+    if not ("utm" in names.words(name) or (is_near and low > 1 and high - low <= 10)):
+        return {}
     if not given or not places.crs or not places.crs.geodetic_crs:
-        if len(numbers) == 1 or not is_utm:
+        if len(numbers) == 1 or (places.crs and "utm" not in names.words(name)):
             return {}
         raise UnsettledError(
             f"{name!r} holds several UTM zones ({listed(written)}), but not their datum and "
-            f"hemisphere. Give the system of one of them, as with --crs EPSG:326{min(numbers):02}.",
+            f"hemisphere. Give the system of one of them, as with --crs EPSG:326{low:02}.",
             "crs",
         )
 
