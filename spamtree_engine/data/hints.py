@@ -1,4 +1,4 @@
-"""Mistakes in reading that show only when layers are put side by side."""
+"""Some mistakes in reading show only when layers are put side by side."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -12,7 +12,7 @@ _SAMPLE = 10_000  # places that stand for a layer
 
 
 def swap_hint(first: Layer, second: Layer) -> str:
-    """For two layers that do not overlap: a sentence, if exchanged degrees would explain it."""
+    """Return a sentence if swapped degrees would explain why two layers do not overlap."""
     for suspect, other in ((first, second), (second, first)):
         if suspect.kind == "points" and suspect.crs and suspect.crs.is_geographic and other.crs:
             own, theirs = (_lonlat(layer) for layer in (suspect, other))
@@ -26,7 +26,7 @@ def swap_hint(first: Layer, second: Layer) -> str:
 
 
 def tile_hints(outcomes: Sequence[Layer]) -> list[str]:
-    """A note, if rasters of different names lie side by side on one grid."""
+    """Return a note, if rasters of different names lie side by side on one grid."""
     last_of_each = {layer.name: layer for layer in outcomes}.values()
     grids = [(x.name, x.geometry) for x in last_of_each if isinstance(x.geometry, Grid)]
     tiled = {layer.name for layer in outcomes if layer not in last_of_each}

@@ -1,4 +1,4 @@
-"""Files to layers, and results to files."""
+"""This package reads files as layers, and writes results to files."""
 
 from spamtree_engine.io.maps import gridded
 from spamtree_engine.io.reading import check_axes, read_layers, read_places

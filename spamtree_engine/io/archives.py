@@ -1,4 +1,4 @@
-"""Zip and tar archives and compressed files, unpacked into a scratch folder."""
+"""Zip and tar archives and compressed files are unpacked into a scratch folder."""
 
 import bz2
 import gzip
@@ -56,7 +56,7 @@ def unpack(path: Path, folder: Path) -> None:
 
 
 def data_files(folder: Path) -> list[Path]:
-    """What may hold data among the unpacked files. A Zarr store counts as one."""
+    """Return the unpacked files that may hold data. A Zarr store counts as one."""
     if is_zarr(folder):
         return [folder]
     found = []
@@ -71,7 +71,7 @@ def data_files(folder: Path) -> list[Path]:
 
 
 def check_zip(archive: zipfile.ZipFile) -> None:
-    """By the declared sizes, beyond which `zipfile` never reads."""
+    """Check the limits by the declared sizes, beyond which `zipfile` never reads."""
     limits.check(len(archive.infolist()), limits.FILES, "files")
     if sum(entry.file_size for entry in archive.infolist()) > limits.UNPACKED_BYTES:
         raise _too_large()

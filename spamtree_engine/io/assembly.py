@@ -1,4 +1,4 @@
-"""The last step of every format of arrays."""
+"""This module holds the last step of reading, which all formats of arrays share."""
 
 from collections.abc import Iterable, Mapping
 
@@ -20,7 +20,7 @@ def array_layer(
     select: Mapping[str, str],
     notes: Iterable[str],
 ) -> Layer:
-    """A layer without values that have no place."""
+    """Return a layer, without the values that have no place."""
     notes = (*notes, *drop_unlocated(name, values, geometry), *seam_notes(geometry))
     if (source.thin or 1) > 1 and values.ndim == 2:
         notes = (*notes, f"thinned to one row and column in {source.thin}.")

@@ -1,4 +1,4 @@
-"""What an opened file holds, whichever of the three kinds of format it has."""
+"""This module gives what an opened file holds, whichever kind of format it has."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +13,7 @@ from spamtree_engine.io.tables.table import TextTable
 
 
 def own_table(file: Opened) -> TextTable | None:
-    """The file's rows as it has them; None if it holds arrays."""
+    """Return the file's rows as it has them; None if it holds arrays."""
     if hasattr(file.reader, "read_table"):
         table = file.reader.read_table(file.source)
         return table if file.source.decimal == "comma" else with_flags_apart(table)
@@ -25,7 +25,7 @@ def own_table(file: Opened) -> TextTable | None:
 
 
 def table_of(file: Opened) -> TextTable | None:
-    """The same, with the coordinates that another file has for them."""
+    """Return the file's rows, with the coordinates that a list of stations has for them."""
     table, source = own_table(file), file.source
     if not source.stations:
         stations = table and stations_above(table, source)
@@ -37,7 +37,7 @@ def table_of(file: Opened) -> TextTable | None:
 
 
 def station_table(source: Source) -> TextTable:
-    """The table that the setting `stations` names."""
+    """Return the table that the setting `stations` names."""
     own = Source(path=source.stations, coordinates=source.coordinates, encoding=source.encoding)
     with opened(own) as file:
         if (stations := own_table(file)) is None:
@@ -46,7 +46,7 @@ def station_table(source: Source) -> TextTable:
 
 
 def array_layers(file: Opened) -> list[Layer]:
-    """The layers that the source names, each in a window around its crop."""
+    """Return the layers that the source names, each in a window around its crop."""
     if hasattr(file.reader, "read_layers"):
         return file.reader.read_layers(file.source)
     if not file.has_contents:
@@ -57,7 +57,7 @@ def array_layers(file: Opened) -> list[Layer]:
 
 
 def array_axes(file: Opened) -> dict[str, Sequence[str]]:
-    """The labels of each extra axis, under the name by which the source selects from it."""
+    """Return the labels of each extra axis, under the name by which the source selects from it."""
     if not file.has_contents:
         return dict(file.reader.band_names(file.source)[1].axes)
     from spamtree_engine.io.cf import Contents

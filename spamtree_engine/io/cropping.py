@@ -1,4 +1,4 @@
-"""Cropping and thinning.
+"""This module crops and thins layers.
 
 A reader takes a `Cutout` that is sure to hold the box, and `cropped` then cuts the layer to it.
 """
@@ -23,7 +23,7 @@ _BLOCK = 2**20  # cells
 
 @dataclass(frozen=True)
 class Cutout:
-    """Some rows and columns of a raster.
+    """A cutout is some rows and columns of a raster.
 
     columns: two ranges if the window runs over the last column of a grid around the globe.
     geometry: of the cells that are kept.
@@ -38,13 +38,13 @@ class Cutout:
         return len(self.rows), sum(map(len, self.columns))
 
     def read(self, block: Callable[[slice, slice], np.ndarray]) -> np.ndarray:
-        """The window's cells, from a function that reads rows and columns."""
+        """Return the window's cells, from a function that reads rows and columns."""
         parts = [block(_slice(self.rows), _slice(columns)) for columns in self.columns]
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
 def window(geometry: Grid | Places, shape: tuple[int, ...], source: Source) -> Cutout:
-    """Every `thin`th row and column, counted from the first, in and just around the box."""
+    """Return every `thin`th row and column, counted from the first, in and just around the box."""
     height, width = shape
     step = source.thin or 1
     top, bottom, left, right = 0, height, 0, width
@@ -65,7 +65,7 @@ def window(geometry: Grid | Places, shape: tuple[int, ...], source: Source) -> C
 
 
 def cropped(layer: Layer, source: Source) -> Layer:
-    """Only what lies in the source's box, by the centre of each cell."""
+    """Return only what lies in the source's box, by the centre of each cell."""
     if source.crop is None:
         return layer
     geometry, shape = layer.geometry, layer.values.shape
@@ -100,7 +100,7 @@ def _box(crop: Sequence[float], geometry: Grid | Places) -> Floats:
 
 
 def _width(box: Floats) -> float:
-    """In degrees, eastwards from its west side."""
+    """Return the box's width in degrees, eastwards from its west side."""
     return float(box[2] - box[0] if box[2] > box[0] else (box[2] - box[0]) % 360 or 360)
 
 
@@ -121,7 +121,7 @@ def _inside(geometry: Grid | Places, box: Floats) -> Bools:
 
 
 def _on_grid(grid: Grid, box: Floats) -> tuple[int, int, int, int]:
-    """Top, bottom, left and right. Right is beyond the last column if the box wraps around."""
+    """Return the box's top, bottom, left and right, which is past the last column if it wraps."""
     height, width = grid.shape
     west, south, east, north = box
     east = east if grid.crs is None else west + _width(box)
@@ -174,7 +174,10 @@ def _extent(inside: Bools, margin: int = 0) -> tuple[int, int, int, int]:
 
 
 def _part(part: Cutout, shape: tuple[int, ...]) -> Grid | Places:
-    """The geometry of a window that still has the whole raster's. Cells keep their centres."""
+    """Return the geometry of a window that still has the whole raster's.
+
+    Cells keep their centres.
+    """
     whole = part.geometry
     if isinstance(whole, Places):
         index = np.arange(len(whole)).reshape(shape)

@@ -1,4 +1,4 @@
-"""Missing values that a file does not declare."""
+"""This module finds the missing values that a file does not declare."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -94,14 +94,14 @@ def drop_undeclared(
 
 
 def fill_warnings(name: str, values: Floats, kept: Sequence[float] = ()) -> list[str]:
-    """0, 255 and other extremes fill the empty cells of many files, but may well be real."""
+    """Warn of 0, 255 and other extremes, which fill many empty cells but may well be real."""
     valid = values[~np.isnan(values)]
     fills = {0.0, 255.0, float(valid.min()), float(valid.max())} if valid.size else set()
     return [note for fill in sorted(fills - set(kept)) for note in _fill_warning(name, valid, fill)]
 
 
 def equals(values: Floats, code: float) -> np.ndarray:
-    """Whole numbers exactly; others to the seven digits that single precision keeps."""
+    """Compare whole numbers exactly, and others to the seven digits of single precision."""
     exact = abs(code) < 2**24 and code == round(code)
     return values == code if exact else np.isclose(values, code, rtol=5e-7, atol=0)
 

@@ -1,4 +1,4 @@
-"""Coordinate systems, and whether coordinates make sense in them."""
+"""This module settles coordinate systems, and whether coordinates make sense in them."""
 
 import re
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ _NAMES_A_FILE = re.compile(
 
 
 def parse_crs(text: str | None) -> CRS | None:
-    """The coordinate system that the user named, if any."""
+    """Return the coordinate system that the user named, if any."""
     if not text:
         return None
     try:
@@ -44,14 +44,14 @@ def parse_crs(text: str | None) -> CRS | None:
 
 
 def crs_from(text: str) -> CRS | None:
-    """The map part of the system in a code, a PROJ string or WKT. Raises CRSError."""
+    """Return the map part of the system in a code, a PROJ string or WKT. Raises CRSError."""
     if is_confined() and _NAMES_A_FILE.search(text):
         raise InputError("its coordinate system names a file by its path. Use an EPSG code.")
     return horizontal(CRS.from_user_input(text))
 
 
 def known_crs(text: str | None) -> CRS | None:
-    """The system that features state; None if it is undefined or cannot be understood."""
+    """Return the system that features state; None if it is undefined or cannot be understood."""
     try:
         crs = crs_from(text) if text else None
     except CRSError:
@@ -62,13 +62,13 @@ def known_crs(text: str | None) -> CRS | None:
 
 
 def horizontal(crs: CRS) -> CRS | None:
-    """The map part of a system; None for one that is not tied to the Earth."""
+    """Return the map part of a system; None for one that is not tied to the Earth."""
     crs = crs.sub_crs_list[0] if crs.is_compound else crs
     return crs if crs.is_geographic or crs.is_projected else None
 
 
 def settle_crs(stated: CRS | None, given: str | None) -> tuple[CRS | None, list[str]]:
-    """The file's own system, else the user's, else none; with notes on the choice."""
+    """Return the file's own system, else the user's, else none; with notes on the choice."""
     fallback = parse_crs(given)
     if stated is not None:
         if fallback is None or fallback.equals(stated, ignore_axis_order=True):
@@ -80,7 +80,7 @@ def settle_crs(stated: CRS | None, given: str | None) -> tuple[CRS | None, list[
 
 
 def lonlat_crs(given: str | None) -> tuple[CRS, list[str]]:
-    """The system of coordinates known to be longitude and latitude, but of no stated datum."""
+    """Return the system of coordinates known to be longitude and latitude, but of no stated datum."""
     crs = parse_crs(given)
     if crs is not None and is_lonlat(crs):
         return crs, []
@@ -89,12 +89,12 @@ def lonlat_crs(given: str | None) -> tuple[CRS, list[str]]:
 
 
 def is_lonlat(crs: CRS | None) -> bool:
-    """Whether x and y are true longitude and latitude; those of a rotated pole are not."""
+    """Return whether x and y are true longitude and latitude; those of a rotated pole are not."""
     return crs is not None and crs.is_geographic and not crs.is_derived
 
 
 def axis_labels(crs: CRS | None) -> tuple[str, str]:
-    """What to call the coordinates in a table."""
+    """Return the names of the coordinates in a table."""
     return ("lon", "lat") if is_lonlat(crs) else ("x", "y")
 
 
@@ -110,7 +110,7 @@ def pass_for_degrees(labels: Sequence[str], x: Floats, y: Floats) -> bool:
 
 
 def not_degrees(label: str, values: Floats) -> InputError:
-    """The error for coordinates that cannot be degrees."""
+    """Return the error for coordinates that cannot be degrees."""
     return UnsettledError(
         f"{label!r} runs from {number(np.nanmin(values))} to {number(np.nanmax(values))}, which is "
         "not degrees. If these are projected coordinates, say which system with --crs "
@@ -142,7 +142,7 @@ def drop_unlocated(name: str, values: Floats, geometry: Grid | Places) -> list[s
 
 
 def lattice(grid: Grid, count: int) -> Places:
-    """So many by so many places spread over a grid, its corners among them."""
+    """Return `count` by `count` places spread over a grid, its corners among them."""
     row, column = np.meshgrid(*(np.linspace(0, n - 1, count) for n in grid.shape))
     return Places(*grid.position(row.ravel(), column.ravel()), grid.crs)
 
@@ -155,7 +155,7 @@ def _on_earth(places: Places) -> np.ndarray:
 
 
 def seam_notes(geometry: Grid | Places) -> list[str]:
-    """A grid around the globe may have both 0° and 360°, or a row of cells at a pole."""
+    """Note if a grid around the globe has both 0° and 360°, or a row of cells at a pole."""
     if not isinstance(geometry, Grid) or not is_lonlat(geometry.crs) or geometry.is_rotated:
         return []
     (rows, columns), (size, _, _, _, step, top) = geometry.shape, geometry.transform

@@ -1,4 +1,4 @@
-"""Maps as xarray data sets that know their grid."""
+"""Maps are xarray data sets that know their grid."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def gridded(
     maps: Mapping[str, tuple[Floats, dict[str, str]]], grid: Grid, dtype: type = np.float32
 ) -> "xr.Dataset":
-    """Named values and their attributes, with the CRS and transform where rioxarray and CF look."""
+    """Return named values as maps, with the CRS and transform where rioxarray and CF look."""
     import rioxarray  # noqa: F401  (adds the .rio accessor)
     import xarray as xr
     from affine import Affine
@@ -45,19 +45,19 @@ def gridded(
 
 
 def cell_centres(grid: Grid) -> Places:
-    """Row by row."""
+    """Return the centres of a grid's cells, row by row."""
     x, y = grid.centres()
     return Places(x.ravel(), y.ravel(), grid.crs)
 
 
 def masked(maps: "xr.Dataset", kept: Bools) -> "xr.Dataset":
-    """Maps that are empty but for some cells, given row by row."""
+    """Return maps that are empty but for some cells, given row by row."""
     kept = kept.reshape(maps.sizes["y"], maps.sizes["x"])
     return maps.copy(data={name: np.where(kept, maps[name], np.nan) for name in maps.data_vars})
 
 
 def map_grid(maps: "xr.Dataset") -> Grid:
-    """The grid as recorded, to the last digit, in the maps' grid mapping."""
+    """Return the grid as recorded, to the last digit, in the maps' grid mapping."""
     mapping = next(c.attrs for c in maps.coords.values() if "GeoTransform" in c.attrs)
     c, a, b, f, d, e = map(float, mapping["GeoTransform"].split())
     crs = CRS.from_wkt(mapping["crs_wkt"]) if "crs_wkt" in mapping else None

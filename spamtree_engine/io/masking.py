@@ -1,4 +1,4 @@
-"""Reading the layers that a mask names, and applying it. `quality` has the rules themselves."""
+"""This module reads the layers that a mask names, and applies the rules of `quality`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,7 +20,7 @@ from spamtree_engine.io.wording import listed
 
 
 def masked_arrays(file: Opened) -> list[Layer]:
-    """The layers of a file of arrays, under its source's mask."""
+    """Return the layers of a file of arrays, under its source's mask."""
     for axis, labels in array_axes(file).items():
         if is_span(file.source.select.get(axis, ""), labels):
             return _masked_mean(file, axis, labels)
@@ -28,7 +28,7 @@ def masked_arrays(file: Opened) -> list[Layer]:
 
 
 def masked_layers(layers: list[Layer], file: Opened) -> list[Layer]:
-    """Layers of a file, with gaps where its source's mask does not hold."""
+    """Return layers of a file, with gaps where its source's mask does not hold."""
     source = file.source
     passed = {layer: np.ones(layer.count, dtype=bool) for layer in layers}
     for condition in quality.conditions(source.mask):
@@ -76,7 +76,7 @@ def _grids(table: TextTable, source: Source) -> list[Layer]:
 
 
 def _masked_mean(file: Opened, axis: str, labels: Sequence[str]) -> list[Layer]:
-    """Each step has its own mask, which must come before the mean."""
+    """Return the layers combined over a span, each step having been masked first."""
     source = file.source
     steps = find_steps(axis, labels, source.select[axis])
     means: dict[str, Combination] = {}

@@ -1,4 +1,4 @@
-"""Python's own containers of data, opened as if they were files."""
+"""pandas and xarray objects are opened as if they were files."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -34,7 +34,7 @@ def is_data(value: object) -> TypeGuard[Data]:
 
 
 def label(value: object) -> str:
-    """What stands for a file's name in notes and errors."""
+    """Return the word that stands for an object's file name in notes and errors."""
     return type(value).__name__
 
 
@@ -44,7 +44,7 @@ def unusable(value: object, role: str, kinds: str) -> InputError:
 
 @contextmanager
 def opened_object(data: Data, settings: Source) -> Iterator[Opened]:
-    """Errors that are raised meanwhile get the name of the object's type."""
+    """Open an object. Errors that are raised meanwhile get the name of its type."""
     source = absolute(settings.replace(path=label(data)))
     with naming(label(data)):
         if is_labelled(data):

@@ -1,4 +1,4 @@
-"""From a source to the file that holds its data, and the module that reads that format."""
+"""This module finds the file that holds a source's data, and the reader of its format."""
 
 import os
 import re
@@ -57,7 +57,7 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True)
 class Opened:
-    """source: with the path of the file to read, which may be an unpacked one.
+    """An opened file has a reader, and a source with the path to read, perhaps an unpacked one.
 
     reader: a module of `formats`, or an object with the same functions.
     choices: which member of an archive that is.
@@ -86,7 +86,7 @@ class Opened:
 
 @contextmanager
 def opened(source: Source) -> Iterator[Opened]:
-    """Errors that are raised meanwhile get the file's name."""
+    """Open a source's file. Errors that are raised meanwhile get the file's name."""
     source = absolute(source)
     path = Path(source.path)
     _check_readable(path)
@@ -115,7 +115,7 @@ def naming(name: str) -> Iterator[None]:
 
 
 def absolute(source: Source) -> Source:
-    """With paths that mean the same from any folder."""
+    """Return the source with paths that mean the same from any folder."""
     for name in source.files().values():
         if re.match(r"\w{2,}://|/vsi", name):
             raise InputError(f"{name}: only files on this machine are read. Download it first.")

@@ -1,4 +1,4 @@
-"""Polygons from GeoJSON, GeoPackage and shapefiles, zipped or not, and from GeoPandas."""
+"""Polygons are read from GeoJSON, GeoPackage and shapefiles, zipped or not, and GeoPandas."""
 
 import os
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ from spamtree_engine.io.opening import opened
 
 @dataclass(frozen=True, eq=False)
 class Polygons:
-    """shapes: (n,) valid Shapely polygons. columns: the file's attributes, each (n,)."""
+    """Polygons are (n,) valid Shapely shapes, with the file's columns of attributes, each (n,)."""
 
     shapes: np.ndarray
     crs: CRS | None
@@ -25,7 +25,10 @@ class Polygons:
 
 
 def read_polygons(path: str | os.PathLike[str]) -> Polygons:
-    """The polygons of a file's first layer, or of `PATH::LAYER`. Points and lines are left out."""
+    """Return the polygons of a file's first layer, or of `PATH::LAYER`.
+
+    Points and lines are left out.
+    """
     source = Source.parse(path)
     source.select = {"layer": ",".join(source.layers) or "#0"} | source.select
     with opened(source) as file:
@@ -35,7 +38,7 @@ def read_polygons(path: str | os.PathLike[str]) -> Polygons:
 
 
 def object_polygons(data: Tabular) -> Polygons:
-    """The same of a GeoDataFrame or a GeoSeries, whose index becomes the column `polygon`."""
+    """Return the polygons of a GeoDataFrame or GeoSeries, whose index is the column `polygon`."""
     with opened_object(data, Source()) as file:
         features = file.reader.read_features(file.source)
         index = {"polygon": data.index.tolist()} if data.index.nlevels == 1 else {}

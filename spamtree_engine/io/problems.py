@@ -1,4 +1,4 @@
-"""Problems with a file that a caller can do something about."""
+"""These errors are problems with a file that a caller can do something about."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -25,7 +25,7 @@ class NoValuesError(InputError):
 
 @contextmanager
 def damage(message: str) -> Iterator[None]:
-    """For libraries in Rust, which meet a damaged file with a bare Exception or with a panic."""
+    """Refuse as damage whatever a library in Rust raises, be it a bare Exception or a panic."""
     try:
         yield
     except (InputError, MemoryError, KeyboardInterrupt, SystemExit):

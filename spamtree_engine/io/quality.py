@@ -1,4 +1,4 @@
-"""Keeping the values whose quality layer, or column of flags, meets a rule."""
+"""A mask keeps the values whose quality layer, or column of flags, meets a rule."""
 
 import operator
 import re
@@ -27,7 +27,10 @@ _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator
 
 @dataclass(frozen=True)
 class Condition:
-    """layer: empty for the only one of its file. bits: the lowest and highest, from 0."""
+    """A condition is one test of a mask.
+
+    layer: empty for the only one of its file. bits: the lowest and highest, from 0.
+    """
 
     layer: str
     bits: tuple[int, int] | None
@@ -36,7 +39,7 @@ class Condition:
 
     @property
     def is_about_flags(self) -> bool:
-        """Flags are often 0 for 'good' in a layer that also declares 0 as its fill value."""
+        """Return whether it tests flags, which may be 0 for 'good' though 0 is the fill value."""
         return self.bits is not None or self.test not in _ORDERS
 
     def is_on_quality(self, values: Floats) -> bool:
@@ -47,7 +50,7 @@ class Condition:
         return levels is not None and len(levels) <= _FLAG_LEVELS and not (levels % 1).any()
 
     def holds(self, quality: Floats) -> Bools:
-        """Never where the quality is unknown."""
+        """Return where the condition holds, which is never where the quality is unknown."""
         known = np.isfinite(quality)
         try:
             wanted = [int(v, 0) if re.match("0[bx]", v) else float(v) for v in self.values]
@@ -64,7 +67,7 @@ class Condition:
         return known & (np.isin(quality, wanted) != (self.test == "!="))
 
     def holds_for_text(self, cells: Sequence[str]) -> Bools:
-        """For flags that are letters. An empty cell is a flag like any other."""
+        """Return where it holds for flags that are letters. An empty cell is a flag too."""
         if self.bits or self.test in _ORDERS:
             raise _unclear(f"{self.layer!r} holds text, which can only be compared by = or !=.")
         return np.isin([cell.strip() for cell in cells], self.values) != (self.test == "!=")
@@ -88,7 +91,7 @@ def conditions(rule: str) -> list[Condition]:
 
 
 def lies_alike(first: Layer, second: Layer) -> bool:
-    """Whether two layers have the same cells or points."""
+    """Return whether two layers have the same cells or points."""
     a, b = first.geometry, second.geometry
     if isinstance(a, Grid) or isinstance(b, Grid):
         return a == b
@@ -96,7 +99,7 @@ def lies_alike(first: Layer, second: Layer) -> bool:
 
 
 def quality_at(layer: Layer, quality: Layer) -> Floats:
-    """For each valid value of a layer, the quality of the cell that it lies in."""
+    """Return, for each valid value of a layer, the quality of the cell that it lies in."""
     if lies_alike(layer, quality):
         return quality.values[np.isfinite(layer.values)]
     grid, (places, _) = quality.geometry, layer.observations()
@@ -110,7 +113,7 @@ def quality_at(layer: Layer, quality: Layer) -> Floats:
 
 
 def masked(layer: Layer, passed: Bools, rule: str) -> Layer:
-    """passed: for each valid value."""
+    """Return the layer with gaps where `passed`, given for each valid value, is False."""
     values = layer.values.copy()
     valid = np.isfinite(values)
     values[valid] = np.where(passed, values[valid], np.nan)

@@ -1,4 +1,4 @@
-"""Sources to layers and places: the steps that all formats share."""
+"""Sources become layers and places, by the steps that all formats share."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -26,7 +26,7 @@ from spamtree_engine.io.wording import listed
 
 
 def read_layers(source: Source) -> list[Layer]:
-    """The layers that a source names, or all that its file holds.
+    """Return the layers that a source names, or all that its file holds.
 
     Each layer's `source` names that layer alone, by absolute path, with only the selections
     that applied to it. A selection along an axis that the file lacks is noted, not refused.
@@ -39,13 +39,13 @@ def read_layers(source: Source) -> list[Layer]:
 
 
 def object_layers(data: Data, settings: Source) -> list[Layer]:
-    """The same for a pandas or xarray object. The layers' sources name its type, and no file."""
+    """Return the layers of a pandas or xarray object. Their sources name its type, and no file."""
     with opened_object(data, settings) as file:
         return _renamed(_read(file, file.source), file.source)
 
 
 def read_places(source: Source) -> Places:
-    """Every row of a table, or a raster's valid cells row by row as stored."""
+    """Return every row of a table, or a raster's valid cells row by row as stored."""
     if not tile_files(absolute(source)):
         with opened(source) as file:
             if (table := table_of(file)) is not None:
@@ -54,7 +54,7 @@ def read_places(source: Source) -> Places:
 
 
 def object_places(data: Data, settings: Source) -> Places:
-    """The same for a pandas or xarray object."""
+    """Return the places of a pandas or xarray object, as `read_places` does a file's."""
     with opened_object(data, settings.replace(rename="cells")) as file:
         if (table := table_of(file)) is not None:
             return table_places(table, file.source)
@@ -79,7 +79,7 @@ def _read_file(source: Source) -> list[Layer]:
 
 
 def _read(file: Opened, source: Source) -> list[Layer]:
-    """source: as it was given; the file's own may name a member of an archive."""
+    """Return a file's layers. `source` is as it was given, and may name the archive around it."""
     layers = _without_empty([cropped(layer, source) for layer in _layers(file)], source)
     selects = [{**file.choices.select, **(x.source.select if x.source else {})} for x in layers]
     unused = [axis for axis in source.select if not any(axis in select for select in selects)]

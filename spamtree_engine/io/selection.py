@@ -1,4 +1,4 @@
-"""Choosing layers by name, and steps along each extra axis."""
+"""This module chooses layers by name, and steps along each extra axis."""
 
 import difflib
 import math
@@ -17,8 +17,9 @@ _MIDNIGHT = "T00:00:00"
 
 @dataclass(frozen=True)
 class Choices:
-    """select: those of the source's selections that were used.
+    """Choices record which part of a file was taken.
 
+    select: those of the source's selections that were used.
     axes: the labels of each axis on which there was something to choose.
     """
 
@@ -35,7 +36,7 @@ class Choices:
 
 
 def choose_layers(wanted: Sequence[str], available: Sequence[str]) -> list[str]:
-    """The names asked for, or all of them if none was."""
+    """Return the names asked for, or all of them if none was."""
     if len(wanted) > 1:  # perhaps one name, which was split at its commas
         whole = [name for name in available if re.split(r"\s*,\s*", name) == list(wanted)]
         wanted = whole[:1] or wanted
@@ -66,7 +67,7 @@ def named(name: str, available: Collection[str]) -> str | None:
 
 
 def choose_part(axis: str, names: Sequence[str], source: Source) -> tuple[str, Choices]:
-    """One of the files of an archive, the sheets of a workbook, or the like."""
+    """Return one of the files of an archive, the sheets of a workbook, or the like."""
     key = selection_key(source.select, axis)
     if key is None and len(names) == 1:
         return names[0], Choices()
@@ -81,13 +82,13 @@ def choose_part(axis: str, names: Sequence[str], source: Source) -> tuple[str, C
 
 
 def selection_key(select: Mapping[str, str], *names: str) -> str | None:
-    """The key that means an axis known by any of these names."""
+    """Return the key that means an axis known by any of these names."""
     keys = {str(key).casefold(): key for key in select}
     return next((keys[name.casefold()] for name in names if name.casefold() in keys), None)
 
 
 def used(select: Mapping[str, str], key: str) -> dict[str, str]:
-    """One selection. A project file may have it as a date, which a run's JSON could not hold."""
+    """Return one selection, fit for JSON: a project file may have it as a date."""
     step = select[key]
     return {key: step if isinstance(step, str | int | float) else str(step)}
 
@@ -104,7 +105,7 @@ def is_span(wanted: str, labels: Sequence[str] = ()) -> bool:
 
 
 def find_step(axis: str, labels: Sequence[str], wanted: str) -> int:
-    """The position of a label, of the one date that starts with it, or of '#position'."""
+    """Return the position of a label, of the one date that starts with it, or of '#position'."""
     wanted = str(wanted).strip()
     found = _matches(labels, wanted)
     if len(found) == 1:
@@ -121,7 +122,10 @@ def find_step(axis: str, labels: Sequence[str], wanted: str) -> int:
 
 
 def find_steps(axis: str, labels: Sequence[str], wanted: str) -> list[int]:
-    """One step, or all those in 'FIRST..LAST', ends included. An end that is left out is open."""
+    """Return one step, or all those in 'FIRST..LAST', ends included.
+
+    An end that is left out is open.
+    """
     if not is_span(wanted, labels):
         return [find_step(axis, labels, wanted)]
     first, _, last = (end.strip() for end in str(wanted).partition(".."))
@@ -134,7 +138,7 @@ def find_steps(axis: str, labels: Sequence[str], wanted: str) -> list[int]:
 
 
 def describe_axis(axis: str, labels: Sequence[str]) -> str:
-    """What an axis offers and how to choose from it."""
+    """Describe what an axis offers, and how to choose from it."""
     span = listed(labels) if len(labels) <= 6 else f"{labels[0]!r} to {labels[-1]!r}"
     return (
         f"Its steps are {span}. Choose one with --select '{axis}={labels[0]}', by position from "
@@ -163,7 +167,7 @@ def _means(wanted: str, label: str) -> bool:
 
 
 def _compared(axis: str, labels: Sequence[str], end: str) -> list[float]:
-    """For each step, a number whose sign says if it comes before, at or after an end of a span."""
+    """Return a number for each step whose sign says if it is before, at or after a span's end."""
     if not end:
         return [0] * len(labels)
     if not _POSITION.fullmatch(end):

@@ -1,4 +1,4 @@
-"""A first look at a file, which needs no more of it to be settled than can be."""
+"""A survey is a first look at a file, which works before all its settings are settled."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -20,7 +20,7 @@ _ROWS = 6
 
 @dataclass(frozen=True)
 class Survey:
-    """What there is to choose from.
+    """A survey lists what there is to choose from in a file.
 
     names: a table's columns, or the variables or bands of any other file.
     coordinates: those that could be given as coordinates.
@@ -35,7 +35,7 @@ class Survey:
 
 
 def survey(source: Source) -> Survey:
-    """As much as can be told. What is wrong with the file is left for reading to say."""
+    """Return as much as can be told. What is wrong with the file is left for reading to say."""
     axes: dict[str, Sequence[str]] = {}
     try:
         tiles = tile_files(absolute(source))

@@ -1,4 +1,4 @@
-"""Rasters that are given only for their grid."""
+"""A template is a raster that is given only for its grid."""
 
 import numpy as np
 import xarray as xr
@@ -14,14 +14,14 @@ from spamtree_engine.io.reading import read_layers
 
 
 def file_grid(source: Source) -> Grid:
-    """That of the source's first layer."""
+    """Return the grid of the source's first layer."""
     layer = read_layers(source)[0]
     with naming(source.path):
         return _regular((as_raster(layer) or layer).geometry)
 
 
 def array_grid(template: Labelled) -> Grid:
-    """From the coordinates alone: the values may be missing, and have further axes."""
+    """Return the grid of the coordinates alone: the values may be missing, or have further axes."""
     if isinstance(template, xr.Dataset) and not template.data_vars:
         cells = np.broadcast_to(0, tuple(template.sizes.values()))
         template = template.assign(cells=(tuple(template.sizes), cells))
@@ -37,7 +37,7 @@ def array_grid(template: Labelled) -> Grid:
 
 
 def on_axes_of(template: Labelled, maps: xr.Dataset) -> xr.Dataset:
-    """Maps with the template's own numbers for x and y, since xarray aligns only equal ones."""
+    """Return maps with the template's own numbers for x and y, since xarray aligns only equal ones."""
     for name in maps.indexes.keys() & {"x", "y"}:
         own = maps[name].to_numpy()
         for axis in template.coords.values():

@@ -1,4 +1,4 @@
-"""Maps that arrive a tile at a time, so that they need not fit in memory."""
+"""Maps may arrive a tile at a time, so that they need not fit in memory."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -29,13 +29,15 @@ class Window(NamedTuple):
         return self.rows.stop - self.rows.start, self.columns.stop - self.columns.start
 
     def centres(self, grid: Grid) -> tuple[Floats, Floats]:
-        """x and y of its cells, to the last digit those of `grid.centres`."""
+        """Return x and y of its cells, to the last digit those of `grid.centres`."""
         row, column = np.ogrid[self.rows, self.columns]
         return grid.position(row.astype(float), column.astype(float))
 
 
 class Tiled(NamedTuple):
-    """layers: each map's name and attributes.
+    """Tiled maps arrive a window at a time.
+
+    layers: each map's name and attributes.
     tiles: can be read once. Each has the values of every map, in that order.
     about: the attributes of the whole, which are known only after the last tile.
     """
@@ -48,7 +50,7 @@ class Tiled(NamedTuple):
 
     @classmethod
     def of(cls, maps: "xr.Dataset") -> "Tiled":
-        """Maps that are at hand, as one tile."""
+        """Return maps that are at hand, as one tile."""
         grid, arrays = map_grid(maps), maps.data_vars.values()
         layers = {str(x.name): {"long_name": x.name} | x.attrs for x in arrays}
         tile = Window.whole(grid), (x.transpose("y", "x").to_numpy() for x in arrays)
@@ -57,7 +59,7 @@ class Tiled(NamedTuple):
 
 
 def windows(grid: Grid, cells: int, *, whole_rows: bool = False) -> list[Window]:
-    """Tiles of at most so many cells, or of one whole row. Large ones hold whole blocks."""
+    """Return tiles of at most so many cells, or of one whole row. Large ones hold whole blocks."""
     rows, columns = grid.shape
 
     def side(room: int, length: int) -> int:

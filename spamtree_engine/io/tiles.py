@@ -1,4 +1,4 @@
-"""One variable in several files that a pattern names."""
+"""One variable may lie in several files, which a pattern names."""
 
 import fnmatch
 import re
@@ -27,7 +27,7 @@ def is_pattern(path: str) -> bool:
 
 
 def tile_files(source: Source) -> list[Path]:
-    """The files that the source's pattern matches; none if it names one file."""
+    """Return the files that the source's pattern matches; none if it names one file."""
     path = Path(source.path)
     if not is_pattern(source.path):
         return []
@@ -48,7 +48,8 @@ def tile_files(source: Source) -> list[Path]:
 def read_tiles(
     source: Source, files: Sequence[Path], read: Callable[[Source], list[Layer]]
 ) -> list[Layer]:
-    """Each variable as one raster if its tiles share a grid, and otherwise as a layer a tile.
+    """Return each variable as one raster if its tiles share a grid, and otherwise as a layer a
+    tile.
 
     Layers that are named after their files take the pattern's name.
     """
@@ -122,7 +123,7 @@ def _joined(name: str, tiles: list[Layer], source: Source) -> list[Layer]:
 
 
 def _corners(tiles: Sequence[Layer]) -> np.ndarray | None:
-    """The row and column of each tile's first cell on the first's grid, if all lie on that."""
+    """Return the row and column of each tile's first cell on the first's grid, if all lie on that."""
     grids = [tile.geometry for tile in tiles if isinstance(tile.geometry, Grid)]
     if len(grids) < len(tiles) or any(grid.crs != grids[0].crs for grid in grids):
         return None

@@ -1,20 +1,20 @@
-"""Phrases for messages and notes."""
+"""These functions phrase counts, lists and numbers for messages and notes."""
 
 from collections.abc import Iterable
 
 
 def counted(n: int, noun: str) -> str:
-    """'1 row', '1,200 rows'."""
+    """Return a count with its noun, as in '1 row' and '1,200 rows'."""
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
 def listed(names: Iterable[str], limit: int = 12) -> str:
-    """Quoted names, cut short if they are many or long."""
+    """Return quoted names, cut short if they are many or long."""
     quoted = [repr(name if len(name) <= 60 else name[:59] + "…") for name in names]
     rest = f" and {len(quoted) - limit:,} more" if len(quoted) > limit else ""
     return ", ".join(quoted[:limit]) + rest
 
 
 def number(value: float) -> str:
-    """A number as people write it."""
+    """Return a number as people write it."""
     return f"{value:,.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:g}"

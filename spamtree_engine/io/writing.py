@@ -1,4 +1,4 @@
-"""Results to files. A file appears whole or not at all."""
+"""Results are written to files. A file appears whole or not at all."""
 
 import os
 import tempfile
@@ -29,7 +29,7 @@ _SIDECAR = ".aux.xml"  # where GDAL keeps statistics, and a CRS that GeoTIFF can
 def check_destination(
     path: str | os.PathLike[str], suffixes: Collection[str] = tuple(_MAP_FORMATS)
 ) -> Path:
-    """The path, if a file with one of these suffixes can be written there."""
+    """Return the path, if a file with one of these suffixes can be written there."""
     path = Path(path).expanduser()
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: this format cannot be written. Use {' or '.join(suffixes)}.")
@@ -85,7 +85,7 @@ def write_text(text: str, path: Path) -> None:
 
 @contextmanager
 def _replacing(path: Path) -> Iterator[Path]:
-    """With GDAL's sidecar, and errors that users can read."""
+    """Yield a draft that replaces the file and GDAL's sidecar, with errors that users can read."""
     try:
         with replacing(path) as draft:
             yield draft

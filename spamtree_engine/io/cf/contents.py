@@ -1,4 +1,4 @@
-"""Which variables of a file are fields, and on which coordinates."""
+"""This module finds which variables of a file are fields, and on which coordinates."""
 
 import posixpath
 from collections import Counter
@@ -25,7 +25,7 @@ from spamtree_engine.io.wording import listed
 
 @dataclass(frozen=True)
 class Field:
-    """A variable with its coordinates.
+    """A field is a variable with its coordinates.
 
     dims: (rows, columns) of a raster, or the one dimension of stations.
     """
@@ -42,7 +42,7 @@ class Field:
 
 @dataclass(frozen=True)
 class Contents:
-    """A file's variables and global attributes."""
+    """The contents of a file are its variables and global attributes."""
 
     variables: list[Variable]
     attributes: Mapping[str, Any]
@@ -51,7 +51,7 @@ class Contents:
         limits.check(len(self.variables), limits.LAYERS, "variables")
 
     def told(self, coordinates: Sequence[str] | None, crs: str | None = None) -> "Contents":
-        """With these two variables as its only coordinates."""
+        """Return the contents with these two variables as the only coordinates."""
         if not coordinates:
             return self
         known = {v.name: v for v in self.variables if v.is_numeric and v.sizes}
@@ -79,7 +79,7 @@ class Contents:
         return Contents(variables, self.attributes)
 
     def fields(self) -> tuple[dict[str, Field], list[str]]:
-        """The fields by name, and the names of data that have no coordinates."""
+        """Return the fields by name, and the names of data that have no coordinates."""
         helpers = {
             word.rpartition("/")[2]
             for variable in self.variables
@@ -101,7 +101,7 @@ class Contents:
         return named, unplaced
 
     def axes(self, source: Source) -> dict[str, Sequence[str]]:
-        """The labels of the extra axes of the source's fields, where there is a choice."""
+        """Return the labels of the extra axes of the source's fields, where there is a choice."""
         fields, _ = self.told(source.coordinates, source.crs).fields()
         named = [fields[name] for name in source.layers if name in fields]
         found: dict[str, Sequence[str]] = {}
@@ -115,7 +115,7 @@ class Contents:
     def choose_steps(
         self, field: Field, select: Mapping[str, str]
     ) -> tuple[dict[str, list[int]], dict[str, str], list[str]]:
-        """The positions along each extra axis, the selections that were used, and notes."""
+        """Return the positions along each extra axis, the selections that were used, and notes."""
         steps, notes = {}, []
         taken: dict[str, str] = {}
         for dim, size in field.variable.sizes.items():
@@ -139,7 +139,10 @@ class Contents:
     def geometry(
         self, field: Field, steps: Mapping[str, int], given_crs: str | None
     ) -> tuple[Grid | Places, list[str]]:
-        """Where the field's values are. Its own degrees overrule a projection they contradict."""
+        """Return where the field's values are.
+
+        Its degrees overrule a projection they contradict.
+        """
         mapping = self.mapping(field.variable)
         geometry, notes = build_geometry(field.x, field.y, field.dims, steps, mapping, given_crs)
         degrees = self._pair(field.variable, "lon", "lat")
@@ -177,7 +180,9 @@ class Contents:
         return min(found, key=lambda v: _distance(by, v, [reference]), default=None)
 
     def _field(self, variable: Variable) -> Field | None:
-        """Projected axes make a regular grid, but are no use without their projection."""
+        """Return a variable with its projected axes if their projection is known, else with
+        degrees.
+        """
         projected, degrees = self._pair(variable, "x", "y"), self._pair(variable, "lon", "lat")
         if projected and degrees:
             crs = stated_crs(self.mapping(variable))
@@ -202,7 +207,7 @@ class Contents:
         return next((v for v in texts if len(v.sizes) == 1 + (v.dtype == "S1")), None)
 
     def mapping(self, variable: Variable) -> Mapping[str, Any]:
-        """The attributes that describe the variable's coordinate system."""
+        """Return the attributes that describe the variable's coordinate system."""
         if named := self._named(variable.text("grid_mapping").partition(":")[0], variable):
             return named.attributes
         marks = {"grid_mapping_name", "crs_wkt", "spatial_ref"}

@@ -1,4 +1,4 @@
-"""HDF as NASA's products come, restated in the CF conventions.
+"""HDF files, as NASA's products come, are restated in the CF conventions.
 
 HDF-EOS describes its grids and its fields' dimensions in a text of structural metadata. Plain HDF
 describes neither, so that only their sizes tell which dimensions are the same.
@@ -39,7 +39,7 @@ _PROJECTIONS = {
 
 
 def sized(shape: Sequence[int], names: Sequence[str | None] = ()) -> dict[str, int]:
-    """Dimensions by their names, and those that have none by their sizes."""
+    """Return the dimensions' sizes by name. One that has no name is called after its size."""
     sizes: dict[str, int] = {}
     for size, given in zip(shape, [*names, *[None] * len(shape)], strict=False):
         name = given or f"axis_{size}"
@@ -56,7 +56,7 @@ def calibrated(variable: Variable, product: str = "", *, is_hdf4: bool = False) 
 
 
 def described(variables: list[Variable], metadata: str) -> list[Variable]:
-    """With the metadata's dimensions, and with coordinates and a grid mapping for each grid."""
+    """Return the variables with the metadata's dimensions, and each grid's axes and mapping."""
     pattern = r"\bGROUP=(GRID|SWATH)_\d+(.*?)END_GROUP=\1_"
     for i, (kind, block) in enumerate(re.findall(pattern, metadata, re.DOTALL)):
         entries = {key: value.strip().strip('"') for key, value in re.findall(r"(\w+)=(.*)", block)}
@@ -91,7 +91,7 @@ def _restated(variable: Variable, dims: list[str], grid: list[Variable]) -> Vari
 
 
 def _grid_variables(entries: Mapping[str, str], tag: str) -> list[Variable]:
-    """x, y and the grid mapping."""
+    """Return x, y and the grid mapping."""
     try:
         projection = entries["Projection"].rpartition("GCTP_")[2]
         corners = _numbers(entries["UpperLeftPointMtrs"]) + _numbers(entries["LowerRightMtrs"])
@@ -150,7 +150,7 @@ def _numbers(text: str) -> list[float]:
 
 
 def _angle(packed: float) -> float:
-    """Degrees from DDDMMMSSS.SS."""
+    """Return degrees from DDDMMMSSS.SS."""
     degrees, rest = divmod(abs(packed), 1e6)
     minutes, seconds = divmod(rest, 1e3)
     return (degrees + minutes / 60 + seconds / 3600) * (-1 if packed < 0 else 1)

@@ -1,4 +1,4 @@
-"""Fields to layers: a window of each, at one step or averaged over several."""
+"""A field becomes a layer: a window of it is read at one step, or combined over several."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -26,7 +26,7 @@ _BATCH = 10_000_000  # values that are averaged at once
 
 
 def read_fields(contents: Contents, source: Source) -> list[Layer]:
-    """One layer for each variable that has coordinates."""
+    """Return one layer for each variable that has coordinates."""
     contents = contents.told(source.coordinates, source.crs)
     fields, unplaced = contents.fields()
     if not fields:

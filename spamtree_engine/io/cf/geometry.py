@@ -1,4 +1,4 @@
-"""Coordinate variables and grid mappings to grids and places."""
+"""Coordinate variables and grid mappings are turned into grids and places."""
 
 import re
 from collections.abc import Mapping
@@ -36,7 +36,7 @@ def build_geometry(
     mapping: Mapping[str, Any],
     given_crs: str | None,
 ) -> tuple[Grid | Places, list[str]]:
-    """A grid if the coordinates are evenly spaced axes, otherwise a place for each value."""
+    """Return a grid if the coordinates are evenly spaced axes, otherwise a place for each value."""
     # CF gives the false origin in the unit of the coordinates, and PROJ wants metres.
     metres = metres_in(x.text("units")) or 1.0
     origin = {key: numeric_attribute(mapping, key) for key in ("false_easting", "false_northing")}
@@ -83,7 +83,9 @@ def build_geometry(
 
 
 def lies_on(places: Places, grid: Grid, step: int) -> bool:
-    """Whether places given for one row and column in `step` typically fall in their own cells."""
+    """Return whether places given for one row and column in `step` typically fall in their own
+    cells.
+    """
     cells = np.flatnonzero(np.isfinite(places.x + places.y))
     cells = cells[:: max(1, len(cells) // 100)]
     own = np.multiply(np.divmod(cells, -(-grid.shape[1] // step)), step)
@@ -157,7 +159,7 @@ def _regular_grid(x: Floats, y: Floats, crs: CRS | None, mapping: Mapping[str, A
 
 
 def _spacing(axis: Floats) -> float | None:
-    """The step of an axis that is even to within rounding."""
+    """Return the step of an axis that is even to within rounding."""
     if len(axis) < 2 or not np.isfinite(axis).all():
         return None
     step = float(axis[-1] - axis[0]) / (len(axis) - 1)

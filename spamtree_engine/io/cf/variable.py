@@ -1,4 +1,4 @@
-"""One array with named dimensions and attributes."""
+"""A variable is one array with named dimensions and attributes."""
 
 import math
 import re
@@ -38,7 +38,7 @@ _NAMES = {
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """An array that is read only when, and as far as, it is needed.
+    """A variable is an array that is read only when, and as far as, it is needed.
 
     sizes: the length of each dimension, in stored order.
     stored: anything that gives the stored numbers when indexed.
@@ -71,7 +71,7 @@ class Variable:
 
     @cached_property
     def axis(self) -> str | None:
-        """'lon', 'lat', 'x' or 'y' if this is a horizontal coordinate."""
+        """Return 'lon', 'lat', 'x' or 'y' if this is a horizontal coordinate."""
         if not self.is_numeric or not self.sizes:
             return None
         if self.text("standard_name") in _STANDARD_NAMES:
@@ -90,19 +90,24 @@ class Variable:
         return str(self.attributes.get(attribute, "")).strip()
 
     def block(self, dims: Sequence[str], at: Mapping[str, int | slice]) -> np.ndarray:
-        """Stored numbers along `dims`, in that order. `at` has a step of each other dimension."""
+        """Return stored numbers along `dims`, in that order.
+
+        `at` has a step of each other dimension.
+        """
         kept = [dim for dim in self.sizes if dim in dims]
         stored = self._take(tuple(at.get(dim, slice(None)) for dim in self.sizes))
         return np.ascontiguousarray(stored.transpose([kept.index(d) for d in dims if d in kept]))
 
     def read(self, dims: Sequence[str], at: Mapping[str, int | slice]) -> Floats:
-        """The same as physical values, for a coordinate."""
+        """Return a coordinate's physical values along `dims`, as `block` does its stored numbers."""
         whole = (size for dim, size in self.sizes.items() if dim in dims and dim not in at)
         limits.check(math.prod(whole), limits.CELLS, f"values of {self.name!r}")
         return unpack(self.name, self.block(dims, at), self.attributes)[0]
 
     def labels(self) -> list[str]:
-        """Every value as text, row by row: dates in ISO form, and '' for a date that is missing."""
+        """Return every value as text, row by row: dates in ISO form, and '' for a date that is
+        missing.
+        """
         limits.check(math.prod(self.sizes.values()), limits.TABLE_CELLS, f"values of {self.name!r}")
         stored = self._take(slice(None))
         if stored.dtype.kind == "S":

@@ -1,4 +1,4 @@
-"""Text tables: comma-, semicolon-, tab-, bar- or space-separated."""
+"""Text tables may be parted by commas, semicolons, tabs, bars or spaces, or have fixed widths."""
 
 import codecs
 import csv
@@ -37,7 +37,7 @@ _MARKS = {
 
 
 def read_table(source: Source) -> TextTable:
-    """The table in a text file, whose separator is the one that reveals coordinate columns."""
+    """Return the table in a text file, whose separator is the one that reveals coordinate columns."""
     path = Path(source.path)
     limits.check(path.stat().st_size, limits.TEXT_BYTES, "bytes of text")
     text, notes = _decode(path.read_bytes(), source.encoding)
@@ -80,7 +80,7 @@ def _crs_beside(path: Path) -> CRS | None:
 
 
 def write_table(table: "pd.DataFrame", path: Path, *, append: bool = False) -> None:
-    """UTF-8 CSV in which no header or text cell can act as a spreadsheet formula."""
+    """Write UTF-8 CSV in which no header or text cell can act as a spreadsheet formula."""
     table = table.rename(columns=_inert)
     for name in table.select_dtypes(exclude=["number", "bool", "datetime"]):
         table[name] = table[name].map(_inert)
@@ -134,7 +134,10 @@ def _decode(data: bytes, given: str | None) -> tuple[str, list[str]]:
 
 
 def _decode_loosely(data: bytes, encoding: str) -> tuple[str, str]:
-    """The text, and what it was read as. A UTF-8 file may have been edited as something else."""
+    """Return the text, and what it was read as.
+
+    A UTF-8 file may have been edited as something else.
+    """
     if encoding == "utf-8":
         text = data.decode(errors="surrogateescape")
         stray = re.compile("[\udc80-\udcff]")
@@ -147,7 +150,7 @@ def _decode_loosely(data: bytes, encoding: str) -> tuple[str, str]:
 
 
 def _legacy_encoding(data: bytes) -> str:
-    """Lone accented letters are too little to guess from; whole words of them are enough."""
+    """Guess the code page from whole words of accented letters; lone ones are too little."""
     if not re.search(rb"[\x80-\xff]{4}", data):
         return "cp1252"
     from charset_normalizer import from_bytes
@@ -177,7 +180,7 @@ def _separator(text: str, coordinates: list[str] | None) -> str:
 
 
 def _fit(rows: list[Row], coordinates: list[str] | None) -> int:
-    """How many rows split like a header that names coordinates; −1 with no such header."""
+    """Return how many rows split like a header that names coordinates; −1 with no such header."""
     at = find_header(rows, coordinates)
     if at is None:
         return -1
@@ -185,7 +188,7 @@ def _fit(rows: list[Row], coordinates: list[str] | None) -> int:
 
 
 def _rows(text: str, separator: str, *, strict: bool) -> Iterator[Row]:
-    """The lines that hold anything, split into cells."""
+    """Return the lines that hold anything, split into cells."""
     lines: Iterator[str] = io.StringIO(text, newline=None)
     if separator == " ":
         lines = (line.replace("\t", " ").replace("\xa0", " ").strip() + "\n" for line in lines)
@@ -204,7 +207,7 @@ def _rows(text: str, separator: str, *, strict: bool) -> Iterator[Row]:
 
 
 def _check_quotes(cells: list[str], separator: str, line: int) -> None:
-    """A cell may hold line breaks, but not what look like further rows of the table."""
+    """Refuse a quoted cell that holds what look like further rows of the table."""
     for cell in cells:
         if any(
             len(re.findall(rf"{re.escape(separator)}-?\d", s)) > 1 for s in cell.split("\n")[1:]

@@ -1,4 +1,4 @@
-"""pandas and GeoPandas objects, as a table or as features."""
+"""pandas and GeoPandas objects are read as a table or as features."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -16,7 +16,7 @@ from spamtree_engine.io.wording import listed
 
 
 class FrameReader:
-    """Does for one frame or series what the other modules of `formats` do for a file."""
+    """This reader does for a frame or a series what a module of `formats` does for a file."""
 
     def __init__(self, data: pd.DataFrame | pd.Series) -> None:
         self._frame = data.to_frame() if isinstance(data, pd.Series) else data
@@ -25,7 +25,7 @@ class FrameReader:
         self._geometry = [active] if active in shaped else shaped[:1]
 
     def read_table(self, source: Source) -> TextTable:
-        """One row for each of the frame's, in order."""
+        """Return one row for each of the frame's, in order."""
         if self._geometry:
             return feature_table(self.read_features(source), source, [])
         return TextTable.from_columns(self._columns(), [])
@@ -37,7 +37,7 @@ class FrameReader:
         return Features(np.asarray(shapes), known_crs(shapes.crs and shapes.crs.to_wkt()), columns)
 
     def _columns(self) -> dict[str, list[Any]]:
-        """The named levels of the index and the columns, with None for whatever is missing."""
+        """Return the named levels of the index and the columns, with None for whatever is missing."""
         frame, index = self._frame, self._frame.index
         limits.check_table(frame.size)
         levels = [name for name in index.names if name is not None and name not in frame.columns]
@@ -56,5 +56,5 @@ def _is_geometry(dtype: Any) -> bool:
 
 
 def _name(label: Hashable) -> str:
-    """A column under several headings, as `agg` and `pivot` make, is named by them all."""
+    """Return a column's name. One under several headings, as `pivot` makes, joins them all."""
     return "_".join(filter(None, map(str, label))) if isinstance(label, tuple) else str(label)

@@ -1,4 +1,4 @@
-"""GeoTIFF, and the other raster formats that GDAL reads."""
+"""This module reads GeoTIFF, and the other raster formats that GDAL knows."""
 
 import math
 import warnings
@@ -126,7 +126,7 @@ def _check_complete(raster: DatasetReader) -> None:
 
 
 def _block(raster: DatasetReader, band: int, unmasked: bool, rows: slice, columns: slice) -> Floats:
-    """Row by row if thinned: GDAL's own reduction would give values from overviews."""
+    """Read cells, row by row if thinned: GDAL's own reduction would use the overviews."""
 
     def read(top: int, bottom: int) -> Floats:
         area = (top, bottom), (columns.start, columns.stop)

@@ -1,4 +1,4 @@
-"""Opening a raster without letting GDAL follow what the file points to.
+"""A raster is opened without letting GDAL follow what the file points to.
 
 GDAL goes by content, and many of its formats name other files or servers. So each file is opened
 with a list of drivers, and a VRT is rebuilt from parts that have been checked.
@@ -65,7 +65,7 @@ def open_raster(path: Path) -> DatasetReader:
 
 
 def _check_sidecars(path: Path) -> None:
-    """Any driver gets to open a mask or overviews, so they must be what they claim."""
+    """Refuse a mask or overviews that are no TIFF, since any driver would get to open them."""
     beside = confinement.sidecars(path)
     if path.is_dir() or path.suffix.lower() == ".adf":
         folder = path if path.is_dir() else path.parent
@@ -86,7 +86,7 @@ def _is_vrt(path: Path) -> bool:
 
 
 def _checked_vrt(path: Path, depth: int, seen: list[Path]) -> str:
-    """The text of a VRT in which every source is a local raster, with its driver fixed."""
+    """Return the text of a VRT in which every source is a local raster, with its driver fixed."""
     limits.check(path.stat().st_size, _VRT_BYTES, "bytes of VRT")
     text = path.read_text(encoding="utf-8-sig", errors="replace")
     if "<!DOCTYPE" in text or not depth:

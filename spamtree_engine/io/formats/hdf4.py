@@ -1,4 +1,4 @@
-"""HDF4, as MODIS grids and swaths come."""
+"""This module reads HDF4, as MODIS grids and swaths come."""
 
 import struct
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ _TYPES = {5: "f4", 6: "f8", 20: "i1", 21: "u1", 3: "u1", 22: "i2", 23: "u2", 24:
 
 @contextmanager
 def open_contents(path: Path) -> Iterator[cf.Contents]:
-    """Every scientific data set."""
+    """Yield every scientific data set."""
     try:
         if confinement.is_confined() and _has_external_data(path):
             raise confinement.keeps_data_elsewhere()
@@ -42,7 +42,7 @@ def open_contents(path: Path) -> Iterator[cf.Contents]:
 
 
 class _Stored:
-    """The library wants Python's own integers, and slices with both ends."""
+    """This wrapper indexes a data set as the library wants: by integers and whole slices."""
 
     def __init__(self, field: Any, shape: list[int]) -> None:
         self._field, self._shape = field, shape

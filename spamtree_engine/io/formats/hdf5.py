@@ -1,4 +1,4 @@
-"""HDF5 that is not NetCDF: HDF-EOS5 as VIIRS and OMI come, and plain arrays with coordinates."""
+"""This module reads HDF5 that is not NetCDF: HDF-EOS5, and plain arrays with coordinates."""
 
 import math
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ _METADATA = "HDFEOS INFORMATION/StructMetadata."
 
 
 def is_netcdf(path: Path) -> bool:
-    """Whether the NetCDF library should read it. Also checks what that library would follow."""
+    """Return whether the NetCDF library should read it, and check what that would follow."""
     if not h5py.is_hdf5(path):
         return True  # and that reader says what is wrong
     with watched(), _opened(path, follow=False) as (file, datasets):
@@ -31,7 +31,7 @@ def is_netcdf(path: Path) -> bool:
 
 @contextmanager
 def open_contents(path: Path) -> Iterator[cf.Contents]:
-    """Every data set of every group."""
+    """Yield every data set of every group."""
     with ExitStack() as stack:
         with watched():
             file, datasets = stack.enter_context(_opened(path, follow=True))
@@ -57,7 +57,7 @@ def _opened(path: Path, *, follow: bool) -> Iterator[tuple[h5py.File, dict[str, 
 
 
 def _datasets(file: h5py.File, follow: bool) -> dict[str, h5py.Dataset]:
-    """follow: links to other files too, unless the reader is confined."""
+    """Return the data sets by path; with `follow` also linked ones, unless that is confined."""
     links: dict[bytes, int] = {}
     file.id.links.visit(lambda name, about: links.update({name: about.type}), info=True)
     limits.check(len(links), 4 * limits.LAYERS, "variables and groups")
@@ -87,7 +87,7 @@ def _variable(path: str, dataset: h5py.Dataset) -> cf.Variable:
 
 
 def _with_square_grid(variables: list[cf.Variable]) -> list[cf.Variable]:
-    """Sizes cannot tell the axes of a square grid apart, so rows are taken to run east."""
+    """Give a square grid's axes an order, since sizes cannot tell them apart: rows run east."""
     square = [v for v in variables if any(f"{dim}b" in v.sizes for dim in v.sizes)]
     seconds = {dim for v in square for dim in v.sizes}
     found = []
@@ -109,7 +109,7 @@ def _attributes(item: h5py.HLObject) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """Text as text, though HDF5 keeps it as bytes and often in an array of one."""
+    """Return text as text, though HDF5 keeps it as bytes and often in an array of one."""
     if isinstance(value, np.ndarray) and value.dtype.kind in "SO" and value.size == 1:
         value = value.item()
     return value.decode(errors="replace") if isinstance(value, bytes) else value

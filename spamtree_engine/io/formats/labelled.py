@@ -1,4 +1,4 @@
-"""xarray objects, as the contents of a CF file."""
+"""An xarray object is read as the contents of a CF file."""
 
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
@@ -17,7 +17,7 @@ _LIMITS = ("valid_range", "valid_min", "valid_max")
 
 
 class LabelledReader:
-    """Does for one array or data set what the other modules of `formats` do for a file.
+    """This reader does for an array or a data set what a module of `formats` does for a file.
 
     name: for an array that has none.
     """
@@ -27,7 +27,7 @@ class LabelledReader:
 
     @contextmanager
     def open_contents(self, path: Path) -> Iterator[cf.Contents]:
-        """Lazy arrays stay lazy: only the steps and the window that are wanted get computed."""
+        """Yield the variables. Only the wanted steps and window of a lazy array get computed."""
         dataset = self._dataset()
         yield cf.Contents([_variable(dataset, name) for name in dataset.variables], dataset.attrs)
 
@@ -42,7 +42,7 @@ class LabelledReader:
 
 
 def _variable(dataset: xr.Dataset, name: Hashable) -> cf.Variable:
-    """With those attributes put back that xarray has taken out in decoding."""
+    """Return a variable with the attributes that xarray took out in decoding put back."""
     variable = dataset.variables[name]
     if not isinstance(variable.dtype, np.dtype):  # one of pandas's own
         variable = xr.Variable(variable.dims, np.asarray(variable), variable.attrs)
@@ -60,7 +60,7 @@ def _variable(dataset: xr.Dataset, name: Hashable) -> cf.Variable:
 
 
 def _valid_limits(variable: xr.Variable) -> dict[str, Any]:
-    """xarray unpacks the values, but leaves their valid range in the stored integers."""
+    """Return the valid range in unpacked units, which xarray leaves in the stored integers."""
     scale, offset = scaling(variable.encoding)
     # An operation on an array forgets its encoding, and with it what those integers meant.
     is_known = np.dtype(variable.encoding.get("dtype", variable.dtype)).kind in "iu"

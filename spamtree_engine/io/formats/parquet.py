@@ -1,4 +1,4 @@
-"""Parquet, and GeoParquet with its geometry in WKB or in a native encoding."""
+"""This module reads Parquet, and GeoParquet with its geometry in WKB or a native encoding."""
 
 import json
 import os
@@ -22,7 +22,7 @@ _DAMAGED = "the Parquet file is damaged or cut short. Download or save it again.
 
 
 def read_table(source: Source) -> TextTable:
-    """Every column that is not nested."""
+    """Return every column that is not nested."""
     with damage(_DAMAGED):
         columns, nested, metadata = _read(Path(source.path))
         geo = json.loads(metadata.get(b"geo", "{}"))

@@ -1,4 +1,4 @@
-"""GeoJSON, GeoPackage and shapefiles."""
+"""This module reads GeoJSON, GeoPackage and shapefiles."""
 
 import json
 import re
@@ -29,7 +29,7 @@ _BINARY = (b"SQLite format 3\0", b"\0\0'\n")
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """shapes: (n,) Shapely geometries or None. columns: the attributes, each (n,)."""
+    """Features are (n,) Shapely geometries or None, with columns of attributes, each (n,)."""
 
     shapes: np.ndarray
     crs: CRS | None
@@ -38,12 +38,12 @@ class Features:
 
 
 def read_table(source: Source) -> TextTable:
-    """One row for each feature."""
+    """Return one row for each feature."""
     return feature_table(read_features(source), source, [])
 
 
 def read_features(source: Source) -> Features:
-    """The features of the file's only layer, or of the one that is selected."""
+    """Return the features of the file's only layer, or of the one that is selected."""
     path = Path(source.path)
     with path.open("rb") as file:
         start = file.read(16)
@@ -89,7 +89,7 @@ def _east_of_180(part: shapely.Geometry) -> shapely.Geometry:
 
 
 def holds_features(path: Path) -> bool:
-    """Whether a GeoPackage has any, or only rasters."""
+    """Return whether a GeoPackage has any, or only rasters."""
     confinement.sidecars(path)
     try:
         with closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as database:

@@ -1,4 +1,4 @@
-"""Zarr 2 and 3 in a folder, as xarray and GDAL write them."""
+"""This module reads Zarr 2 and 3 in a folder, as xarray and GDAL write them."""
 
 import base64
 import json
@@ -30,7 +30,7 @@ _DAMAGE = (OSError, ValueError, KeyError, TypeError, RuntimeError, AttributeErro
 
 @contextmanager
 def open_contents(path: Path) -> Iterator[cf.Contents]:
-    """Every array of every group."""
+    """Yield every array of every group."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of stray files, and of types not yet in the standard
@@ -84,5 +84,5 @@ def _variable(path: str, array: zarr.Array) -> cf.Variable:
 
 
 def _decoded(text: str) -> float:
-    """xarray writes the bytes of a floating fill value in Base64."""
+    """Return a floating fill value, whose bytes xarray writes in Base64."""
     return struct.unpack("<d", base64.b64decode(text))[0] if text.endswith("=") else float(text)

@@ -1,1 +1,1 @@
-"""What keeps a file from doing harm: limits on its size, confinement, and an isolated process."""
+"""This package keeps a file from doing harm, by limits, confinement and isolation."""

@@ -1,4 +1,4 @@
-"""Keeping a reader inside some folders, for files that come from a browser.
+"""A reader of files that come from a browser is kept inside some folders.
 
 A confined reader opens nothing outside the folders and contacts no host, whatever a link or a
 file's content names, and declines the formats for which that cannot be checked. The
@@ -56,7 +56,7 @@ def check_inside(path: Path) -> None:
 
 
 def check_folder(folder: Path) -> None:
-    """For a format that is a folder of files."""
+    """Refuse links that lead out of a format that is a folder of files."""
     if is_confined():
         for parent, folders, files in os.walk(folder):
             for name in (*folders, *files):
@@ -67,7 +67,7 @@ def check_folder(folder: Path) -> None:
 
 
 def sidecars(path: Path) -> list[Path]:
-    """The neighbours that GDAL may open with a file, each checked to be inside."""
+    """Return the neighbours that GDAL may open with a file, each checked to be inside."""
     stem = path.name.partition(".")[0].lower()
     names = os.listdir(path.parent)  # noqa: PTH208 (among thousands of tiles, paths are slow)
     found = [path.with_name(n) for n in names if n.lower().partition(".")[0] == stem]

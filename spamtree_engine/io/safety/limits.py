@@ -1,4 +1,4 @@
-"""How much a file may hold. Each limit is checked on what the file declares, before reading it."""
+"""A file may hold only so much. Each limit is checked on what it declares, before reading it."""
 
 import sys
 

@@ -1,1 +1,1 @@
-"""What every format of rows and columns shares: headers, numbers, coordinates."""
+"""This package holds what all formats of rows share: headers, numbers, dates and coordinates."""

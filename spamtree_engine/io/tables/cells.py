@@ -1,4 +1,4 @@
-"""Typed cells as text, so that every format of tables is read by the same rules."""
+"""Typed cells become text, so that every format of tables is read by the same rules."""
 
 import datetime
 import re
@@ -10,7 +10,7 @@ _LIKE_THOUSANDS = re.compile(r"-?\d{1,3}\.\d{3}")
 
 
 def as_text(cell: object) -> str:
-    """Numbers lose nothing, and cannot be mistaken for others; dates are in ISO form."""
+    """Return a cell as text: a number that loses nothing and is unambiguous, or an ISO date."""
     if isinstance(cell, str):
         return cell
     if isinstance(cell, float | np.floating | Decimal):

@@ -1,4 +1,4 @@
-"""Where a table's rows are."""
+"""This module finds where a table's rows are."""
 
 import re
 from dataclasses import replace
@@ -29,7 +29,7 @@ from spamtree_engine.io.wording import counted, listed
 
 
 def locate(values: Values, source: Source) -> tuple[Places, list[str]]:
-    """Each row's place, NaN if it has none."""
+    """Return each row's place, NaN if it has none."""
     table = values.table
     overruled = (
         source.coordinates and not source.stations and {*source.coordinates} <= {*table.columns}
@@ -57,7 +57,7 @@ def locate(values: Values, source: Source) -> tuple[Places, list[str]]:
 
 
 def coordinate_columns(table: TextTable, places: Places) -> set[str]:
-    """The columns that say where a row is, whether or not they were used."""
+    """Return the columns that say where a row is, whether or not they were used."""
     axes = {axis for pair in names.coordinate_pairs(list(table.columns)) for axis in pair}
     found = {name for name in table.columns if names.axis_of(name) in axes} | {*places.labels}
     return found.union(*(spelling.further_columns(table, name).values() for name in places.labels))
@@ -149,7 +149,7 @@ def _float(cell: str) -> float:
 
 
 def drop_stray_origin(places: Places, table: TextTable) -> tuple[Places, list[str]]:
-    """Without rows at (0, 0), if that is far from the rest: it often stands for 'unknown'."""
+    """Drop places at (0, 0), if that is far from the rest: it often stands for 'unknown'."""
     origin = (places.x == 0) & (places.y == 0)
     rest = ~origin & np.isfinite(places.x)
     if not origin.any() or rest.sum() < 3:
@@ -209,7 +209,7 @@ def _degrees(
 
 
 def _drop_codes(name: str, axis: Floats, source: Source) -> list[str]:
-    """A code like 0 or −1 for a missing value does not mean a missing place."""
+    """Drop the codes for no data from a coordinate, but not one like 0 or −1, which is a place."""
     codes = [code for code in source.missing or () if abs(code) > 360]
     return drop_given(name, axis, codes) + drop_undeclared(name, axis, source.keep or ())
 
@@ -226,7 +226,7 @@ def _check_unit(name: str, table: TextTable, crs: CRS) -> None:
 
 
 def _impossible_degrees(places: Places, table: TextTable) -> Bools:
-    """A few such rows are typing errors. Many mean that the columns are something else."""
+    """Return the rows with impossible degrees, and refuse if they are too many for typing errors."""
     x, y = np.abs(places.x), np.abs(places.y)
     impossible = (x > 360) | (y > 90)
     located = np.isfinite(x + y).sum()
@@ -245,7 +245,7 @@ def _impossible_degrees(places: Places, table: TextTable) -> Bools:
 
 
 def _swapped_rows(places: Places, table: TextTable) -> list[str]:
-    """Rows far from the rest, which would lie among them with their coordinates exchanged."""
+    """Warn of rows far from the rest, which would lie among them with their coordinates swapped."""
     points = np.column_stack([places.x, places.y])
     located = points[np.isfinite(points).all(axis=1)]
     if len(located) < 5:

@@ -1,4 +1,4 @@
-"""Dates as people write them, to ISO form."""
+"""Dates as people write them are put into ISO form."""
 
 import re
 from collections.abc import Sequence
@@ -109,7 +109,10 @@ def _are_months(name: str, cells: Sequence[str]) -> bool:
 
 
 def iso_dates(name: str, cells: Sequence[str], order: str | None) -> tuple[list[str], list[str]]:
-    """Distinct cells as dates, and notes. Cells that are not all dates come back as they are."""
+    """Return distinct cells as dates, and notes.
+
+    Cells that are not all dates come back as they are.
+    """
     if _are_serial(name, cells):
         dates = step_labels([_from_serial(cell) if _is_filled(cell) else cell for cell in cells])
         return dates, [f"{name!r} was read as a spreadsheet's days: {cells[0]} is {dates[0]}."]
@@ -138,7 +141,7 @@ def iso_dates(name: str, cells: Sequence[str], order: str | None) -> tuple[list[
 
 
 def _are_serial(name: str, cells: Sequence[str]) -> bool:
-    """Whether a column called 'date' counts days as spreadsheets do, between 1927 and 2036."""
+    """Return whether a column called 'date' counts days as spreadsheets do, between 1927 and 2036."""
     filled = [cell.strip() for cell in cells if _is_filled(cell)]
     is_date = names.words(name) in ("date", "datetime", "datum", "fecha")
     return is_date and bool(filled) and all(re.fullmatch(r"[1-4]\d{4}(\.\d+)?", c) for c in filled)

@@ -1,4 +1,4 @@
-"""Finding the table among rows of text: titles, headers, unit rows and ragged lines."""
+"""This module finds the table among rows of text: titles, headers, units and ragged lines."""
 
 import re
 import unicodedata
@@ -72,7 +72,7 @@ def find_start(
 
 
 def find_header(rows: Sequence[Row], coordinates: Sequence[str] | None) -> int | None:
-    """The fullest row before the data that names coordinates.
+    """Return the fullest row before the data that names coordinates.
 
     A title may mention them too, and so may a list of stations among the comments.
     """
@@ -94,7 +94,7 @@ def find_header(rows: Sequence[Row], coordinates: Sequence[str] | None) -> int |
 
 
 def clean_name(cell: str) -> str:
-    """On one line, and without invisible characters."""
+    """Return a name on one line, and without invisible characters."""
     name = re.sub("[\u200b-\u200f\u2060\ufeff]", "", cell)
     return " ".join(unicodedata.normalize("NFC", name).strip("'").split())
 
@@ -158,7 +158,7 @@ def _header(cells: list[str], *, marks_gaps: bool) -> list[str]:
 
 
 def _without_asides(rows: list[Row], header: list[str], notes: list[str]) -> list[Row]:
-    """The rows other than comments, repeated headers, and blanks at either end."""
+    """Return the rows other than comments, repeated headers, and blanks at either end."""
     body = [row for row in rows if row[1] != header and not _is_comment(row[1], len(header))]
     if body and all(re.fullmatch(r"\d*[snd]", cell) for cell in body[0][1]):
         del body[0]  # the widths and types of the columns, in the format RDB
@@ -176,7 +176,7 @@ def _without_asides(rows: list[Row], header: list[str], notes: list[str]) -> lis
 
 
 def _is_comment(cells: list[str], width: int) -> bool:
-    """'#12' or '#N/A' may begin a row of data; '# checked in May' may not."""
+    """Return whether a row is a comment. '#12' or '#N/A' may begin a row of data."""
     first = cells[0]
     return first.startswith("#") and (
         len(cells) != width or not re.match(r"#(\d|[A-Z/]+\b)", first)
@@ -184,7 +184,7 @@ def _is_comment(cells: list[str], width: int) -> bool:
 
 
 def _starts_with_units(body: list[Row], header: list[str]) -> bool:
-    """Whether the first row has no numbers and no place, and has words above numbers."""
+    """Return whether the first row has no numbers and no place, and has words above numbers."""
     if not body:
         return False
     first = [tidy(cell) for cell in body[0][1]]
@@ -199,7 +199,7 @@ def _starts_with_units(body: list[Row], header: list[str]) -> bool:
 
 
 def _has_row_names(body: list[Row], width: int) -> bool:
-    """R's write.table gives the column of row names no header."""
+    """Return whether the first column numbers the rows without a header, as R's write.table does."""
     if any(len(cells) != width + 1 for _, cells in body) or not any(c[-1] for _, c in body):
         return False
     return all(cells[0] == str(i) for i, (_, cells) in enumerate(body, start=1))

@@ -1,4 +1,4 @@
-"""Values in one table, and their stations' coordinates in another."""
+"""Values in one table are joined to their stations' coordinates in another."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,7 +22,7 @@ from spamtree_engine.io.wording import counted, listed
 
 
 def joined(table: TextTable, stations: TextTable, title: str, source: Source) -> TextTable:
-    """The table, with each row's place and the other columns of its station.
+    """Return the table, with each row's place and the other columns of its station.
 
     title: what to call the file of stations.
     """
@@ -90,7 +90,7 @@ def stations_above(table: TextTable, source: Source) -> TextTable | None:
 def _keys(
     table: TextTable, stations: TextTable, places: Places, given: list[str] | None, title: str
 ) -> tuple[str, str]:
-    """The pair of columns under which most rows find a station."""
+    """Return the pair of columns under which most rows find a station."""
     if given:
         if len(given) > 2 or given[0] not in table.columns or given[-1] not in stations.columns:
             raise UnsettledError(
@@ -129,7 +129,7 @@ def _keys(
 
 
 def _possible_keys(table: TextTable, located: set[str]) -> list[str]:
-    """Columns named like identifiers, and else those of text."""
+    """Return columns named like identifiers, and else those of text."""
     others = [name for name in table.columns if name not in located and not names.is_time(name)]
     texts = (name for name in others if Values(table).read(name) is None)
     return ([name for name in others if names.is_key(name)] or list(texts))[:10]
@@ -138,7 +138,7 @@ def _possible_keys(table: TextTable, located: set[str]) -> list[str]:
 def _key_in_header(
     table: TextTable, stations: TextTable, located: set[str], given: list[str] | None
 ) -> str | None:
-    """The stations' column whose names head the table's, as in a series for each gauge."""
+    """Return the stations' column whose names head the table's, as in a series for each gauge."""
     for key in (given or _possible_keys(stations, located))[::-1]:
         rows = _matches(list(table.columns), stations.columns.get(key, ()))
         if sum(row >= 0 for row in rows) >= max(2, len(rows) / 3):
@@ -147,7 +147,7 @@ def _key_in_header(
 
 
 def _unstacked(table: TextTable, keys: Sequence[str], variable: str) -> TextTable:
-    """A column for each station, as a long table."""
+    """Return a table that has a column for each station as a long table."""
     rows = dict(zip(table.columns, _matches(list(table.columns), keys), strict=True))
     date = date_column(table)
     shared = [n for n, row in rows.items() if row < 0 and (n == date or names.is_time(n))]
@@ -163,7 +163,7 @@ def _unstacked(table: TextTable, keys: Sequence[str], variable: str) -> TextTabl
 
 
 def _matches(own: Sequence[str], other: Sequence[str]) -> list[int]:
-    """For each cell, the row that has the same name, or −1. Spreadsheets drop leading zeros."""
+    """Return for each cell the row of the same name, or −1. Spreadsheets drop leading zeros."""
     exact: dict[str, int] = {}
     for row, cell in enumerate(other):
         exact.setdefault(tidy(cell), row)

@@ -1,4 +1,4 @@
-"""Tables to layers and places."""
+"""A table becomes layers or places."""
 
 import re
 from dataclasses import replace
@@ -41,7 +41,7 @@ class Series(NamedTuple):
 
 
 def table_layers(table: TextTable, source: Source) -> list[Layer]:
-    """A layer for each numeric column other than coordinates and identifiers.
+    """Return a layer for each numeric column other than coordinates and identifiers.
 
     Those too are layers when the source names them. A long table gives one for each variable.
     """
@@ -96,7 +96,7 @@ def table_layers(table: TextTable, source: Source) -> list[Layer]:
 
 
 def table_places(table: TextTable, source: Source) -> Places:
-    """Every row's place, with the numeric columns."""
+    """Return every row's place, with the numeric columns."""
     table = choose_rows(table, source).table
     values = Values(table, source.decimal, source.censored)
     places, _ = locate(values, source)
@@ -109,7 +109,7 @@ def table_places(table: TextTable, source: Source) -> Places:
 
 
 def _sites(places: Places) -> Ints:
-    """For each row, the first row at the same place; −1 if it has none."""
+    """Return for each row the first row at the same place; −1 if it has none."""
     _, first, which = np.unique(places.x + 1j * places.y, return_index=True, return_inverse=True)
     return np.where(np.isnan(places.x), -1, first[which])
 
@@ -117,7 +117,7 @@ def _sites(places: Places) -> Ints:
 def _series(
     values: Values, long: Long | None, others: set[str], sites: Ints, wanted: list[str]
 ) -> tuple[dict[str, Series], list[str]]:
-    """The variables that are wanted, or else all measurements, with notes on what is none."""
+    """Return the variables that are wanted, or else all measurements, with notes on what is none."""
     table, variables = values.table, long.rows if long else {}
     header = [n for n in table.columns if not long or n not in (long.variable, long.value)]
     found: dict[str, Series] = {}

@@ -1,4 +1,4 @@
-"""Long tables, which have a row for each station, date and variable."""
+"""A long table has a row for each station, date and variable."""
 
 import re
 from dataclasses import dataclass, replace
@@ -116,7 +116,7 @@ def _holds_units(table: TextTable, name: str) -> bool:
 
 
 def _varies(table: TextTable, name: str, places: Places) -> bool:
-    """Whether a column has few values, and most places have several of them."""
+    """Return whether a column has few values, and most places have several of them."""
     located = np.flatnonzero(np.isfinite(places.x)).tolist()
     triples = {(places.x[i], places.y[i], table.columns[name][i]) for i in located}
     sites = len({triple[:2] for triple in triples})

@@ -1,4 +1,4 @@
-"""What a column's name says about it."""
+"""This module tells what a column's name says about it."""
 
 import re
 import unicodedata
@@ -48,7 +48,7 @@ _VERTICAL = re.compile(r"(.* )?(depth|level|height|horizon|layer|tiefe|profondeu
 
 @lru_cache(maxsize=16_384)
 def words(name: str) -> str:
-    """'decimalLatitude (°)' as 'decimal latitude'."""
+    """Return a name as plain words: 'decimalLatitude (°)' as 'decimal latitude'."""
     name = unicodedata.normalize("NFKD", _BRACKETS.sub("", name[:200]))
     name = "".join(letter for letter in name if not unicodedata.combining(letter))
     name = unicodedata.normalize("NFC", name).replace("ł", "l")
@@ -57,14 +57,14 @@ def words(name: str) -> str:
 
 
 def units_of(name: str) -> str:
-    """What stands in brackets at the end of a name."""
+    """Return what stands in brackets at the end of a name."""
     found = _BRACKETS.search(name)
     return found[1].strip() if found else ""
 
 
 @lru_cache(maxsize=16_384)
 def axis_of(name: str) -> str | None:
-    """'lon', 'lat', 'x' or 'y' for the name of a coordinate."""
+    """Return 'lon', 'lat', 'x' or 'y' for the name of a coordinate."""
     if len(name) > 60 or not re.search(r"[^\W\d]", name):
         return None
     plain = re.sub(r"^utm (?=[en]$)", "utm", words(name))
@@ -73,7 +73,7 @@ def axis_of(name: str) -> str | None:
 
 
 def coordinate_pairs(names: Sequence[str]) -> list[tuple[str, str]]:
-    """The kinds of coordinates that a header offers, longitude and latitude first."""
+    """Return the kinds of coordinates that a header offers, longitude and latitude first."""
     axes = {axis_of(name) for name in names}
     return [pair for pair in (("lon", "lat"), ("x", "y")) if axes.issuperset(pair)]
 
@@ -85,13 +85,13 @@ def loose_axis_of(name: str) -> str | None:
 
 
 def counts_backwards(name: str, units: str) -> bool:
-    """Whether a coordinate is said to be in degrees west or south."""
+    """Return whether a coordinate is said to be in degrees west or south."""
     said = f"{words(name)} {words(units)}".split()
     return not {"w", "west", "s", "south"}.isdisjoint(said) and {"e", "n"}.isdisjoint(said)
 
 
 def is_identifier(name: str, *, whole_numbers: bool) -> bool:
-    """'station_id' always is one; 'index' or 'well' only if it holds whole numbers."""
+    """Tell an identifier: 'station_id' always is one, 'index' or 'well' only with whole numbers."""
     plain = words(name)
     return plain.split()[-1:] == ["id"] or (whole_numbers and bool(_IDENTIFIER.fullmatch(plain)))
 
@@ -105,6 +105,6 @@ def is_vertical(name: str) -> bool:
 
 
 def is_key(name: str) -> bool:
-    """Whether a column may name stations in two files alike, as the number of a row cannot."""
+    """Return whether a column may name stations in two files alike, as the number of a row cannot."""
     counts_rows = re.fullmatch(r"(unnamed|column) \d+|index|idx|row|fid|object ?id", words(name))
     return not counts_rows and (is_identifier(name, whole_numbers=True) or "name" in words(name))

@@ -1,4 +1,4 @@
-"""Numbers and degrees as people write them."""
+"""This module reads numbers and degrees as people write them."""
 
 import math
 import re
@@ -35,7 +35,7 @@ _DEGREES = re.compile(
 
 
 def tidy(cell: str) -> str:
-    """A cell without typographic signs, odd spaces or a spreadsheet's text markers."""
+    """Return a cell without typographic signs, odd spaces or a spreadsheet's text markers."""
     if not cell.isascii():
         cell = re.sub("[\u200b-\u200f\u2060]", "", unicodedata.normalize("NFKC", cell))
         cell = re.sub("[−–](?=.)", "-", cell)
@@ -44,7 +44,7 @@ def tidy(cell: str) -> str:
 
 
 def plain_numbers(cells: Sequence[str]) -> Floats | None:
-    """The usual case, quickly: nothing but decimal points and empty cells."""
+    """Return the numbers quickly if there are only decimal points and empty cells; else None."""
     if "_" in "".join(cells):  # Python reads 1_0 as ten
         return None
     try:
@@ -54,7 +54,9 @@ def plain_numbers(cells: Sequence[str]) -> Floats | None:
 
 
 def split_units(cells: list[str]) -> tuple[list[str], str]:
-    """The cells without a unit that every one of them ends in, as in '12.5 mm', and that unit."""
+    """Return the cells without a unit that every one of them ends in, as in '12.5 mm', and that
+    unit.
+    """
     filled = [cell for cell in cells if cell.casefold() not in MISSING]
     found = _WITH_UNITS.fullmatch(filled[0]) if filled else None
     if not found or is_number(filled[0]) or not all(cell.endswith(found[1]) for cell in filled):
@@ -63,14 +65,14 @@ def split_units(cells: list[str]) -> tuple[list[str], str]:
 
 
 def to_number(cell: str, mark: str) -> float:
-    """A number with this decimal mark and any grouping of thousands; NaN for other text."""
+    """Return a number with this decimal mark and any grouping of thousands; NaN for other text."""
     if not _PATTERNS[mark].fullmatch(cell):
         return math.nan
     return float(re.sub(rf"[^\deE+\-{mark}]", "", cell).replace(",", "."))
 
 
 def to_degrees(cell: str) -> float:
-    """Degrees, with minutes, seconds or a hemisphere if given; NaN for other text."""
+    """Return degrees, with minutes, seconds or a hemisphere if given; NaN for other text."""
     cell = re.sub(r"(?<=\d)m ?(?:([\d.,]+)s)?", r"'\1", cell.translate(_MARKS))  # 3d2m1s
     cell = re.sub(r"(?<=\d)-(?=\d)", ":", re.sub(r"(\d)\.(\d\d)\.(?=\d)", r"\1:\2:", cell))
     found = _DEGREES.fullmatch(cell.replace(",", "."))
@@ -86,7 +88,7 @@ def is_number(cell: str) -> bool:
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The marks that some cell needs in order to be a number: 1,5 tells, 1,500 does not."""
+    """Return the marks that some cell needs in order to be a number: 1,5 tells, 1,500 does not."""
     marks = set()
     for cell in cells:
         point, comma = (bool(pattern.fullmatch(cell)) for pattern in _PATTERNS.values())

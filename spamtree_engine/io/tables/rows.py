@@ -1,4 +1,4 @@
-"""Choosing a table's rows: by a selection, and by a mask on its flags."""
+"""A table's rows are chosen by a selection, and by a mask on its flags."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -31,7 +31,7 @@ class Chosen(NamedTuple):
 
 
 def choose_rows(table: TextTable, source: Source) -> Chosen:
-    """The rows that match every selection which names a column."""
+    """Return the rows that match every selection which names a column."""
     if selection_key(source.select, "date", "time") is not None:
         table = with_date(table)
     select, columns, spanned = dict(table.choices.select), set(), []
@@ -56,7 +56,7 @@ def choose_rows(table: TextTable, source: Source) -> Chosen:
 
 
 def mask_rows(table: TextTable, source: Source) -> tuple[TextTable, set[str]]:
-    """The rows that meet the source's mask, and the columns of flags that it is about."""
+    """Return the rows that meet the source's mask, and the columns of flags that it is about."""
     if not source.mask or source.mask_file:
         return table, set()
     values, conditions = (
@@ -85,7 +85,7 @@ def mask_rows(table: TextTable, source: Source) -> tuple[TextTable, set[str]]:
 
 
 def date_axes(table: TextTable, source: Source) -> dict[str, Sequence[str]]:
-    """The dates that there are to choose from, if several, under the name to select by."""
+    """Return the dates that there are to choose from, if several, under the name to select by."""
     table = with_date(table)
     if (name := date_column(table)) is None:
         return {}
@@ -98,7 +98,10 @@ def date_axes(table: TextTable, source: Source) -> dict[str, Sequence[str]]:
 
 
 def _selected_columns(table: TextTable, source: Source) -> dict[str, str]:
-    """The key for each column. 'time' and 'date' both mean a column that is plainly the date."""
+    """Return the key for each column.
+
+    'time' and 'date' both mean a column that is plainly the date.
+    """
     free = {key: step for key, step in source.select.items() if key not in table.choices.select}
     keys = {name: selection_key(free, name) for name in table.columns}
     found = {name: key for name, key in keys.items() if key is not None}
@@ -126,7 +129,10 @@ def _dates_the_values(table: TextTable, name: str) -> bool:
 def _labels(
     name: str, written: list[str], wanted: str, order: str | None
 ) -> tuple[list[str], str, list[str]]:
-    """Dates in ISO form, also the one that is wanted. One named as written needs no order."""
+    """Return dates in ISO form, also the one that is wanted.
+
+    One named as written needs no order.
+    """
     try:
         labels, notes = iso_dates(name, written, order)
     except UnsettledError:

@@ -1,4 +1,4 @@
-"""The ways in which tables spell a place: minutes, hemispheres, and points in one cell."""
+"""Tables spell a place in many ways: with minutes, with hemispheres, or as a point in one cell."""
 
 import re
 from collections.abc import Sequence
@@ -150,7 +150,7 @@ def stray_minutes(table: TextTable, labels: Sequence[str], x: Floats, y: Floats)
 
 
 def point_column(table: TextTable) -> tuple[str, Floats, Floats] | None:
-    """A column of points and their x and y, in a table that has no other coordinates."""
+    """Return a column of points and their x and y, in a table that has no other coordinates."""
     if names.coordinate_pairs(list(table.columns)):
         return None
     for name, cells in table.columns.items():
@@ -168,7 +168,7 @@ def _stem(name: str) -> str:
 
 
 def _part(name: str, axis: str | None) -> str | None:
-    """What a column's name says that it adds to degrees, as 'lat_min' or 'N/S' do."""
+    """Return what a column's name says that it adds to degrees, as 'lat_min' or 'N/S' do."""
     plain = re.sub(r"\b([nsew]) ([nsew])$", r"\1\2", re.sub(r" \d+$", "", names.words(name)))
     before, _, last = plain.rpartition(" ")
     if before and axis and axis not in (names.axis_of(before), names.loose_axis_of(before)):
@@ -200,7 +200,7 @@ def _written(table: TextTable, name: str) -> tuple[Floats, list[str]]:
 
 
 def _hidden_minutes(name: str, values: Floats) -> list[str]:
-    """45.30 for 45° 30′ gives itself away only in numbers: no fraction reaches .60."""
+    """Warn of 45.30 for 45° 30′, which shows only in that no fraction reaches .60."""
     distinct = np.unique(np.abs(values[np.isfinite(values)]))
     fractions = np.round(distinct % 1, 6)
     if len(np.unique(fractions)) < 25 or np.ptp(distinct) < 2 or fractions.max() >= 0.6:

@@ -1,4 +1,4 @@
-"""Columns of text under distinct names."""
+"""A table holds columns of text under distinct names."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -67,7 +67,7 @@ class TextTable:
         notes: list[str],
         units: Mapping[str, str] | None = None,
     ) -> Self:
-        """From typed values. The rows' numbers stand for lines."""
+        """Make a table of typed values. The rows' numbers stand for lines."""
         limits.check(len(columns), limits.LAYERS, "columns")
         cells = [[as_text(value) for value in values] for values in columns.values()]
         if not cells or not cells[0]:
@@ -98,20 +98,20 @@ class TextTable:
         return cls(columns, column_units, lines, notes)
 
     def take(self, rows: Sequence[int], *notes: str) -> Self:
-        """Only some rows."""
+        """Return only some rows."""
         columns = {name: [cells[i] for i in rows] for name, cells in self.columns.items()}
         lines = [self.lines[i] for i in rows]
         return replace(self, columns=columns, lines=lines, notes=[*self.notes, *notes])
 
     def extended(self, columns: Mapping[str, Sequence[str]], *notes: str) -> Self:
-        """With more columns, which take the place of any of the same name."""
+        """Return the table with more columns, which take the place of any of the same name."""
         units = {name: names.units_of(name) for name in columns} | self.units
         return replace(
             self, columns={**self.columns, **columns}, units=units, notes=[*self.notes, *notes]
         )
 
     def placed(self, places: Places) -> Self:
-        """With each row's place, which outranks any columns of coordinates."""
+        """Return the table with each row's place, which outranks any columns of coordinates."""
         east, north = axis_labels(places.crs)
         columns = {
             east: [*map(as_text, places.x.tolist())],
@@ -120,7 +120,7 @@ class TextTable:
         return replace(self.extended(columns), position=(east, north), crs=places.crs)
 
     def cite(self, name: str, rows: Sequence[int]) -> str:
-        """Some cells with their lines, for a message."""
+        """Return some cells with their lines, for a message."""
         cells = self.columns[name]
         shown = [f"{listed([cells[i].strip()])} on line {self.lines[i]}" for i in rows[:3]]
         return ", ".join(shown) + (", …" if len(rows) > 3 else "")

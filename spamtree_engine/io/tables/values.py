@@ -1,4 +1,4 @@
-"""Which columns hold measurements, and their values."""
+"""This module tells which columns hold measurements, and reads their values."""
 
 import re
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _SUBSTITUTES: dict[str | None, str] = {"half": "half the limit, or 0 with none",
 
 
 class Column(NamedTuple):
-    """A column's numbers, and what was assumed, converted or dropped to get them."""
+    """A column holds numbers, and notes on what was assumed, converted or dropped to get them."""
 
     values: Floats
     units: str
@@ -31,7 +31,7 @@ class Column(NamedTuple):
 
 @dataclass
 class Values:
-    """Reads a table's columns as numbers, all by the same conventions.
+    """This class reads a table's columns as numbers, all by the same conventions.
 
     decimal, censored: the source's settings.
     """
@@ -104,7 +104,9 @@ class Values:
         return Column(values, suffix or units, notes)
 
     def is_label(self, name: str, values: Floats) -> bool:
-        """Whether a column of numbers names or dates its rows, rather than measures something."""
+        """Return whether a column of numbers names or dates its rows, rather than measures
+        something.
+        """
         valid = values[np.isfinite(values)]
         whole = bool(valid.size) and not (valid % 1).any()
         if names.is_identifier(name, whole_numbers=whole) or (whole and names.is_time(name)):
@@ -118,7 +120,7 @@ class Values:
         return any(re.fullmatch(r"0\d+", numbers.tidy(cell)) for cell in self.table.columns[name])
 
     def mark(self, name: str) -> str:
-        """The column's decimal mark: by its own cells if they tell, else by the table's."""
+        """Return the column's decimal mark: by its own cells if they tell, else by the table's."""
         if name in (self.table.position or ()):
             return "."
         if self.decimal:

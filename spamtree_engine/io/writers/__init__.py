@@ -1,2 +1,2 @@
-"""One module for each format of maps. Each has `write(maps: Tiled, path)`, which holds no more
+"""Each format of maps has a module. Each has `write(maps: Tiled, path)`, which holds no more
 than one tile at a time."""

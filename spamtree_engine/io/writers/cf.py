@@ -1,4 +1,4 @@
-"""Maps laid out by the CF conventions, for any store of named arrays."""
+"""Maps are laid out by the CF conventions, for any store of named arrays."""
 
 import re
 from collections.abc import Callable, Collection, Mapping
@@ -50,7 +50,7 @@ def fill(maps: Tiled, create: Create) -> dict[str, Any]:
 
 
 def legal(name: str, taken: Collection[str]) -> str:
-    """A name that NetCDF allows, and that cannot be a path."""
+    """Return a name that NetCDF allows, and that cannot be a path."""
     name = re.sub(r"^\W|[/\\\x00-\x1f\x7f]", "_", name)
     while name in taken:
         name = f"_{name}"

@@ -1,4 +1,4 @@
-"""One row for each cell. A CSV cannot state a projection, so degrees are given too."""
+"""A CSV has one row for each cell. It cannot state a projection, so degrees are given too."""
 
 from pathlib import Path
 

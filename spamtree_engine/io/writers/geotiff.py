@@ -1,4 +1,4 @@
-"""A cloud-optimised GeoTIFF with one named band for each map."""
+"""This module writes a cloud-optimised GeoTIFF with one named band for each map."""
 
 from pathlib import Path
 
@@ -13,7 +13,7 @@ _CACHE = 2**27  # bytes; GDAL's own limit grows with the machine's memory
 
 
 def write(maps: Tiled, path: Path) -> None:
-    """The format has its overviews first, so it is copied from a plain file beside it."""
+    """Write the maps to a plain file and copy that, since the format has its overviews first."""
     grid, plain = maps.grid, path.with_name(f"plain-{path.name}")
     with rasterio.Env(GDAL_CACHEMAX=_CACHE):
         with rasterio.open(

@@ -1,4 +1,4 @@
-"""Compressed NetCDF 4, of maps or of draws."""
+"""This module writes compressed NetCDF 4, of maps or of draws."""
 
 import threading
 from collections.abc import Mapping
@@ -26,7 +26,7 @@ def write(maps: Tiled, path: Path) -> None:
 
 
 def write_draws(draws: "xr.Dataset", path: Path) -> None:
-    """ArviZ's layout: a group "posterior" with a variable, by chain and draw, for each name."""
+    """Write ArviZ's layout: a group "posterior" with each variable by chain and draw."""
     with _LIBRARY, netCDF4.Dataset(path, "w") as file:
         group = file.createGroup("posterior")
         for axis in ("chain", "draw"):

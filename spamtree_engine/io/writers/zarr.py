@@ -1,4 +1,4 @@
-"""A Zarr store of format 2, which xarray, GDAL and R all read."""
+"""This module writes a Zarr store of format 2, which xarray, GDAL and R all read."""
 
 import re
 from collections.abc import Mapping
