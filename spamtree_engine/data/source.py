@@ -43,7 +43,9 @@ class Source(Settings):
     )
     scale = param.Number(**_UNSET, doc="Multiplies the stored numbers, in place of the file's own.")
     offset = param.Number(**_UNSET, doc="Is added after scaling, in place of the file's own.")
-    units = param.String(**_UNSET, doc="The units of the values, in place of the file's own.")
+    units = param.String(
+        **_UNSET, doc="Units in place of the file's own: 'mm', or by layer, 'tmax=°C, rain=mm'."
+    )
     crop = param.List(
         **_UNSET,
         item_type=_NUMBER,
@@ -155,6 +157,13 @@ class Source(Settings):
                 "The settings 'scale' and 'offset' must be finite, and 'scale' cannot be 0. Give "
                 "numbers such as 0.1 and -273.15."
             )
+
+    def units_of(self, layer: str) -> str:
+        """Return the units that the setting gives a layer; empty if it gives none."""
+        if "=" not in (self.units or ""):
+            return self.units or ""
+        pairs = (item.rpartition("=") for item in _items(self.units))
+        return next((units.strip() for name, _, units in pairs if name.strip() == layer), "")
 
     def files(self) -> dict[str, str]:
         """Return the paths that the source names, by setting."""

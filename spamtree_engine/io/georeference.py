@@ -80,7 +80,7 @@ def settle_crs(stated: CRS | None, given: str | None) -> tuple[CRS | None, list[
 
 
 def lonlat_crs(given: str | None) -> tuple[CRS, list[str]]:
-    """Return the system of coordinates known to be longitude and latitude, but of no stated datum."""
+    """Return the system of longitudes and latitudes whose datum is not stated."""
     crs = parse_crs(given)
     if crs is not None and is_lonlat(crs):
         return crs, []

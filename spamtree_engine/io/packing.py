@@ -150,9 +150,9 @@ def to_physical(name: str, values: Floats, packing: Packing, source: Source) -> 
     if is_packed:
         notes += _scale(name, values, scale, offset) + gaps.drop_given(name, values, unseen)
         notes += gaps.drop_undeclared(name, values, kept, packing.declared)
-    elif source.scale is None and not source.units:
+    elif source.scale is None and not source.units_of(name):
         notes += count_warnings(name, values, packing.units)
-    if offset != packing.offset and packing.units and not source.units:
+    if offset != packing.offset and packing.units and not source.units_of(name):
         notes.append(
             f"{name!r} is still said to be in {packing.units}. If not, say FILE::units=NAME."
         )

@@ -45,7 +45,7 @@ def object_polygons(data: Tabular) -> Polygons:
         return _polygons(replace(features, columns=index | features.columns))
 
 
-def _polygons(features: vector.Features) -> Polygons:
+def _polygons(features: vector.FeatureSet) -> Polygons:
     shapes = shapely.make_valid(features.shapes, method="structure", keep_collapsed=False)
     kept = shapely.area(shapes) > 0
     if not kept.any():

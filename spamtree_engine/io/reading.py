@@ -93,7 +93,7 @@ def _read(file: Opened, source: Source) -> list[Layer]:
         replace(
             layer,
             source=source.replace(layers=[layer.name], select=select),
-            units=source.units or layer.units,
+            units=source.units_of(layer.name) or layer.units,
             notes=tuple(
                 prefixed(f"{name}: ", note)
                 for note in warnings_first([*file.choices.notes, *layer.notes, *last])

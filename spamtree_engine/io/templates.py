@@ -37,7 +37,7 @@ def array_grid(template: Labelled) -> Grid:
 
 
 def on_axes_of(template: Labelled, maps: xr.Dataset) -> xr.Dataset:
-    """Return maps with the template's own numbers for x and y, since xarray aligns only equal ones."""
+    """Return maps with the template's own x and y, since xarray aligns only equal ones."""
     for name in maps.indexes.keys() & {"x", "y"}:
         own = maps[name].to_numpy()
         for axis in template.coords.values():

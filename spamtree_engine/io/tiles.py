@@ -123,7 +123,7 @@ def _joined(name: str, tiles: list[Layer], source: Source) -> list[Layer]:
 
 
 def _corners(tiles: Sequence[Layer]) -> np.ndarray | None:
-    """Return the row and column of each tile's first cell on the first's grid, if all lie on that."""
+    """Return the row and column of each tile's first cell on the first's grid, if all fit it."""
     grids = [tile.geometry for tile in tiles if isinstance(tile.geometry, Grid)]
     if len(grids) < len(tiles) or any(grid.crs != grids[0].crs for grid in grids):
         return None

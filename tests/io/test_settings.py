@@ -22,6 +22,7 @@ def test_scale_offset_and_units_replace_the_files_own(read, geotiff, csv):
     assert st.load(f"{path}::offset=0")[0].values[0, 0] == 50
     table = csv("lon,lat,t\n8,50,181\n9,50,-9999\n9,51,204\n")
     np.testing.assert_allclose(read(f"{table}::scale=0.1")["t"].values, [18.1, np.nan, 20.4])
+    assert read(f"{table}::units=rain=mm, t=°C")["t"].units == "°C"
     with pytest.raises(InputError, match="cannot be 0"):
         Source.parse("a.tif::scale=0")
 

@@ -99,7 +99,7 @@ class Variable:
         return np.ascontiguousarray(stored.transpose([kept.index(d) for d in dims if d in kept]))
 
     def read(self, dims: Sequence[str], at: Mapping[str, int | slice]) -> Floats:
-        """Return a coordinate's physical values along `dims`, as `block` does its stored numbers."""
+        """Return a coordinate's physical values along `dims`, as `block` does stored ones."""
         whole = (size for dim, size in self.sizes.items() if dim in dims and dim not in at)
         limits.check(math.prod(whole), limits.CELLS, f"values of {self.name!r}")
         return unpack(self.name, self.block(dims, at), self.attributes)[0]

@@ -37,7 +37,7 @@ _MARKS = {
 
 
 def read_table(source: Source) -> TextTable:
-    """Return the table in a text file, whose separator is the one that reveals coordinate columns."""
+    """Return the table in a text file, split by the separator that reveals coordinate columns."""
     path = Path(source.path)
     limits.check(path.stat().st_size, limits.TEXT_BYTES, "bytes of text")
     text, notes = _decode(path.read_bytes(), source.encoding)

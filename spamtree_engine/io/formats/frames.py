@@ -8,7 +8,7 @@ import pandas as pd
 
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
-from spamtree_engine.io.formats.vector import Features, feature_table
+from spamtree_engine.io.formats.vector import FeatureSet, feature_table
 from spamtree_engine.io.georeference import known_crs
 from spamtree_engine.io.safety import limits
 from spamtree_engine.io.tables.table import TextTable
@@ -30,14 +30,16 @@ class FrameReader:
             return feature_table(self.read_features(source), source, [])
         return TextTable.from_columns(self._columns(), [])
 
-    def read_features(self, source: Source) -> Features:
+    def read_features(self, source: Source) -> FeatureSet:
         if not self._geometry:
             raise InputError("it has no geometry. Give a GeoDataFrame or a GeoSeries.")
         columns, shapes = self._columns(), self._frame[self._geometry[0]].array
-        return Features(np.asarray(shapes), known_crs(shapes.crs and shapes.crs.to_wkt()), columns)
+        return FeatureSet(
+            np.asarray(shapes), known_crs(shapes.crs and shapes.crs.to_wkt()), columns
+        )
 
     def _columns(self) -> dict[str, list[Any]]:
-        """Return the named levels of the index and the columns, with None for whatever is missing."""
+        """Return the named levels of the index and the columns, with None for what is missing."""
         frame, index = self._frame, self._frame.index
         limits.check_table(frame.size)
         levels = [name for name in index.names if name is not None and name not in frame.columns]

@@ -29,7 +29,7 @@ _START = re.compile(rb"GRIB...[\x01\x02]", re.DOTALL)
 _END = re.compile(rb"7777(?=\0*(GRIB|\Z))")
 
 
-class Message(NamedTuple):
+class GribMessage(NamedTuple):
     """A message is one field: where its bytes are, which band of them it is, and what it holds."""
 
     address: str
@@ -66,11 +66,13 @@ def band_names(source: Source) -> tuple[list[str], Choices]:
     )
 
 
-def _times(series: dict[str, list[Message]]) -> list[str]:
+def _times(series: dict[str, list[GribMessage]]) -> list[str]:
     return selection.step_labels(sorted({m.time for own in series.values() for m in own}))
 
 
-def _inventory(source: Source) -> tuple[dict[str, Message], dict[str, list[Message]], str | None]:
+def _inventory(
+    source: Source,
+) -> tuple[dict[str, GribMessage], dict[str, list[GribMessage]], str | None]:
     """Return the messages by name, their series by name, and the key that selects a time."""
     path = Path(source.path)
     found = list(_messages(path))
@@ -88,7 +90,7 @@ def _inventory(source: Source) -> tuple[dict[str, Message], dict[str, list[Messa
             )
         names = gdal.named_bands(raster, path) if not key or len(found) <= limits.LAYERS else {}
     messages = {name: found[band - 1] for name, band in names.items()}
-    groups: dict[tuple[str, str], list[Message]] = {}
+    groups: dict[tuple[str, str], list[GribMessage]] = {}
     for message in sorted(found, key=lambda message: message.time):
         groups.setdefault((message.element, message.level), []).append(message)
     elements = [element for element, _ in groups]
@@ -102,7 +104,7 @@ def _inventory(source: Source) -> tuple[dict[str, Message], dict[str, list[Messa
     return messages, series, None if names_messages else key
 
 
-def _messages(path: Path) -> Iterator[Message]:
+def _messages(path: Path) -> Iterator[GribMessage]:
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         end = 0
         while found := _START.search(data, end):
@@ -118,11 +120,11 @@ def _messages(path: Path) -> Iterator[Message]:
                 fields += data[at + 4] == 7
                 at += max(int.from_bytes(data[at : at + 4]), 5)
             address = f"/vsisubfile/{start}_{end - start},{path}"
-            yield from (Message(address, band + 1, edition) for band in range(fields))
+            yield from (GribMessage(address, band + 1, edition) for band in range(fields))
 
 
 @contextmanager
-def _opened(message: Message) -> Iterator[DatasetReader]:
+def _opened(message: GribMessage) -> Iterator[DatasetReader]:
     # GDAL converts kelvin to Celsius in edition 2. In edition 1 it would only say so.
     convert = "YES" if message.edition == 2 else "NO"
     with (
@@ -132,13 +134,13 @@ def _opened(message: Message) -> Iterator[DatasetReader]:
         yield raster
 
 
-def _layer(name: str, message: Message, source: Source) -> Layer:
+def _layer(name: str, message: GribMessage, source: Source) -> Layer:
     note = f"{name!r} is {message.description}, valid at {message.time}."
     with _opened(message) as raster:
         return gdal.band_layers(raster, {name: message.band}, source, Choices(notes=[note]))[0]
 
 
-def _selected(name: str, series: Sequence[Message], key: str, source: Source) -> Layer:
+def _selected(name: str, series: Sequence[GribMessage], key: str, source: Source) -> Layer:
     select = selection.used(source.select, key)
     labels = selection.step_labels([message.time for message in series])
     steps = selection.find_steps(key, labels, select[key])

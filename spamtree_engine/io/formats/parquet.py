@@ -32,7 +32,7 @@ def read_table(source: Source) -> TextTable:
         return TextTable.from_columns(columns, notes)
     import shapely
 
-    from spamtree_engine.io.formats.vector import Features, feature_table
+    from spamtree_engine.io.formats.vector import FeatureSet, feature_table
 
     stored, encoding = columns.pop(geo["primary_column"]), about.get("encoding", "WKB")
     with damage(_DAMAGED):
@@ -43,7 +43,7 @@ def read_table(source: Source) -> TextTable:
             shapes = shapely.from_wkb(stored, on_invalid="ignore")
     crs = about.get("crs", "EPSG:4326")
     crs = known_crs(json.dumps(crs) if isinstance(crs, dict) else crs)
-    return feature_table(Features(shapes, crs, columns), source, notes)
+    return feature_table(FeatureSet(shapes, crs, columns), source, notes)
 
 
 def _pairs(cell: Any) -> Any:

@@ -28,8 +28,8 @@ _BINARY = (b"SQLite format 3\0", b"\0\0'\n")
 
 
 @dataclass(frozen=True, eq=False)
-class Features:
-    """Features are (n,) Shapely geometries or None, with columns of attributes, each (n,)."""
+class FeatureSet:
+    """A feature set is (n,) Shapely shapes or None, with columns of attributes, each (n,)."""
 
     shapes: np.ndarray
     crs: CRS | None
@@ -42,7 +42,7 @@ def read_table(source: Source) -> TextTable:
     return feature_table(read_features(source), source, [])
 
 
-def read_features(source: Source) -> Features:
+def read_features(source: Source) -> FeatureSet:
     """Return the features of the file's only layer, or of the one that is selected."""
     path = Path(source.path)
     with path.open("rb") as file:
@@ -54,7 +54,7 @@ def read_features(source: Source) -> Features:
     return features
 
 
-def feature_table(features: Features, source: Source, notes: list[str]) -> TextTable:
+def feature_table(features: FeatureSet, source: Source, notes: list[str]) -> TextTable:
     shapes = features.shapes
     if extended := int(np.count_nonzero(shapely.get_num_coordinates(shapes) > 1)):
         notes = [*notes, f"took the centre of {counted(extended, 'feature')} larger than a point."]
@@ -107,7 +107,7 @@ def holds_features(path: Path) -> bool:
         raise InputError("the GeoPackage is damaged. Download or save it again.") from error
 
 
-def _by_gdal(source: Source) -> Features:
+def _by_gdal(source: Source) -> FeatureSet:
     import pyogrio.errors
     import pyogrio.raw
     import pyogrio.util
@@ -130,12 +130,12 @@ def _by_gdal(source: Source) -> Features:
         ) from error
     blobs = [None] * max(map(len, values), default=0) if blobs is None else blobs
     columns = dict(zip(about["fields"], values, strict=True))
-    return Features(
+    return FeatureSet(
         shapely.from_wkb(blobs, on_invalid="fix"), known_crs(about["crs"]), columns, choices
     )
 
 
-def _geojson(path: Path) -> Features:
+def _geojson(path: Path) -> FeatureSet:
     """Read here, because GDAL would fetch a coordinate system that the file links to."""
     limits.check(path.stat().st_size, limits.TEXT_BYTES, "bytes")
     try:
@@ -156,5 +156,7 @@ def _geojson(path: Path) -> Features:
             "it is not GeoJSON, a GeoPackage or a shapefile, or it is cut short. Save it as one."
         ) from error
     if not whole.get("crs"):
-        return Features(shapes, LONLAT, columns)
-    return Features(shapes, known_crs(named if re.fullmatch(r"[\w:./]+", named) else None), columns)
+        return FeatureSet(shapes, LONLAT, columns)
+    return FeatureSet(
+        shapes, known_crs(named if re.fullmatch(r"[\w:./]+", named) else None), columns
+    )

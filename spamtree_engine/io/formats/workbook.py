@@ -23,7 +23,7 @@ _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d+)["'][
 
 
 def read_table(source: Source) -> TextTable:
-    """Return the sheet that is selected, or else the only one that holds a table with coordinates."""
+    """Return the selected sheet, or else the only one that holds a table with coordinates."""
     sheets = _sheets(Path(source.path))
     if not sheets:
         raise InputError("its sheets are all empty. Check that it was saved whole.")
@@ -56,7 +56,7 @@ def _sheets(path: Path) -> dict[str, list[Row]]:
 
 
 def _check_extent(path: Path) -> None:
-    """Check the rectangle around each sheet's cells, which the library fills however few they are."""
+    """Check the rectangle around each sheet's cells, since the library fills all of it."""
     with zipfile.ZipFile(path) as archive:
         archives.check_zip(archive)
         entries = [e for e in archive.infolist() if not e.filename.startswith("xl/media/")]

@@ -226,7 +226,7 @@ def _check_unit(name: str, table: TextTable, crs: CRS) -> None:
 
 
 def _impossible_degrees(places: Places, table: TextTable) -> Bools:
-    """Return the rows with impossible degrees, and refuse if they are too many for typing errors."""
+    """Return the rows with impossible degrees, and refuse too many to be typing errors."""
     x, y = np.abs(places.x), np.abs(places.y)
     impossible = (x > 360) | (y > 90)
     located = np.isfinite(x + y).sum()

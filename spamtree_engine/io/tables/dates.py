@@ -74,7 +74,7 @@ def with_date(table: TextTable) -> TextTable:
     pieces = date_pieces(table)
     if not pieces or "date" in map(names.words, table.columns) or date_column(table):
         return table
-    kept = [piece for piece in ("year", "month", "day") if piece in pieces]
+    kept: list[str] = [piece for piece in ("year", "month", "day") if piece in pieces]
     if "day" not in pieces and "day of year" in pieces:
         kept = ["year", "day of year"]
     rows = list(zip(*(table.columns[pieces[piece]] for piece in kept), strict=True))
@@ -141,7 +141,7 @@ def iso_dates(name: str, cells: Sequence[str], order: str | None) -> tuple[list[
 
 
 def _are_serial(name: str, cells: Sequence[str]) -> bool:
-    """Return whether a column called 'date' counts days as spreadsheets do, between 1927 and 2036."""
+    """Return whether a column called 'date' counts days as spreadsheets do, from 1927 to 2036."""
     filled = [cell.strip() for cell in cells if _is_filled(cell)]
     is_date = names.words(name) in ("date", "datetime", "datum", "fecha")
     return is_date and bool(filled) and all(re.fullmatch(r"[1-4]\d{4}(\.\d+)?", c) for c in filled)

@@ -199,7 +199,7 @@ def _starts_with_units(body: list[Row], header: list[str]) -> bool:
 
 
 def _has_row_names(body: list[Row], width: int) -> bool:
-    """Return whether the first column numbers the rows without a header, as R's write.table does."""
+    """Return whether the first column numbers the rows without a header, as R writes it."""
     if any(len(cells) != width + 1 for _, cells in body) or not any(c[-1] for _, c in body):
         return False
     return all(cells[0] == str(i) for i, (_, cells) in enumerate(body, start=1))

@@ -117,7 +117,7 @@ def _sites(places: Places) -> Ints:
 def _series(
     values: Values, long: Long | None, others: set[str], sites: Ints, wanted: list[str]
 ) -> tuple[dict[str, Series], list[str]]:
-    """Return the variables that are wanted, or else all measurements, with notes on what is none."""
+    """Return the wanted variables, or else all measurements, with notes on what is none."""
     table, variables = values.table, long.rows if long else {}
     header = [n for n in table.columns if not long or n not in (long.variable, long.value)]
     found: dict[str, Series] = {}

@@ -105,6 +105,6 @@ def is_vertical(name: str) -> bool:
 
 
 def is_key(name: str) -> bool:
-    """Return whether a column may name stations in two files alike, as the number of a row cannot."""
+    """Return whether a column may name stations in two files alike, as a row's number cannot."""
     counts_rows = re.fullmatch(r"(unnamed|column) \d+|index|idx|row|fid|object ?id", words(name))
     return not counts_rows and (is_identifier(name, whole_numbers=True) or "name" in words(name))

@@ -64,7 +64,7 @@ def _codes(written: list[str]) -> dict[str, CRS | None]:
 def _zones(name: str, written: list[str], places: Places) -> dict[str, CRS | None]:
     """Return the zones' systems, on the datum of the one that the user gave."""
     zones = {cell: (int(m[1]), m[2]) for cell in written if (m := _ZONE.fullmatch(cell))}
-    numbers, letters = ({zone[i] for zone in zones.values()} for i in (0, 1))
+    numbers, letters = {n for n, _ in zones.values()}, {c for _, c in zones.values()}
     given = _zone_of(places.crs)
     if not zones or len(zones) < len(written):
         return {}
