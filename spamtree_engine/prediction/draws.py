@@ -1,16 +1,19 @@
 """Joint draws from the predictive distribution.
 
-At each place a draw is m + √v·z, where m and v are the mean and variance of one component of the
-mixture that `Predictor` gives there. So draws and maps have the same distribution, place by place.
+A fitted tree has no knots in a gap, so its draws would break at every cut there. The places to be
+drawn therefore join the observations, and each component of the predictive mixture is simulated,
+with its own parameters and turn, on a tree that is grown on both. Each simulated value x becomes
 
-The field z is standard normal at each place, and carries the dependence between places: it is a
-standardised conditional simulation, under that draw's parameters. A fitted tree has no knots in a
-gap, and would make the gap's cells independent. So for z the places join the observations, and the
-tree is grown on both.
+    M + (x − M′)·√(V / V′),
+
+where M and V are the mean and the variance that `Predictor` gives at its place, and M′ and V′ are
+those of the simulations. On the transformed scale, draws thus have the maps' mean and variance.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache, partial
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +27,7 @@ from spamtree_engine.model.outcome import precision
 from spamtree_engine.prediction.components import TURNS, Components
 from spamtree_engine.prediction.predictor import Predictive, Predictor
 from spamtree_engine.progress import OnFraction, part_of
-from spamtree_engine.solver.solver import Solver
+from spamtree_engine.solver.solver import Conditional, Solver
 
 _BATCH = 10_000_000  # numbers drawn at once
 _BYTES_PER_ROW = 1500  # of a tree, its solver and the mixture, about
@@ -34,7 +37,7 @@ PREDICTING = 0.4  # of the time of drawing, about
 class Batch(NamedTuple):
     """Some of the draws of one quantity, on its transformed scale.
 
-    field: (rows, m), without noise. noise: (rows, m), the variance of the noise.
+    field: (rows, m), without noise. noise: (rows, 1), the variance of the noise.
     """
 
     field: Floats
@@ -86,67 +89,71 @@ def batches(
     rng: np.random.Generator,
     on_progress: OnFraction | None,
 ) -> Iterator[tuple[Ints, list[Batch]]]:
-    """Yield the numbers of some of the `count` draws, and those draws of each quantity.
-
-    The draws take the K components in turn. A draw of component k gets a number u between k/K and
-    (k + 1)/K, and at each place uses the component at which the cumulative weight passes u. That is
-    k itself where the weights are equal, and never a tree at one of its own cuts.
-    """
+    """Yield the numbers of some of the `count` draws, and those draws of each quantity."""
     total, done = components.dataset.spec.parameter_draws, 0
-    owner = (rng.integers(total) + np.arange(count)) % total
-    rows = Rows.join([margin.rows for margin in margins])
-    edges = np.cumsum([len(margin.where) for margin in margins])[:-1]
-    for numbers, scores in _standard_fields(components, rows, owner, rng):
-        levels = (owner[numbers] + rng.uniform(size=len(numbers))) / total
-        pairs = zip(margins, np.split(scores, edges), strict=True)
-        yield numbers, [_with_margins(margin, own, levels) for margin, own in pairs]
-        done += len(numbers)
-        if on_progress:
-            on_progress(done / count)
+    owner = (rng.integers(total) + np.arange(count)) % total  # the component of each draw
+    shares = np.bincount(owner, minlength=total) / count
+    simulation = _ConditionalSimulation(components, Rows.join([own.rows for own in margins]))
+    mean, variance, noise = np.hstack([own.pooled() for own in margins])[..., None]
+    own_mean, own_variance, own_noise = simulation.pooled(shares)[..., None]
+    stretch = np.sqrt(variance / np.where(own_variance > 0, own_variance, np.inf))
+    edges = np.cumsum([len(own.where) for own in margins])[:-1]
+    size = max(_BATCH // len(simulation.dataset.y), 1)
+    for component, conditional in simulation.conditionals(np.flatnonzero(shares)):
+        noises = np.split(noise * simulation.noise(conditional)[:, None] / own_noise, edges)
+        own = np.flatnonzero(owner == component)
+        for numbers in np.split(own, range(size, len(own), size)):
+            drawn = mean + stretch * (simulation.draw(conditional, len(numbers), rng) - own_mean)
+            parts = zip((x.quantity for x in margins), np.split(drawn, edges), noises, strict=True)
+            yield numbers, [Batch(q.centre + q.scale * x, q.scale**2 * v) for q, x, v in parts]
+            done += len(numbers)
+            if on_progress:
+                on_progress(done / count)
 
 
-def _standard_fields(
-    components: Components, targets: Rows, owner: Ints, rng: np.random.Generator
-) -> Iterator[tuple[Ints, Floats]]:
-    """Yield the numbers of some draws and their z, (rows, m). owner: each draw's component."""
-    dataset, spec = components.dataset, components.dataset.spec
-    rows = Rows.join([dataset.rows, targets])
-    _check_memory(len(rows.variable), 0)
-    order = np.lexsort((*rows.coords.T, rows.variable))
-    unknown = order >= len(dataset.y)
-    y = np.r_[dataset.y, np.zeros(unknown.sum())]
-    extended = replace(dataset, rows=rows.take(order), y=y[order])
-    back, per_turn = np.argsort(order[unknown]), spec.parameter_draws // TURNS
-    design = spec.tree.replace(levels=None, memory=None, pull={}, top=[])
-    if spec.tree.levels == 1:
-        design.knots = None
+class _ConditionalSimulation:
+    """The components of the mixture, on trees that hold some targets beside the observations."""
 
-    for turn in np.unique(owner // per_turn).tolist():
-        tree = components.tree(extended, design, turn)
-        solver = Solver(tree, threads=components.threads, unknown=unknown)
-        size = max(_BATCH // (len(back) + len(tree.knot_index)), 1)
-        for component, table in enumerate(components.tables(turn), start=turn * per_turn):
-            if len(own := np.flatnonzero(owner == component)):
-                conditional = components.condition(solver, table)
-                mean, variance = conditional.predict(targets)
-                sd = np.sqrt(np.where(variance > 0, variance, np.inf))
-                for numbers in np.split(own, range(size, len(own), size)):
-                    drawn = conditional.draw(len(numbers), rng)[back]
-                    yield numbers, (drawn - mean[:, None]) / sd[:, None]
+    def __init__(self, components: Components, targets: Rows) -> None:
+        self._components, self._targets = components, targets
+        observed, tree = components.dataset, components.dataset.spec.tree
+        rows = Rows.join([observed.rows, targets])
+        _check_memory(len(rows.variable), 0)
+        order = np.lexsort((*rows.coords.T, rows.variable))
+        y = np.r_[observed.y, np.zeros(len(targets.variable))]
+        self.dataset = replace(observed, rows=rows.take(order), y=y[order])
+        self._unknown = order >= len(observed.y)
+        self._back = np.argsort(order[self._unknown])
+        knots = None if tree.levels == 1 else tree.knots
+        design = tree.replace(levels=None, knots=knots, memory=None, pull={}, top=[])
+        self._tree = cache(partial(components.tree, self.dataset, design))
 
+    def conditionals(self, chosen: Ints) -> Iterator[tuple[int, Conditional]]:
+        """Yield some components by their numbers, each conditioned on the observations."""
+        components, per_turn = self._components, self.dataset.spec.parameter_draws // TURNS
+        for turn, own in groupby(chosen.tolist(), lambda component: component // per_turn):
+            solver = Solver(self._tree(turn), threads=components.threads, unknown=self._unknown)
+            tables = components.tables(turn)
+            for component in own:
+                yield component, components.condition(solver, tables[component % per_turn])
 
-def _with_margins(margin: Predictive, scores: Floats, levels: Floats) -> Batch:
-    """Turn standard normal scores into draws from each row's mixture."""
-    means, variances, noises, weights = margin.moments
-    cumulative = weights.cumsum(axis=1) / weights.sum(axis=1, keepdims=True)
-    chosen = np.zeros(scores.shape, dtype=np.int16)
-    for share in cumulative.T[:-1]:
-        chosen += share[:, None] <= levels.astype(np.float32)
-    mean, sd, noise = (
-        np.take_along_axis(x, chosen, 1) for x in (means, np.sqrt(variances), noises)
-    )
-    centre, scale = margin.quantity.centre, margin.quantity.scale
-    return Batch(centre + scale * (mean + sd * scores), scale**2 * noise.astype(float))
+    def pooled(self, shares: Floats) -> Floats:
+        """Return the mean, variance and noise variance, (3, targets), of this mix of components."""
+        sums = np.zeros((3, len(self._back)))
+        for component, conditional in self.conditionals(np.flatnonzero(shares)):
+            mean, variance = conditional.predict(self._targets)
+            sums += shares[component] * np.array(
+                [mean, variance + mean**2, self.noise(conditional)]
+            )
+        sums[1] -= sums[0] ** 2
+        return sums
+
+    def noise(self, conditional: Conditional) -> Floats:
+        return conditional.table.noise[self._targets.variable]
+
+    def draw(self, conditional: Conditional, count: int, rng: np.random.Generator) -> Floats:
+        """Return joint draws of the field, (targets, count), on the model's scale."""
+        return conditional.draw(count, rng)[self._back]
 
 
 def _check_memory(rows: int, result_bytes: int) -> None:

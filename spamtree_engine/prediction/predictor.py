@@ -54,6 +54,13 @@ class Predictive(NamedTuple):
         parts = self.where[index], self.rows.take(index), self.moments[:, index]
         return type(self)(self.quantity, *parts)
 
+    def pooled(self) -> Floats:
+        """Return the mean, the variance and the noise variance, (3, n), on the model's scale."""
+        means, variances, noises, weights = self.moments.astype(float)
+        mean = np.average(means, 1, weights)
+        spread = variances + (means - mean[:, None]) ** 2
+        return np.array([mean, np.average(spread, 1, weights), np.average(noises, 1, weights)])
+
     def mixture(self, *, noise: bool) -> Mixture:
         """Return the distribution of a new observation, or without noise that of the field."""
         quantity, (means, variances, noises, weights) = self.quantity, self.moments.astype(float)
