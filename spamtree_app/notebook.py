@@ -9,6 +9,7 @@ no server, so zooming enlarges a map without redrawing it.
 """
 
 from collections.abc import Iterable, Sequence
+from typing import TypeAlias
 
 import holoviews as hv
 import numpy as np
@@ -25,16 +26,18 @@ from spamtree_app.plots.run_maps import RunMaps
 from spamtree_app.plots.scene import Scene, data_scene
 from spamtree_app.plots.tree import tree_scene
 from spamtree_app.plots.validation import agreement_plot, calibration_plot, model_colours
-from spamtree_engine.frontend import Kind, Region, Validation, build_tree, check_names, unusable
+from spamtree_engine.frontend import Kind, Region, Validation, build_tree, check_names
 
 __all__ = ["covariance", "layers", "maps", "tree", "validation"]
+
+Fitted: TypeAlias = st.Run | st.FittedModel
 
 _WIDTH = 900  # pixels, of a whole layout
 _LEGEND = 80  # pixels below a map's data, for its colour bar
 
 
 def layers(*inputs: st.Layer | Iterable[st.Layer]) -> hv.Layout:
-    """A map of each variable among some layers, as they were observed."""
+    """Draw a map of each variable among some layers, as they were observed."""
     given = [x for item in inputs for x in (item if isinstance(item, Iterable) else [item])]
     if not given or not all(isinstance(layer, st.Layer) for layer in given):
         raise st.InputError("Only layers can be drawn. Give what `load` returns.")
@@ -51,9 +54,9 @@ def layers(*inputs: st.Layer | Iterable[st.Layer]) -> hv.Layout:
 
 
 def maps(
-    run: st.Run, variable: str | None = None, *, predicted: xr.Dataset | None = None
+    run: Fitted, variable: str | None = None, *, predicted: xr.Dataset | None = None
 ) -> hv.Layout:
-    """The predicted mean of a variable, by default the first, beside its standard deviation.
+    """Draw the predicted mean of a variable, by default the first, beside its standard deviation.
 
     predicted: what `run.grid` has returned, to spare predicting it again.
     """
@@ -68,16 +71,16 @@ def maps(
     return _map_layout(run_maps.prediction.scenes(run_maps.opening_view(name)))
 
 
-def tree(run: st.Run, level: int = 1) -> hv.Layout:
-    """The cells of a level of the run's tree, where the roots are 1, and the knots down to it."""
-    built = build_tree(_checked(run).dataset, run.project.tree)
+def tree(run: Fitted, level: int = 1) -> hv.Layout:
+    """Draw the cells of a level of the tree, where the roots are 1, and the knots down to it."""
+    built = build_tree(_checked(run).dataset)
     if level not in range(1, built.levels + 1):
         raise st.InputError(f"There is no level {level}. Give one from 1 to {built.levels}.")
     return _map_layout([tree_scene(built, level - 1, Frame.around(run.outcomes))])
 
 
-def covariance(run: st.Run, *, kind: Kind = "covariance") -> hv.Layout:
-    """The fitted curve of each pair of variables, with its 95% band and the data's own rings.
+def covariance(run: Fitted, *, kind: Kind = "covariance") -> hv.Layout:
+    """Draw the fitted curve of each pair of variables, with its 95% band and the data's rings.
 
     kind: or "correlation", or "variogram".
     """
@@ -85,7 +88,7 @@ def covariance(run: st.Run, *, kind: Kind = "covariance") -> hv.Layout:
     rings = run.empirical(float(curves["distance"].max()), kind=kind)
     names = curves["first"].to_numpy().tolist()
     colours = style.variable_colours(names)
-    transforms = {name: how.partition(":")[0] for name, how in run.project.model.transforms.items()}
+    transforms = {name: how.partition(":")[0] for name, how in run.dataset.model.transforms.items()}
     charts = [
         covariance_plot(
             curves,
@@ -103,7 +106,7 @@ def covariance(run: st.Run, *, kind: Kind = "covariance") -> hv.Layout:
 
 
 def validation(found: Validation, variable: str | None = None) -> hv.Layout:
-    """A variable's held-out values against their predictions, and each model's calibration."""
+    """Draw a variable's held-out values against their predictions, and each model's calibration."""
     if not isinstance(found, Validation):
         raise st.InputError("There is no validation to draw. Give what `run.validate()` returns.")
     name = _chosen(variable, list(found.findings()))
@@ -116,9 +119,12 @@ def validation(found: Validation, variable: str | None = None) -> hv.Layout:
     return _chart_layout(charts, 2)
 
 
-def _checked(run: st.Run) -> st.Run:
-    if not isinstance(run, st.Run):
-        raise unusable(run, "drawn", "what `fit` or `Run(folder)` returns")
+def _checked(run: Fitted) -> Fitted:
+    if not isinstance(run, Fitted):
+        raise st.InputError(
+            f"An object of type {type(run).__name__} cannot be drawn. Give what `fit`,"
+            " `Run(folder)` or `FittedModel.fit` returns."
+        )
     return run
 
 
@@ -128,7 +134,7 @@ def _chosen(variable: str | None, names: list[str]) -> str:
 
 
 def _map_layout(scenes: Sequence[Scene]) -> hv.Layout:
-    """Maps of one frame, two abreast, that zoom together."""
+    """Lay out maps of one frame, two abreast, that zoom together."""
     left, bottom, right, top = scenes[0].frame.home
     width = _WIDTH // 2 if len(scenes) > 1 else 2 * _WIDTH // 3
     height = round(width * np.clip((top - bottom) / (right - left), 0.4, 1.2))

@@ -23,7 +23,6 @@ from .io import write_table as write_table
 from .io.maps import cell_centres as cell_centres
 from .io.maps import map_grid as map_grid
 from .io.maps import masked as masked
-from .io.objects import unusable as unusable
 from .io.polygons import read_polygons as read_polygons
 from .io.problems import UnsettledError as UnsettledError
 from .io.survey import Survey as Survey

@@ -13,7 +13,7 @@ from spamtree_engine.model.transforms import Transform
 from spamtree_engine.prediction.statistics import USUAL, Statistic
 
 
-class Mixture(NamedTuple):
+class GaussianMixture(NamedTuple):
     """For each of n places, a mixture of Gaussians on a variable's transformed scale.
 
     means, variances, weights: (n, components). The weights need not sum to one.

@@ -17,7 +17,7 @@ from spamtree_engine.model.dataset import Dataset, Rows
 from spamtree_engine.parallel import HERE, Site
 from spamtree_engine.prediction import notes
 from spamtree_engine.prediction.components import TURNS, Components, Query
-from spamtree_engine.prediction.mixture import Mixture
+from spamtree_engine.prediction.mixture import GaussianMixture
 from spamtree_engine.prediction.quantities import Quantity, quantities
 from spamtree_engine.prediction.roughness import Roughness
 from spamtree_engine.prediction.statistics import Statistic
@@ -61,13 +61,13 @@ class Predictive(NamedTuple):
         spread = variances + (means - mean[:, None]) ** 2
         return np.array([mean, np.average(spread, 1, weights), np.average(noises, 1, weights)])
 
-    def mixture(self, *, noise: bool) -> Mixture:
+    def mixture(self, *, noise: bool) -> GaussianMixture:
         """Return the distribution of a new observation, or without noise that of the field."""
         quantity, (means, variances, noises, weights) = self.quantity, self.moments.astype(float)
         if noise and quantity.column is None:
             variances += noises
         means, variances = quantity.centre + quantity.scale * means, quantity.scale**2 * variances
-        return Mixture(means, variances, weights, quantity.transform)
+        return GaussianMixture(means, variances, weights, quantity.transform)
 
 
 class Tile(NamedTuple):

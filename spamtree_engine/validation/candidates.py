@@ -16,7 +16,7 @@ from spamtree_engine.model.covariate import by_name
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.resolve import resolve
 from spamtree_engine.model.spec import Spec
-from spamtree_engine.prediction.mixture import Mixture
+from spamtree_engine.prediction.mixture import GaussianMixture
 from spamtree_engine.prediction.predictor import Predictor
 from spamtree_engine.progress import OnFraction, part_of
 
@@ -29,7 +29,7 @@ class Forecast(NamedTuple):
     """The distribution of new observations at those places, `where`, that have their covariates."""
 
     where: Ints
-    mixture: Mixture
+    mixture: GaussianMixture
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,4 +104,6 @@ def _regression(dataset: Dataset, name: str, places: Places) -> Forecast:
     mean: Floats = outcome.centre + outcome.scale * new @ covariance @ (design.T @ dataset.y[own])
     variance = outcome.scale**2 * (1 + ((new @ covariance) * new).sum(axis=1))
     weights = np.ones((len(where), 1))
-    return Forecast(where, Mixture(mean[:, None], variance[:, None], weights, outcome.transform))
+    return Forecast(
+        where, GaussianMixture(mean[:, None], variance[:, None], weights, outcome.transform)
+    )

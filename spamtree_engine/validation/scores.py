@@ -4,14 +4,16 @@ import numpy as np
 import pandas as pd
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.prediction.mixture import Mixture
+from spamtree_engine.prediction.mixture import GaussianMixture
 from spamtree_engine.prediction.statistics import USUAL, Statistic
 
 _MISS = 0.05  # of the 95% interval
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
 
-def pointwise(forecast: Mixture, observed: Floats, rng: np.random.Generator) -> dict[str, Floats]:
+def pointwise(
+    forecast: GaussianMixture, observed: Floats, rng: np.random.Generator
+) -> dict[str, Floats]:
     """For each observation the usual statistics, and:
 
     crps: the continuous ranked probability score, as twice the mean pinball loss over all

@@ -6,7 +6,7 @@ from spamtree_engine.errors import InputError
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.settings import Model
 from spamtree_engine.model.transforms import estimate, suggest
-from spamtree_engine.prediction.mixture import Mixture
+from spamtree_engine.prediction.mixture import GaussianMixture
 from spamtree_engine.prediction.statistics import requested
 from tests.support.cases import points
 
@@ -30,7 +30,7 @@ def test_back_transformed_statistics_against_simulation(text, back):
     means, sds = np.array([[0.2, 0.9, 0.5, -0.1]]), np.array([[0.5, 0.7, 0.3, 0.6]])
     draws = back(rng.normal(means, sds, (250_000, 4))).ravel()
     wanted = requested(["v"], [0.1, 0.99], {"v": [-7, 0, 1.5, 25]})["v"]
-    found = Mixture(means, sds**2, np.ones_like(sds), transform).summarise(wanted)[:, 0]
+    found = GaussianMixture(means, sds**2, np.ones_like(sds), transform).summarise(wanted)[:, 0]
     simulated = {
         "mean": lambda _: draws.mean(),
         "sd": lambda _: draws.std(),

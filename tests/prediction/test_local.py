@@ -31,6 +31,13 @@ def predicted(truth, hidden, covariates=(), **settings):
     return run, run.predict(Places(X[hidden], Y[hidden], None))
 
 
+def without_local_variance(run, hidden):
+    """The setting plays no part in a fit, so the same draws serve."""
+    outcomes = [replace(outcome, local_variance=False) for outcome in run.dataset.outcomes]
+    dataset = replace(run.dataset, spec=replace(run.dataset.spec, outcomes=outcomes))
+    return replace(run.fitted, dataset=dataset).predict(Places(X[hidden], Y[hidden], None))
+
+
 def test_the_contrasts_of_a_paraboloid_whichever_way_up_its_raster_is():
     upright, other = raster("c", X**2 + 3 * Y), Grid((1.0, 0, 0, 0, 1.0, 0), GRID.shape, None)
     for covariate in upright, replace(upright, values=upright.values[::-1], geometry=other):
@@ -47,6 +54,9 @@ def test_only_dense_rasters_follow_the_surroundings():
     stations = points("s", *rng.uniform(1, 79, (3, 50)))
     dataset = Dataset.build([raster("t", smooth(rng, 2)), stations], [raster("c", smooth(rng, 3))])
     assert [outcome.width for outcome in dataset.outcomes] == [7, 4]
+    assert [outcome.local_variance for outcome in dataset.outcomes] == [True, False]
+    plain = Dataset.build([raster("t", smooth(rng, 2))], model=st.Model(local_variance=False))
+    assert not plain.outcomes[0].local_variance
 
 
 def test_a_blurred_and_misplaced_sensor_is_filled_better_with_the_surroundings():
@@ -76,7 +86,7 @@ def test_intervals_hold_in_the_smooth_half_and_in_the_rough_one():
 
     run, table = predicted(truth, hidden)
     assert np.abs(np.log(spreads(table))).max() < 0.2
-    assert np.abs(np.log(spreads(predicted(truth, hidden, local_variance=False)[1]))).min() > 0.2
+    assert np.abs(np.log(spreads(without_local_variance(run, hidden)))).min() > 0.2
     draws = run.sample(60, Places(X[hidden], Y[hidden], None)).t.values
     for half in halves:
         assert draws.std(axis=0)[half].mean() == pytest.approx(
@@ -88,5 +98,6 @@ def test_where_the_model_is_right_the_intervals_hardly_change():
     rng = np.random.default_rng(0)
     truth = 2 * smooth(rng, 8) + 0.5 * rng.normal(size=X.shape)
     hidden = rng.uniform(size=X.shape) < 0.1
-    local, plain = (predicted(truth, hidden, local_variance=on)[1].t_sd for on in (True, False))
+    run, table = predicted(truth, hidden)
+    local, plain = table.t_sd, without_local_variance(run, hidden).t_sd
     assert 0 < np.abs(local / plain - 1).mean() < 0.03

@@ -7,7 +7,7 @@ from scipy import stats
 import spamtree_engine as st
 from spamtree_engine.model.transforms import IDENTITY, TRANSFORMS
 from spamtree_engine.prediction import predictor
-from spamtree_engine.prediction.mixture import Mixture
+from spamtree_engine.prediction.mixture import GaussianMixture
 from spamtree_engine.tree.build import build_tree
 from tests.support.cases import points, smooth_pair_layers, surface
 from tests.support.dense import Dense
@@ -25,7 +25,7 @@ def test_summaries_of_a_mixture_against_quadrature(transform):
     rng = np.random.default_rng(0)
     means, sds = rng.normal(0, 1, (20, 8)), rng.lognormal(-1.5, 0.7, (20, 8))
     shares = rng.dirichlet(np.ones(8), 20)
-    mean, sd, *quantiles = Mixture(means, sds**2, 3 * shares, transform).summarise()
+    mean, sd, *quantiles = GaussianMixture(means, sds**2, 3 * shares, transform).summarise()
     nodes, weights = np.polynomial.hermite_e.hermegauss(60)
     values = transform.inverse(means[..., None] + sds[..., None] * nodes)
     moments = [(values**power @ weights / weights.sum() * shares).sum(axis=1) for power in (1, 2)]

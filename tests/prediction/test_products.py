@@ -1,5 +1,6 @@
 import json
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -114,10 +115,20 @@ def test_draws_have_the_predicted_margins_and_move_together(pair, noise, monkeyp
     assert drawn.rain[:, -1].isnull().all()
     for name in ("heat", "rain"):
         mean, sd = (predicted[f"{name}_{statistic}"][:-1] for statistic in ("mean", "sd"))
-        assert np.abs((drawn[name][:, :-1].mean("draw") - mean) / sd).max() < 0.25
-        np.testing.assert_allclose(drawn[name][:, :-1].std("draw"), sd, rtol=0.15)
+        assert np.abs((drawn[name][:, :-1].mean("draw") - mean) / sd).max() < 0.07
+        np.testing.assert_allclose(drawn[name][:, :-1].std("draw"), sd, rtol=0.07)
     beside = np.corrcoef(drawn.rain[:, 0], drawn.rain[:, -2])[0, 1]
     assert beside < 0.9 if noise else beside > 0.97
+
+
+@pytest.mark.parametrize("tree", [{"levels": 2, "knots": 2}, {"preset": "depth_one", "knots": 4}])
+def test_draws_agree_with_the_maps_however_rough_the_fitted_tree(pair, tree):
+    spec = replace(pair.dataset.spec, tree=st.TreeDesign.from_dict(tree))
+    model = replace(pair.fitted, dataset=replace(pair.dataset, spec=spec))
+    drawn, predicted = model.sample(4000, NEW, noise=False).heat, model.predict(NEW, noise=False)
+    assert abs((drawn.mean("draw") - predicted.heat_mean) / predicted.heat_sd).max() < 0.07
+    np.testing.assert_allclose(drawn.std("draw"), predicted.heat_sd, rtol=0.06)
+    assert (drawn < predicted.heat_q975).mean().item() == pytest.approx(0.975, abs=0.005)
 
 
 def test_draws_of_a_map_are_georeferenced_and_follow_their_seed(pair):
@@ -154,6 +165,7 @@ def test_a_large_polygon_keeps_its_mean_when_it_is_drawn_at_a_sample(
 ):
     run, _, exact = lognormal
     monkeypatch.setattr(areas, "_DRAWN_ROWS", 400)
+    monkeypatch.setattr("spamtree_engine.prediction.predictor._TILE", 900)
     found = run.areas(geojson(tmp_path / "all.geojson", [shapely.box(0, 0, 1, 1)]))
     assert found.v_mean.item() == pytest.approx(run.grid().v_mean.mean().item(), rel=1e-5)
     assert abs(found.v_q500 - found.v_mean) < 0.3 * found.v_sd

@@ -23,6 +23,7 @@ def validation(run):
 def test_a_layer_a_run_and_a_validation_show_their_facts(run, validation):
     assert "213 of 225" in run.outcomes[0]._repr_html_()
     assert all(row["name"] in run._repr_html_() for row in run.summary()["parameters"])
+    assert "noise_sd[tmax_c]" in run.fitted._repr_html_()
     assert f"{validation.scores()['rmse'][0]:.4g}" in validation._repr_html_()
 
 
@@ -44,6 +45,7 @@ def test_names_and_units_are_shown_as_text():
     ("draw", "panels"),
     [
         (lambda run, _: notebook.layers(run.outcomes, *run.covariates), 3),
+        (lambda run, _: notebook.tree(run.fitted), 1),
         (lambda run, _: notebook.layers(smooth_pair_layers(30)), 2),
         (lambda run, _: notebook.maps(run, "precip_mm"), 2),
         (lambda run, _: notebook.tree(run), 1),

@@ -40,7 +40,7 @@ def random_table(rng, dataset, smooth=False):
     amplitude = np.stack([mixing @ mixing.T / size, np.diag(rng.uniform(0.2, 1, size))])
     own = rng.uniform(2, 20, size)
     rate = np.stack([np.full((size, size), rng.uniform(1, 8)), np.add.outer(own, own) / 2])
-    stretch = rng.normal(scale=0.4, size=(2, 1, 1, 2)) * (dataset.domain.dimensions == 2)
+    stretch = rng.normal(scale=0.4, size=(2, 1, 1, 2)) * dataset.domain.has_compass
     smoothness = rng.choice([0.5, 0.5, 1.5, 2.5]) if smooth else 0.5
     rate *= 1 if smoothness == 0.5 else 4
     return Table.of(amplitude, rate, rng.uniform(0.02, 0.5, outcomes), stretch, float(smoothness))

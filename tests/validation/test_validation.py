@@ -12,7 +12,7 @@ import spamtree_engine as st
 from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.places import LONLAT
 from spamtree_engine.model.transforms import IDENTITY, TRANSFORMS
-from spamtree_engine.prediction.mixture import Mixture
+from spamtree_engine.prediction.mixture import GaussianMixture
 from spamtree_engine.runs.process.validation_job import ValidationJob
 from spamtree_engine.runs.store import validation
 from spamtree_engine.validation.holdout import Split
@@ -102,7 +102,7 @@ def test_a_box_with_its_sides_mixed_up_is_refused(layers, box, message):
 def test_scores_against_closed_forms():
     rng = np.random.default_rng(0)
     means, observed = rng.normal(size=(4000, 1)), rng.normal(size=4000)
-    forecast = Mixture(means, np.full_like(means, 2.0), np.ones_like(means), IDENTITY)
+    forecast = GaussianMixture(means, np.full_like(means, 2.0), np.ones_like(means), IDENTITY)
     found, z = pointwise(forecast, observed, rng), (observed - means[:, 0]) / np.sqrt(2)
     crps = np.sqrt(2) * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
     np.testing.assert_allclose(found["crps"], crps, rtol=0.01)
@@ -118,7 +118,7 @@ def test_scores_against_closed_forms():
 def test_scores_under_a_transform_with_a_mass_at_zero_against_simulation():
     rng, means = np.random.default_rng(0), np.tile([0.0, 1.0], (20_000, 1))
     observed, other = np.maximum(rng.normal(rng.integers(2, size=(2, 20_000))), 0) ** 2
-    forecast = Mixture(means, *np.ones((2, *means.shape)), TRANSFORMS["sqrt"])
+    forecast = GaussianMixture(means, *np.ones((2, *means.shape)), TRANSFORMS["sqrt"])
     found = pointwise(forecast, observed, rng)
     assert found["crps"].mean() == pytest.approx(np.abs(observed - other).mean() / 2, rel=0.04)
     assert stats.kstest(found["pit"], "uniform").statistic < 0.02

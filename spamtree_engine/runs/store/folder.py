@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from pyproj import CRS
+from pyproj.exceptions import CRSError
 
 from spamtree_engine._version import __version__
 from spamtree_engine.arrays import Floats, Ints
@@ -164,7 +165,7 @@ class Folder:
         try:
             spec = Spec.from_dict(json.loads(self.spec.read_bytes()), **settings)
             return Dataset.of(spec, outcomes, covariates)
-        except (OSError, ValueError, KeyError, TypeError) as error:
+        except (OSError, ValueError, KeyError, TypeError, CRSError) as error:
             raise damaged(self.spec, error) from error
 
     def write_record(self, record: Record) -> None:
