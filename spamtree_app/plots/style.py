@@ -7,7 +7,7 @@ from itertools import cycle
 from typing import Any
 
 import colorcet
-from bokeh.models import CustomJSTickFormatter
+from bokeh.models import CustomJS, CustomJSTickFormatter
 from bokeh.palettes import Cividis256, Magma256, RdPu9, Viridis256, YlGnBu9, interp_palette
 
 
@@ -57,6 +57,21 @@ CHAINS = (ACCENT, "#c9762b", "#8a70c7", "#8a8a8a")
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, then others for large models.
 _VARIABLES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
+
+# Bokeh misses a plot's change of size if the layout around it keeps its own, as when a caption
+# gains a line. The plot's foot would then be cut off.
+_FOLLOW_SIZE = """
+export default (args, plot, data, {index}) => {
+  const view = index.find_one(plot)
+  if (!view || view.size_observer) return
+  view.size_observer = new ResizeObserver(() => {
+    const {height, width} = view.el.getBoundingClientRect()
+    const missed = Math.abs(height - plot.outer_height) + Math.abs(width - plot.outer_width) > 2
+    if (missed && height > 0) view.compute_layout()
+  })
+  view.size_observer.observe(view.el)
+}
+"""
 
 
 def variable_colours(names: Sequence[str]) -> dict[str, str]:
@@ -109,6 +124,9 @@ def chart(**options: Any) -> dict[str, Any]:
 def chart_style(plot: Any, _: Any) -> None:
     """Give a chart quiet axes. It is a HoloViews hook."""
     figure = plot.state
+    if "follow_size" not in plot.handles:
+        plot.handles["follow_size"] = CustomJS(code=_FOLLOW_SIZE)
+        figure.js_on_change("inner_width", plot.handles["follow_size"])
     figure.update(outline_line_color=None, toolbar_location=None)
     figure.update(background_fill_color=None, border_fill_color=None)
     figure.title.text_font = FONT
