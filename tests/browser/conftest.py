@@ -21,6 +21,11 @@ _COMMANDS = {
     "spamtree": ["spamtree_app.cli", "serve", "--no-browser"],
     "panel": ["panel", "serve", ROOT / "spamtree_app/main.py", "--address=127.0.0.1"],
 }
+_CHROMIUM_FLAGS = [
+    "--disable-gpu",  # an emulated one is slower than none
+    "--js-flags=--min-semi-space-size=64 --initial-old-space-size=512",  # fewer garbage collections
+    f"--host-resolver-rules=MAP {PUBLIC_HOST} 127.0.0.1",
+]
 _SERVER_IS_AWAY = re.compile(
     "ERR_CONNECTION_|ERR_EMPTY_RESPONSE|status of 502|already in CLOSING|not connected so cannot"
 )
@@ -38,9 +43,8 @@ def browser():
     found = next(filter(None, map(shutil.which, filter(None, names))), None)
     expect.set_options(timeout=1000 * PATIENCE)
     with sync_playwright() as playwright:
-        # With no path it is Playwright's own. An emulated GPU is slower than none.
-        flags = ["--disable-gpu", f"--host-resolver-rules=MAP {PUBLIC_HOST} 127.0.0.1"]
-        yield playwright.chromium.launch(executable_path=found, args=flags)
+        # With no path it is Playwright's own.
+        yield playwright.chromium.launch(executable_path=found, args=_CHROMIUM_FLAGS)
 
 
 @pytest.fixture(scope="session")

@@ -12,6 +12,9 @@ from tests.support.browser import button, download, text, write_inputs
 from tests.support.proxies import PUBLIC_HOST, Tunnel, nginx
 
 PREFIX = "/maps/spamtree"  # as in the manual
+RECORD_NOTICES = """() => new MutationObserver(() => {
+    if (document.querySelector("dialog[open]")) sessionStorage.notices = 1
+}).observe(document.body, {childList: true})"""
 
 
 @pytest.fixture
@@ -53,6 +56,8 @@ def test_behind_nginx(dashboard, gauges, tmp_path, strips):
         expect(text(page, "gauges.csv")).to_be_visible()
         page.get_by_label("Upload files").set_input_files(gauges.with_name("heat.tif"))
         expect(text(page, "672 cells")).to_be_visible()
+        # Neither a download nor leaving the page is a lost connection.
+        page.evaluate(RECORD_NOTICES)
         assert "heat.tif" in download(page, "Project file").read_text()
         ours = [cookie for cookie in dashboard.context.cookies() if cookie["name"] != "user"]
         assert len(ours) >= 2  # the login's and the work's
@@ -60,10 +65,12 @@ def test_behind_nginx(dashboard, gauges, tmp_path, strips):
 
         if strips:  # a new page finds the work by its cookie
             page.goto(home)
+            assert page.evaluate("sessionStorage.notices") is None
         else:  # the page waits out the proxy's 502, and finds the work by its address
             with page.expect_response(lambda response: response.status == 502):
                 dashboard.stop()
             expect(notice(page)).to_contain_text("The connection to the server is lost")
+            assert page.evaluate("sessionStorage.notices")
             dashboard.context.clear_cookies(name=re.compile("^(?!spamtree_login)"))
             dashboard.serve("spamtree", *options)
             log_in(page, printed_password(dashboard, 2))
@@ -114,7 +121,8 @@ def test_a_tunnel_to_another_port_goes_silent_and_recovers(dashboard, gauges):
         expect(notice(page)).to_be_hidden()
 
         tunnel.flowing.clear()
-        page.clock.run_for(65_000)
+        with page.expect_request("**/metadata"):  # the page has given the websocket up
+            page.clock.run_for(65_000)
         with page.expect_event("load"):
             tunnel.flowing.set()
         expect(text(page, "gauges.csv")).to_be_visible()
@@ -124,13 +132,9 @@ def test_a_page_whose_server_stops_takes_no_edits_and_comes_back(dashboard, gaug
     dashboard.serve("spamtree", gauges, SPAMTREE_PREFIX=PREFIX)
     page = dashboard.open(f"http://localhost:{dashboard.port}{PREFIX}")  # without the last slash
     expect(text(page, "gauges.csv")).to_be_visible()
-    # Leaving is no loss, and neither is a download or a departure that is called off.
-    page.evaluate("HTMLDialogElement.prototype.showModal = () => sessionStorage.alarm = 1; 0")
-    download(page, "Project file")
-    page.reload()
     page.get_by_role("tab", name="Fit").click()
     expect(page).to_have_url(re.compile("step=Fit"))
-    assert page.evaluate("sessionStorage.alarm") is None
+    # After a departure that is called off, Bokeh reports no loss any more.
     page.evaluate("dispatchEvent(new Event('beforeunload'))")
     page.wait_for_timeout(1000)
 
