@@ -93,4 +93,4 @@ class Downloads:
 
         step.view.param.watch(lambda *_: notices.say(), step.view.names())
         buttons = (parts.button(label, partial(send, name)) for label, name in files.items())
-        return parts.column(parts.row(*buttons), feedback, notices, sender)
+        return parts.column(parts.row(*buttons), feedback, notices, sender, kind="stack downloads")
