@@ -19,14 +19,14 @@ import spamtree_engine as st
 from spamtree_app.plots import style
 from spamtree_app.plots.curves import covariance_plot
 from spamtree_app.plots.frame import Frame, Viewport
+from spamtree_app.plots.map_view import MapView
 from spamtree_app.plots.maps import map_plot
 from spamtree_app.plots.picture import picture
 from spamtree_app.plots.predictions import Prediction, belongs_on_land
-from spamtree_app.plots.run_maps import RunMaps
 from spamtree_app.plots.scene import Scene, data_scene
 from spamtree_app.plots.tree import tree_scene
 from spamtree_app.plots.validation import agreement_plot, calibration_plot, model_colours
-from spamtree_engine.frontend import Kind, Region, Validation, build_tree, check_names
+from spamtree_engine.frontend import Kind, Validation, build_tree, check_names
 
 __all__ = ["covariance", "layers", "maps", "tree", "validation"]
 
@@ -67,8 +67,10 @@ def maps(
     if f"{name}_mean" not in predicted or f"{name}_sd" not in predicted:
         raise st.InputError(f"`predicted` lacks {name!r}. Give all that `run.grid()` returns.")
     on_land = belongs_on_land(run.outcomes, Frame.around(run.outcomes))
-    run_maps = RunMaps(run, Region(), Prediction(predicted, run.outcomes, ()), on_land)
-    return _map_layout(run_maps.prediction.scenes(run_maps.opening_view(name)))
+    prediction = Prediction(predicted, run.outcomes, ())
+    stations = all(layer.kind == "points" for layer in prediction.observed(name))
+    view = MapView(variable=name, observations=stations, land_only=on_land)
+    return _map_layout(prediction.scenes(view))
 
 
 def tree(run: Fitted, level: int = 1) -> hv.Layout:

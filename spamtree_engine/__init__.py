@@ -1,4 +1,4 @@
-"""Spatial Multivariate Trees: gap-free maps with uncertainty from misaligned data.
+"""Spatial Multivariate Trees make gap-free maps with uncertainty from misaligned data.
 
     import spamtree_engine as st
 

@@ -1,4 +1,4 @@
-"""The function that fits layers and stores the result as a run."""
+"""`fit` fits layers and stores the result as a run."""
 
 import os
 import shutil

@@ -1,4 +1,4 @@
-"""Names for the array types that pass between modules."""
+"""These are the array types that pass between modules."""
 
 import numpy as np
 from numpy.typing import NDArray

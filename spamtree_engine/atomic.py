@@ -1,4 +1,4 @@
-"""Writing so that a file or a folder appears whole or not at all, however the writer ends."""
+"""A file or a folder that is written here appears whole or not at all."""
 
 import os
 import shutil
@@ -17,7 +17,7 @@ _RETRIES, _PAUSE = 20, 0.05  # seconds
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to, whose file or folder takes the place of `path` if no error is raised."""
+    """Yield a path to write to, which takes the place of `path` if no error is raised."""
     with _scratch(path.parent, path.name) as draft:
         yield draft
         if draft.is_file():
@@ -28,7 +28,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def filling(folder: Path, last: str) -> Iterator[Path]:
-    """A folder to write in, whose files become those of a new or empty `folder`.
+    """Yield a folder to write in, whose files become those of a new or empty `folder`.
 
     Of two such writers one gets an OSError. An existing folder may be a mount point or someone's
     working directory, so it stays, and the file named `last` is the last to move into it.

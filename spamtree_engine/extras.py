@@ -1,4 +1,4 @@
-"""Importing what only some installations have."""
+"""This module imports what only some installations have."""
 
 from importlib import import_module
 from types import ModuleType

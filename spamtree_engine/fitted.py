@@ -1,4 +1,4 @@
-"""A fitted model in memory, and all that can be asked of it.
+"""A fitted model lives in memory, and answers all that can be asked of a fit.
 
 What a method needs of xarray, pandas and the writers is imported when it is called, so that a
 process which only fits or follows a run starts quickly.
@@ -40,7 +40,7 @@ Thresholds = Mapping[str, ArrayLike] | None
 
 @dataclass(eq=False, repr=False)
 class FittedModel:
-    """A model, its data and the draws of its parameters. `FittedModel.fit` makes one.
+    """A fitted model holds a spec, its data and the draws of its parameters. `fit` makes one.
 
     outcomes, covariates: the layers as they were read.
     notes: on what was assumed, converted or left out.
@@ -97,7 +97,7 @@ class FittedModel:
 
     @property
     def draws(self) -> "xr.Dataset":
-        """The parameters in the user's units, by chain and draw, as ArviZ takes them."""
+        """Return the parameters in the user's units, by chain and draw, as ArviZ takes them."""
         from spamtree_engine.prediction import results
 
         return results.parameter_draws(self.posterior)
@@ -331,7 +331,7 @@ def summary_card(
 
 
 class _FractionMonitor(Monitor):
-    """Reports a fit's stage, and the share of its expected work that is done."""
+    """This monitor reports a fit's stage, and the share of its expected work that is done."""
 
     def __init__(self, report: OnStage) -> None:
         self._report, self._stage, self._done, self._expected = report, "", 0.0, 1.0

@@ -1,4 +1,4 @@
-"""What the dashboard and the command line may use of the engine, besides its public API.
+"""This module has what the app may use of the engine, besides its public API.
 
 The names are listed in `frontend.pyi`, and each is imported on first use. None of them is public.
 """

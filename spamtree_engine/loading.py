@@ -1,4 +1,4 @@
-"""Layers from whatever a Python program holds: paths, sources, data frames and arrays."""
+"""These functions make layers from paths, sources, data frames and arrays."""
 
 import os
 import warnings
@@ -77,6 +77,6 @@ def _layers(inputs: Inputs) -> list[Layer]:
 
 
 def _is_collection(value: object) -> TypeGuard[Iterable[Input]]:
-    """Of inputs, as opposed to one that holds letters, numbers or columns."""
+    """Tell a collection of inputs from one input that holds letters, numbers or columns."""
     holds_data = hasattr(value, "__array__") or isinstance(value, str | bytes | Mapping | IOBase)
     return isinstance(value, Iterable) and not holds_data

@@ -1,4 +1,4 @@
-"""What a notebook shows of an object. All text is escaped here."""
+"""This module writes what a notebook shows of an object. All text is escaped here."""
 
 from collections.abc import Iterable, Mapping
 from html import escape
@@ -16,7 +16,7 @@ def card(
     table: "pd.DataFrame | None" = None,
     notes: Iterable[str] = (),
 ) -> str:
-    """A title, the facts that are known, a table, and notes that are folded away."""
+    """Return HTML with a title, the facts that are known, a table, and notes folded away."""
     left = 'style="text-align: left"'
     rows = "".join(
         f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(str(fact))}</td></tr>"

@@ -1,4 +1,4 @@
-"""How long work reports its progress."""
+"""Long work reports its progress through these callbacks."""
 
 import threading
 import time
@@ -10,7 +10,7 @@ OnStage = Callable[[str, float], None]  # the same, after the name of the stage
 
 
 class Progress(NamedTuple):
-    """How far a fit or a validation has come.
+    """Progress says how far a fit or a validation has come.
 
     fraction: of the whole, estimated. seconds_left: None until it can be estimated.
     """

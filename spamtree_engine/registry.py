@@ -1,4 +1,4 @@
-"""Tables of interchangeable parts, in which a new part takes one line."""
+"""Interchangeable parts are listed in tables, where a new part takes one line."""
 
 from collections.abc import Mapping
 from pkgutil import resolve_name

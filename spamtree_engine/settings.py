@@ -1,4 +1,4 @@
-"""The base of every group of settings.
+"""Every group of settings shares this base.
 
 A setting is declared once, with its bounds, label and help. The project file, the dashboard's
 widgets and validation all derive from that declaration.
@@ -14,7 +14,7 @@ from spamtree_engine.errors import InputError
 
 
 class Settings(param.Parameterized):
-    """Keyword-only settings that compare by value and convert to and from plain mappings."""
+    """Settings are keyword-only, compare by value, and convert to and from plain mappings."""
 
     def __init__(self, /, **values: Any) -> None:
         known = self.names()
@@ -36,12 +36,12 @@ class Settings(param.Parameterized):
 
     @classmethod
     def names(cls) -> list[str]:
-        """The names of the settings, in the order of their declaration."""
+        """Return the names of the settings, in the order of their declaration."""
         return [name for name in cls.param if name != "name"]
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
-        """The inverse of `to_dict`."""
+        """Return the settings that `to_dict` described."""
         if not isinstance(values, Mapping):
             raise InputError(f"{cls.__name__} needs a table of settings, not {values!r}.")
         return cls(**{key: cls._parse(key, value) for key, value in values.items()})
@@ -56,12 +56,12 @@ class Settings(param.Parameterized):
         return value
 
     def to_dict(self) -> dict[str, Any]:
-        """The settings as nested plain values. Those left to be chosen (None) are omitted."""
+        """Return the settings as nested plain values. Those left open (None) are omitted."""
         values = {name: getattr(self, name) for name in self.names()}
         return {name: _plain(value) for name, value in values.items() if value is not None}
 
     def replace(self, /, **changes: Any) -> Self:
-        """An independent copy with some settings changed."""
+        """Return an independent copy with some settings changed."""
         copy = self.from_dict(self.to_dict())
         return type(self)(**{name: getattr(copy, name) for name in self.names()} | changes)
 
@@ -70,7 +70,7 @@ class Settings(param.Parameterized):
         return _differences(self.to_dict(), other.to_dict())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Only the values go to another process, and not whoever watches them."""
+        """Send only the values to another process, and not whoever watches them."""
         return self.from_dict, (self.to_dict(),)
 
     def __eq__(self, other: object) -> bool:
@@ -84,7 +84,7 @@ class Settings(param.Parameterized):
 
 
 def expected(declared: param.Parameter) -> str:
-    """What a setting accepts, in words."""
+    """Say in words what a setting accepts."""
     if isinstance(declared, param.Selector):
         return f"one of: {', '.join(map(str, declared.objects))}"
     if isinstance(declared, param.Number):

@@ -1,4 +1,4 @@
-"""The `spamtree` command."""
+"""This package is the `spamtree` command."""
 
 from spamtree_app.cli.commands import main
 

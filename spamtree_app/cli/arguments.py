@@ -1,4 +1,4 @@
-"""Command-line text to sources and projects."""
+"""These functions turn command-line text into sources and projects."""
 
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -9,19 +9,19 @@ from spamtree_engine.frontend import InputError, Layer, Source, check_axes, read
 
 
 def source_of(text: str, select: Sequence[str], crs: str | None) -> Source:
-    """The source that the arguments describe."""
+    """Return the source that the arguments describe."""
     return _with_options([Source.parse(text)], select, crs)[0]
 
 
 def layers_of(text: str, select: Sequence[str], crs: str | None) -> list[Layer]:
-    """The layers of one source, which must have every selected axis."""
+    """Return the layers of one source, which must have every selected axis."""
     return st.load(text, select=_selection(select), crs=crs)
 
 
 def project_of(
     targets: Sequence[str], covariates: Sequence[str], select: Sequence[str], crs: str | None
 ) -> "st.Project":
-    """The project in a file, or a new one on these sources."""
+    """Return the project in a file, or a new one on these sources."""
     files = [target for target in targets if target.lower().endswith(".toml")]
     if files and len(targets) > 1:
         raise InputError(
@@ -46,7 +46,7 @@ def override(
     transforms: Sequence[str] = (),
     **inference: Any,
 ) -> "st.Project":
-    """The project after --preset, every --set, and then the other options that were given."""
+    """Return the project after --preset, every --set, and then the other options given."""
     if preset:
         project = project.replace(tree=st.TreeDesign.preset(preset))
     values = with_settings(project.to_dict(), settings)
@@ -77,7 +77,7 @@ def with_settings(values: dict[str, Any], settings: Sequence[str]) -> dict[str, 
 def _with_options(
     sources: list[Source], select: Sequence[str], crs: str | None, saved: Sequence[Source] = ()
 ) -> list[Source]:
-    """The sources with --crs, and each with those of --select whose axis it has.
+    """Return the sources with --crs, and each with those of --select whose axis it has.
 
     The options overrule what was `saved` in a project file, but not a setting typed after a path.
     """
@@ -117,7 +117,7 @@ def _pair(text: str, flag: str, form: str) -> tuple[str, str]:
 
 
 def _setting(text: str) -> dict[str, Any]:
-    """A line of TOML. The shell eats quotation marks, so a bare word counts as a string."""
+    """Parse a line of TOML. The shell eats quotation marks, so a bare word counts as a string."""
     key, value = _pair(text, "--set", "SECTION.KEY=VALUE")
     for line in (f"{key} = {value}", f"{key} = {value!r}"):
         try:

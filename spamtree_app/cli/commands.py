@@ -1,4 +1,4 @@
-"""The commands, their options and their exit statuses.
+"""This module declares the commands, their options and their exit statuses.
 
 Each command imports what it needs when it runs, so that `--help` is instant.
 """
@@ -395,7 +395,7 @@ def tree(
     """Compare a run's tree, or another design, with the full process."""
     from spamtree_app.cli import trees
 
-    trees.judge(run, preset, settings or [], at, crs, as_json=as_json)
+    trees.report(run, preset, settings or [], at, crs, as_json=as_json)
 
 
 @app.command()

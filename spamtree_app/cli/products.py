@@ -1,4 +1,4 @@
-"""The commands that write predictions to files."""
+"""These commands write predictions to files."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Wanted:
-    """The options that choose what is written."""
+    """These options choose what is written."""
 
     quantiles: Sequence[float]
     above: Sequence[str]
@@ -84,7 +84,7 @@ def areas(folder: Path, polygons: str, crs: str | None, out: Path, wanted: Wante
 
 
 def destination(run: "st.Run", out: Path, *more: Source) -> Path:
-    """The file to write, unless it is one of the inputs."""
+    """Return the file to write, unless it is one of the inputs."""
     sources: Iterable[Source] = (*run.project.outcomes, *run.project.covariates, *more)
     paths = [Path(path).expanduser() for source in sources for path in source.files().values()]
     if out.exists() and any(path.exists() and path.samefile(out) for path in paths):
@@ -102,7 +102,7 @@ def _working(run: "st.Run", stage: str) -> Iterator[Callable[[float], None]]:
 def _drawn(
     run: "st.Run", at: Source | Grid, count: int, wanted: Wanted, follow: Callable[[float], None]
 ) -> "xr.Dataset":
-    """Each draw is a variable of its own."""
+    """Return joint draws, each as a variable of its own."""
     if wanted.quantiles or wanted.above:
         raise InputError("--draws writes draws in place of statistics. Ask for one or the other.")
     if run.scheduler:

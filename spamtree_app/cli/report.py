@@ -1,4 +1,4 @@
-"""What `spamtree report` does."""
+"""This module carries out `spamtree report`."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""The commands that make a run, stop it and summarise it."""
+"""These commands make a run, stop it and summarise it."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -90,7 +90,7 @@ def summarise(folder: Path, *, as_json: bool) -> None:
 
 
 def _say_notes(summary: Mapping[str, Any]) -> None:
-    """But for the model and the tree, which are printed with the results."""
+    """Print the notes, but for those on the model and the tree, which go with the results."""
     terminal.say_notes(x for x in summary["notes"] if x not in (summary["model"], summary["tree"]))
 
 

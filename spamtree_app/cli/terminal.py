@@ -1,4 +1,4 @@
-"""Output. Results go to standard output; progress, notes and errors to standard error.
+"""Results go to standard output; progress, notes and errors go to standard error.
 
 Users' text is never read as markup and never reaches the terminal as control codes.
 """
@@ -21,7 +21,7 @@ _UNLIMITED = 10_000  # columns
 
 
 def say(message: str, *, style: str = "") -> None:
-    """One line on standard error."""
+    """Print one line on standard error."""
     Console(stderr=True).print(_text(message, style), soft_wrap=True)
 
 
@@ -40,12 +40,12 @@ def print_line(line: str) -> None:
 
 
 def print_json(document: Mapping[str, Any]) -> None:
-    """Strict JSON: what is not a finite number becomes null."""
+    """Print strict JSON, in which what is not a finite number becomes null."""
     print(json.dumps(_finite(document), indent=2, allow_nan=False))
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str | float | None]]) -> None:
-    """One line a row and nothing cut short, however narrow the terminal."""
+    """Print one line a row, with nothing cut short however narrow the terminal."""
     from rich.table import Table
 
     table = Table(box=None, pad_edge=False)
@@ -58,7 +58,7 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str | float | Non
 
 
 def number(value: float | None) -> str:
-    """Four significant digits, without an exponent at everyday sizes."""
+    """Format four significant digits, without an exponent at everyday sizes."""
     if value is None or not math.isfinite(value):
         return "-"
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
@@ -72,7 +72,7 @@ def duration(seconds: float) -> str:
 
 @contextmanager
 def progress(stage: str) -> Iterator[RunReport]:
-    """A bar in a terminal; elsewhere a line for each stage, and now and then within it."""
+    """Show a bar in a terminal, and elsewhere a line for each stage and now and then within it."""
     if not sys.stderr.isatty():
         yield _log()
         return
@@ -111,7 +111,7 @@ def _time_left(seconds: float | None) -> str:
 
 
 def _text(text: str, style: str = "") -> Text:
-    """Control codes, and the stand-ins for a file name's undecodable bytes, are spelled out."""
+    """Spell out control codes, and the undecodable bytes of a file's name."""
     unsafe = "[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]"
     return Text(re.sub(unsafe, lambda found: ascii(found[0])[1:-1], text), style=style)
 

@@ -1,4 +1,4 @@
-"""What `spamtree tree` reports."""
+"""This module carries out `spamtree tree`."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,7 +8,7 @@ import spamtree_engine as st
 from spamtree_app.cli import arguments, runs, terminal
 
 
-def judge(
+def report(
     folder: Path,
     preset: str | None,
     settings: Sequence[str],

@@ -1,4 +1,4 @@
-"""What `spamtree validate` reports."""
+"""This module carries out `spamtree validate`."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +13,7 @@ _HEADINGS = {"rmse": "RMSE", "mae": "MAE", "crps": "CRPS", "interval_score": "in
 
 
 def hold_out(kind: str | None, box: str | None, **settings: Any) -> "st.HoldOut":
-    """A box or a block size names its own kind."""
+    """Return the hold-out that the options ask for. A box or a block size implies its kind."""
     implied = {"box": box, "blocks": settings["block_size"]}
     kinds = {name for name, value in implied.items() if value is not None} | {kind} - {None}
     if len(kinds) > 1:

@@ -1,1 +1,1 @@
-"""What was observed, and where."""
+"""This package says what was observed, and where."""

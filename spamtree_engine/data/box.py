@@ -1,4 +1,4 @@
-"""Boxes that users give by their four sides."""
+"""Users give a box by its four sides, which are checked here."""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from spamtree_engine.errors import InputError
 
 
 class Box(NamedTuple):
-    """A box in degrees, or in the x and y of planar data. Across 180°, its east is above 180."""
+    """A box is in degrees, or in planar x and y. Across 180°, its east is above 180."""
 
     west: float
     south: float

@@ -1,4 +1,4 @@
-"""The space in which distances are measured."""
+"""The domain is the space in which distances are measured."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -19,7 +19,7 @@ _WIDEST_FLAT_DEGREES = 35.0
 
 
 class Axis(NamedTuple):
-    """One model coordinate: its name, as in the parameter `trend_x`, and where it points."""
+    """An axis has a name, as in the parameter `trend_x`, and points in a direction."""
 
     name: str
     direction: str
@@ -27,7 +27,7 @@ class Axis(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Domain(ABC):
-    """Euclidean model coordinates, centred on the data and scaled to a diameter of one.
+    """A domain gives Euclidean coordinates, centred on the data and with a diameter of one.
 
     centre, diameter: in km, or in the data's own unit if they have no CRS.
     """
@@ -79,17 +79,17 @@ class Domain(ABC):
 
     @property
     def has_compass(self) -> bool:
-        """Whether the first two axes point east and north everywhere, as anisotropy needs."""
+        """Tell whether the first two axes point east and north everywhere, as anisotropy needs."""
         return [axis.direction for axis in self.axes[:2]] == ["east", "north"]
 
     @property
     def has_crs(self) -> bool:
-        """Whether the data are placed on the Earth."""
+        """Tell whether the data are placed on the Earth."""
         return True
 
     @property
     def unit(self) -> str:
-        """The unit of `diameter`; empty if unknown."""
+        """Return the unit of `diameter`; empty if unknown."""
         return "km" if self.has_crs else ""
 
     def coords(self, places: Places) -> Floats:
@@ -112,7 +112,7 @@ class Domain(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Plane(Domain):
-    """A flat map, in a projection or else in the data's own x and y."""
+    """A plane is a flat map, in a projection or else in the data's own x and y."""
 
     axes = (Axis("x", "east"), Axis("y", "north"))
 
@@ -135,7 +135,7 @@ class Plane(Domain):
 
 @dataclass(frozen=True, eq=False)
 class Sphere(Domain):
-    """The globe in Earth-centred coordinates, so that distances are chords."""
+    """The sphere has Earth-centred coordinates, so that distances are chords."""
 
     axes = (Axis("x", "0°N 0°E"), Axis("y", "0°N 90°E"), Axis("z", "the North Pole"))
 

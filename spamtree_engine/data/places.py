@@ -1,4 +1,4 @@
-"""Locations in some coordinate system."""
+"""Places are points in some coordinate system."""
 
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -13,7 +13,7 @@ LONLAT = CRS.from_epsg(4326)
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """Locations at which something was measured or is to be predicted.
+    """Places are where something was measured or is to be predicted.
 
     x, y: (n,), east first whatever the CRS's own axis order; NaN where a row has no location.
     crs: None for planar coordinates in an unknown unit.
@@ -35,7 +35,7 @@ class Places:
         return Places(self.x[index], self.y[index], self.crs, self.labels, columns)
 
     def to(self, crs: CRS | None) -> tuple[Floats, Floats]:
-        """x and y in another system; NaN where it has no such place."""
+        """Return x and y in another system, with NaN where it has no such place."""
         if crs is None or self.crs is None or crs == self.crs:
             return self.x, self.y
         y = self.y
@@ -46,7 +46,7 @@ class Places:
         return np.where(found, x, np.nan), np.where(found, y, np.nan)
 
     def lonlat(self) -> tuple[Floats, Floats]:
-        """Longitude in −180..180 and latitude. Only for places that have a CRS."""
+        """Return longitude in −180..180 and latitude. The places must have a CRS."""
         lon, lat = self.to(LONLAT)
         return np.where(np.abs(lon) > 180, (lon + 180) % 360 - 180, lon), lat
 

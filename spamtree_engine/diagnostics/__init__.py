@@ -1,1 +1,1 @@
-"""Fitted covariances against the data's, and a tree against the full process."""
+"""This package compares fitted covariances with the data's, and a tree with the full process."""

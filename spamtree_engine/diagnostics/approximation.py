@@ -1,4 +1,4 @@
-"""A tree's process beside the full Gaussian process, in the user's units."""
+"""This module compares a tree's process with the full one, in the user's units."""
 
 import os
 from collections.abc import Sequence
@@ -19,14 +19,14 @@ from spamtree_engine.prediction.targets import read_points
 
 
 class Approximation:
-    """What a tree keeps of the full process, at a run's central draw. See `Run.approximation`."""
+    """An approximation is what a tree keeps of the full process, at a fit's central draw."""
 
     def __init__(self, process: InducedProcess, outcomes: Sequence[Layer]) -> None:
         self._process, self._outcomes = process, outcomes
         self._dataset = process.tree.dataset
 
     def summary(self) -> dict[str, float | int]:
-        """How sparse the tree's precision is, and how far its process is from the full one.
+        """Say how sparse the tree's precision is, and how far its process is from the full one.
 
         points, nonzeros: the side of the precision matrix, and its entries that are not zero.
         divergence: Kullback-Leibler, in nats, over `divergence_sites` observed sites. For
@@ -42,13 +42,13 @@ class Approximation:
         }
 
     def precision(self) -> sparse.csr_array:
-        """Of the standardised spatial processes at the observed sites: knots first, by node."""
+        """Return the precision of the standardised processes at the observed sites, knots first."""
         return self._process.precision()
 
     def covariance(
         self, points: str | os.PathLike[str] | Source | Places, *, crs: str | None = None
     ) -> xr.Dataset:
-        """`tree` and `full`: the covariance of `first` at point `i` with `second` at point `j`."""
+        """Return the covariances, `tree` and `full`, of `first` at `i` with `second` at `j`."""
         dataset = self._dataset
         places, label = read_points(points, crs, self._outcomes, dataset.domain)
         names, _, scales = zip(*dataset.spec.processes, strict=True)

@@ -1,4 +1,4 @@
-"""The correlation with one place, under a tree and under the full process.
+"""This module computes the correlation with one place, under a tree and under the full process.
 
 Given the knots P that a node depends on, its sites follow the full process. So the covariance of a
 site t with the chosen one s is C(t, P) α, with α = C(P, P)⁻¹ Cov(P, s). Only the branches above s
@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from spamtree_engine.arrays import Floats, Ints
-from spamtree_engine.diagnostics.nodes import Lineage, Sites, covariance
+from spamtree_engine.diagnostics.nodes import Lineage, SiteList, covariance
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.solver.kernels.fill import SMOOTH_JITTER
 from spamtree_engine.solver.layout import latent_points
@@ -22,11 +22,11 @@ from spamtree_engine.tree.tree import Tree
 def correlations(
     tree: Tree,
     table: Table,
-    origin: Sites,
-    targets: Sites,
+    origin: SiteList,
+    targets: SiteList,
     on_progress: Callable[[float], None] | None = None,
 ) -> tuple[Floats, Floats]:
-    """Of the outcomes' own processes at one site and at others: the tree's, and the exact ones.
+    """Return the correlations of one site with others: under the tree, and exactly.
 
     The sites are new ones, which hang from the leaves.
     """
@@ -35,7 +35,7 @@ def correlations(
     variable = np.r_[tree.dataset.variable[tree.knot_index], origin[1]]
 
     def between(rows: Ints, columns: Ints) -> Floats:
-        """Of knots, and of the origin as one more."""
+        """Return the covariances of knots, among which the origin counts as one more."""
         return covariance(tree, table, *((coords[i], variable[i]) for i in (rows, columns)))
 
     def solve(knots: Ints, right: Floats) -> Floats:
@@ -44,7 +44,7 @@ def correlations(
 
     @cache
     def weights(branch: int, with_origin: bool = False) -> tuple[Ints, Floats]:
-        """P and α for the children of a branch."""
+        """Return P and α for the children of a branch."""
         knots = np.r_[tree.knots_below(branch), [source] * with_origin].astype(np.int64)
         if branch in path or branch == home:
             return knots, solve(knots, to_origin[latent_points(place[knots], each)])

@@ -1,4 +1,4 @@
-"""The fitted covariance functions, with credible bands."""
+"""This module computes the fitted covariance functions, with credible bands."""
 
 from collections.abc import Sequence
 from typing import Literal, get_args
@@ -20,7 +20,7 @@ _DRAWS = 1024
 def covariance_curves(
     dataset: Dataset, posterior: Posterior, distances: ArrayLike | None, kind: Kind
 ) -> xr.Dataset:
-    """The spatial processes by distance, on each variable's transformed scale.
+    """Return the curves of the spatial processes by distance, on the transformed scales.
 
     covariance: C_ij(h), without noise.
     correlation: that over the sds of observations, noise included.
@@ -64,14 +64,14 @@ def check_kind(kind: str) -> None:
 
 
 def default_reach(tables: Sequence[Table]) -> float:
-    """Until every correlation has all but gone, or across the data."""
+    """Return the distance by which every correlation has all but gone, or the data's diameter."""
     trial = np.geomspace(1e-4, 1, 200)
     own = np.mean([table.at(trial).diagonal() for table in tables], axis=0)
     return float(trial[(own > 0.03 * own[0]).any(axis=1)].max())
 
 
 def units_of(units: Sequence[str], kind: Kind) -> list[list[str]]:
-    """Of the curve of each pair of processes."""
+    """Return the units of the curve of each pair of processes."""
     return [
         [
             _product(a, b) if kind == "covariance" or (kind == "variogram" and i == j) else ""

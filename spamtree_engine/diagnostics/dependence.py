@@ -1,4 +1,4 @@
-"""How the variables depend on each other and on distance, as a table."""
+"""This module tabulates how the variables depend on each other and on distance."""
 
 import re
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ NamedDraws = tuple[str, Floats, str]  # name, draws, units
 
 
 def dependence(dataset: Dataset, posterior: Posterior) -> pd.DataFrame:
-    """The posterior median and 95% interval of correlations, ranges and anisotropies."""
+    """Return the posterior median and 95% interval of correlations, ranges and anisotropies."""
     pooled = posterior.draws.reshape(-1, len(posterior.names)).T
     stored = list(zip(posterior.names, pooled, posterior.units, strict=True))
     quantities = [
@@ -32,7 +32,7 @@ def dependence(dataset: Dataset, posterior: Posterior) -> pd.DataFrame:
 
 
 def _of_the_whole(dataset: Dataset, posterior: Posterior) -> Iterator[NamedDraws]:
-    """Of the smooth fields, with all the terms of the covariance together."""
+    """Yield the correlations and ranges of the smooth fields, with all their terms together."""
     names, tables = [p.name for p in dataset.spec.processes], posterior.tables(dataset, _DRAWS)
     at_zero = np.array([table.amplitude.sum(axis=0) for table in tables])
     for i, j in combinations(range(len(names)), 2):
@@ -47,7 +47,7 @@ def _of_the_whole(dataset: Dataset, posterior: Posterior) -> Iterator[NamedDraws
 
 
 def _anisotropies(draws: dict[str, Floats]) -> Iterator[NamedDraws]:
-    """The long axis over the short one, and its direction clockwise from north."""
+    """Yield each long axis over its short one, and its direction clockwise from north."""
     for part, subject in (match.groups() for match in map(_STRETCH.match, draws) if match):
         east, northeast = (draws[f"{part}_stretch_{to}{subject}"] for to in ("east", "northeast"))
         stretch = east + 1j * northeast

@@ -1,4 +1,4 @@
-"""The Kullback-Leibler divergence of a tree's process from the full one.
+"""This module computes the Kullback-Leibler divergence of a tree's process from the full one.
 
 Both densities are products, site by site, of the full process's conditionals. The tree gives a site
 only its node's parents and earlier sites, where the full process gives it all earlier sites. So
@@ -25,12 +25,15 @@ from spamtree_engine.solver.layout import latent_points
 from spamtree_engine.solver.threads import serial_blas
 
 MOST_DENSE_POINTS = 3000
-_BRANCHES, _LEAVES = 6, 20  # runs that are sampled, of each level and of the leaves
+_BRANCHES, _LEAVES = 6, 20  # strips that are sampled, of each level and of the leaves
 _FEWEST_NEIGHBOURS = 128
 
 
 class Divergence(NamedTuple):
-    """nats, sites: (variables,). sampled: how many of the sites the figures rest on."""
+    """A divergence is counted for each variable, in `nats` over so many `sites`.
+
+    sampled: how many of the sites the figures rest on.
+    """
 
     nats: Floats
     sites: Ints
@@ -44,7 +47,7 @@ def divergence(
     *,
     most_dense: int = MOST_DENSE_POINTS,
 ) -> Divergence:
-    """Exact for up to `most_dense` latent points, and otherwise an estimate."""
+    """Compute the divergence: exactly for up to `most_dense` latent points, or else estimated."""
     dataset = nodes.tree.dataset
     variable, count = dataset.variable[nodes.sites], len(dataset.outcomes)
     terms = np.full(len(variable), np.nan)
@@ -52,12 +55,12 @@ def divergence(
         if len(variable) * dataset.rows.loadings.shape[1] <= most_dense:
             terms = _every_term(nodes, table)
         else:
-            runs = _sampled_runs(nodes)
-            for done, run in enumerate(runs):
+            strips = _sampled_strips(nodes)
+            for done, strip in enumerate(strips):
                 if on_progress:
-                    on_progress(done / len(runs))
-                first, last = nodes.run_start[run : run + 2]
-                terms[first:last] = _terms_of_run(nodes, table, first, last)
+                    on_progress(done / len(strips))
+                first, last = nodes.strip_start[strip : strip + 2]
+                terms[first:last] = _terms_of_strip(nodes, table, first, last)
     stratum, known = nodes.level.repeat(np.diff(nodes.start)) * count + variable, ~np.isnan(terms)
     size = (nodes.tree.levels + 1) * count
     total = np.bincount(stratum[known], terms[known], size)
@@ -77,18 +80,18 @@ def _every_term(nodes: Nodes, table: Table) -> Floats:
     return np.concatenate(allowed) - _log_sds(whole, len(nodes.sites), each)
 
 
-def _sampled_runs(nodes: Nodes) -> Ints:
-    """Evenly spread through each level, and so over the map."""
-    level = nodes.level[np.searchsorted(nodes.start, nodes.run_start[:-1], side="right") - 1]
+def _sampled_strips(nodes: Nodes) -> Ints:
+    """Choose strips that are evenly spread through each level, and so over the map."""
+    level = nodes.level[np.searchsorted(nodes.start, nodes.strip_start[:-1], side="right") - 1]
     rng, chosen = np.random.default_rng(0), []
     for value in np.unique(level):
-        runs = np.flatnonzero(level == value)
-        wanted = min(_LEAVES if value == nodes.tree.levels else _BRANCHES, len(runs))
-        chosen += [rng.choice(part) for part in np.array_split(runs, wanted)]
+        strips = np.flatnonzero(level == value)
+        wanted = min(_LEAVES if value == nodes.tree.levels else _BRANCHES, len(strips))
+        chosen += [rng.choice(part) for part in np.array_split(strips, wanted)]
     return np.array(chosen)
 
 
-def _terms_of_run(nodes: Nodes, table: Table, first: int, last: int) -> Floats:
+def _terms_of_strip(nodes: Nodes, table: Table, first: int, last: int) -> Floats:
     node = int(np.searchsorted(nodes.start, first, side="right")) - 1
     own, parents = np.arange(first, last), nodes.parents(node)
     independent = nodes.is_independent(node)
@@ -103,7 +106,7 @@ def _terms_of_run(nodes: Nodes, table: Table, first: int, last: int) -> Floats:
 
 
 def _nearest(nodes: Nodes, among: Ints, to: Ints) -> Ints:
-    """The places nearest to any of some others, with a share for each variable."""
+    """Return the places nearest to any of some others, with a share for each variable."""
     (coords, variable), centres = nodes.at(among), nodes.at(to)[0]
     outside = np.maximum(centres.min(axis=0) - coords, coords - centres.max(axis=0)).clip(0)
     roughly, present = (outside**2).sum(axis=1), np.flatnonzero(np.bincount(variable))
@@ -117,7 +120,7 @@ def _nearest(nodes: Nodes, among: Ints, to: Ints) -> Ints:
 
 
 def _covariance(nodes: Nodes, table: Table, places: Ints) -> tuple[Floats, int]:
-    """As the solver sees it; and the number of latent points at a site."""
+    """Return the covariance as the solver sees it, and the number of latent points at a site."""
     sites = nodes.at(places)
     matrix = covariance(nodes.tree, table, sites, sites)
     matrix[np.diag_indices_from(matrix)] += JITTER if table.smoothness < 1 else SMOOTH_JITTER
@@ -125,7 +128,10 @@ def _covariance(nodes: Nodes, table: Table, places: Ints) -> tuple[Floats, int]:
 
 
 def _log_sds(matrix: Floats, count: int, each: int, *, independent: bool = False) -> Floats:
-    """Of the last `count` sites, given the rest and, unless independent, those before them."""
+    """Return the log conditional sds of the last `count` sites.
+
+    Each is given the other sites and, unless they are independent, those before it.
+    """
     try:
         own = linalg.cholesky(matrix, lower=True, check_finite=False)
         own = own[len(own) - each * count :, len(own) - each * count :]

@@ -1,4 +1,4 @@
-"""Covariances as the data show them, to hold the fitted curves against."""
+"""This module computes the data's own covariances, to hold the fitted curves against."""
 
 from itertools import combinations_with_replacement
 
@@ -23,7 +23,7 @@ _SAME_PLACE = 1e-7
 def empirical_covariance(
     dataset: Dataset, posterior: Posterior, reach: float | None, kind: Kind
 ) -> xr.Dataset:
-    """Of the residuals from the fitted trend and covariates, by bins of distance up to `reach`.
+    """Return the moments of the residuals from the fitted mean, by bins of distance.
 
     The first bin is for observations at one place. Large data are sampled.
     """
@@ -76,7 +76,7 @@ def empirical_covariance(
 def _pairs(
     coords: Floats, first: Ints, second: Ints, reach: float, budget: int
 ) -> tuple[Ints, Ints, Floats]:
-    """At most about `budget` pairs within reach, from two lists of rows in random order."""
+    """Return at most about `budget` pairs within reach, from two lists of rows in random order."""
     same = first is second
     near = cdist(coords[first[:_PILOT]], coords[second[-_PILOT:]]) <= reach
     allowed = budget * near.size / (near.sum() + 1)

@@ -1,4 +1,4 @@
-"""How a tree's process differs from the full Gaussian process that it stands for."""
+"""A tree induces a process, which differs from the full Gaussian process that it stands for."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,7 @@ from spamtree_engine.tree.tree import Tree
 
 @dataclass(frozen=True, eq=False)
 class InducedProcess:
-    """One tree under one covariance, on the model's scale.
+    """The induced process is that of one tree under one covariance, on the model's scale.
 
     Matrices are over the latent points of the sites asked for, site by site.
     """
@@ -27,27 +27,27 @@ class InducedProcess:
 
     @cached_property
     def graph(self) -> Graph:
-        """Over the observed sites."""
+        """Return the tree's graph over the observed sites."""
         return Graph.of(self.tree, self.tree.dataset.coords, self.tree.dataset.variable)
 
     def precision(self) -> sparse.csr_array:
-        """Of w at the observed sites, in the graph's order."""
+        """Return the precision of w at the observed sites, in the graph's order."""
         rows = self.graph.matrix(blocks.precision(self.graph, self._whitener(self.graph)))
         rows.eliminate_zeros()  # at the knots that a cell has forgotten
         return sparse.csr_array(sparse.tril(rows) + sparse.tril(rows, -1).T)
 
     def induced(self, coords: Floats, variable: Ints) -> Floats:
-        """The covariance under the tree: W⁻¹ W⁻ᵀ, with W⁻¹ from Algorithm 5."""
+        """Return the covariance under the tree: W⁻¹ W⁻ᵀ, with W⁻¹ from Algorithm 5."""
         graph = Graph.of(self.tree, coords, variable)
         rows = blocks.invert(graph, self._whitener(graph))[graph.points.ravel()]
         return (rows @ rows.T).toarray()
 
     def exact(self, coords: Floats, variable: Ints) -> Floats:
-        """The covariance under the full process."""
+        """Return the covariance under the full process."""
         return covariance(self.tree, self.table, (coords, variable), (coords, variable))
 
     def divergence(self) -> tuple[float, int]:
-        """KL(full ‖ tree) in nats over the observed sites, and how many sites that is."""
+        """Return KL(full ‖ tree) in nats over the observed sites, and how many sites that is."""
         found = divergence(Nodes.of(self.tree), self.table)
         return float(found.nats.sum()), int(found.sites.sum())
 

@@ -1,4 +1,4 @@
-"""A tree as the paper sees it: nodes that hold sites, and what each depends on."""
+"""The paper sees a tree as nodes that hold sites and depend on one another."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,13 +11,13 @@ from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.solver.layout import latent_points
 from spamtree_engine.tree.tree import Tree
 
-Sites = tuple[Floats, Ints]  # coordinates and variables
+SiteList = tuple[Floats, Ints]  # coordinates and variables
 
-_LARGEST_RUN = 192  # sites
+_LARGEST_STRIP = 192  # sites
 
 
-def covariance(tree: Tree, table: Table, first: Sites, second: Sites) -> Floats:
-    """Under the full process, of the latent points of two lists of sites."""
+def covariance(tree: Tree, table: Table, first: SiteList, second: SiteList) -> Floats:
+    """Return the full process's covariance of the latent points of two lists of sites."""
     each = tree.dataset.rows.loadings.shape[1]
     a, b = ((at.repeat(each, axis=0), latent_points(own, each)) for at, own in (first, second))
     return table.between(*a, *b)
@@ -25,10 +25,10 @@ def covariance(tree: Tree, table: Table, first: Sites, second: Sites) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
-    """Every observed site once: the branches' level by level, and then the leaves'.
+    """The nodes hold every observed site once: the branches level by level, then the leaves.
 
-    sites: positions in the data set. Within a run they are shuffled, so no variable comes first.
-    start: (nodes + 1,), spans of `sites`. run_start: the same, with large nodes cut into strips.
+    sites: positions in the data set. Within a strip they are shuffled, so no variable comes first.
+    start: (nodes + 1,), spans of `sites`. strip_start: the same, with large nodes cut into strips.
     above: (nodes,), the branch that each hangs from, or −1.
     level: (nodes,), with the leaves one below the lowest branches.
     """
@@ -36,7 +36,7 @@ class Nodes:
     tree: Tree
     sites: Ints
     start: Ints
-    run_start: Ints
+    strip_start: Ints
     above: Ints
     level: Ints
 
@@ -50,7 +50,7 @@ class Nodes:
         by_place = np.lexsort((tree.dataset.coords[sites, 0], node))
         sites, node = sites[by_place], node[by_place]
         start = np.searchsorted(node, np.arange(len(order) + len(leaves) + 1))
-        opens = (np.arange(len(node)) - start[node]) % _LARGEST_RUN == 0
+        opens = (np.arange(len(node)) - start[node]) % _LARGEST_STRIP == 0
         shuffled = np.argsort(opens.cumsum() + np.random.default_rng(0).uniform(size=len(node)))
         return cls(
             tree,
@@ -62,19 +62,19 @@ class Nodes:
         )
 
     def parents(self, node: int) -> Ints:
-        """The places in `sites` of the knots on which a node depends directly."""
+        """Return the places in `sites` of the knots on which a node depends directly."""
         return self._knot_place[self.tree.knots_below(int(self.above[node]))]
 
     def is_independent(self, node: int) -> bool:
-        """Whether a node stands for a batch of the paper's one-site leaves."""
+        """Tell whether a node stands for a batch of the paper's one-site leaves."""
         return self.tree.design.independent_leaves and self.level[node] == self.tree.levels
 
-    def at(self, places: Ints | slice) -> Sites:
+    def at(self, places: Ints | slice) -> SiteList:
         dataset, sites = self.tree.dataset, self.sites[places]
         return dataset.coords[sites], dataset.variable[sites]
 
     def sparsity(self, side: int = 1) -> "Sparsity":
-        """Of the precision matrix of w at the sites, in this order."""
+        """Count the non-zeros of the precision matrix of w at the sites, in this order."""
         count, each = len(self.sites), self.tree.dataset.rows.loadings.shape[1]
         side = min(side, count)
         nonzeros, pattern = 0, np.zeros((side, side), dtype=bool)
@@ -94,7 +94,10 @@ class Nodes:
 
 
 class Sparsity(NamedTuple):
-    """points: the side of the matrix. pattern: which of its equal squares are not all zero."""
+    """This describes the non-zeros of a precision matrix.
+
+    points: the side of the matrix. pattern: which of its equal squares are not all zero.
+    """
 
     points: int
     nonzeros: int
@@ -102,7 +105,7 @@ class Sparsity(NamedTuple):
 
 
 class Lineage(NamedTuple):
-    """The relatives of a branch, or of the leaves that hang from it.
+    """A lineage holds the relatives of a branch, or of the leaves that hang from it.
 
     ancestors: the branches above it, from the root. parents: those that it depends on directly.
     knots: the entries of `knot_index` that it depends on directly.
@@ -128,14 +131,14 @@ class Lineage(NamedTuple):
         return cls(branch, is_leaf, ancestors, np.unique(tree.knot_branch[knots]), knots, below)
 
     def observations(self, tree: Tree) -> Ints:
-        """Those in its leaves that are not knots."""
+        """Return the observations in its leaves that are not knots."""
         above = tree.leaf_parent[tree.leaf_of]
         inside = (above >= self.below.start) & (above < self.below.stop)
         return np.flatnonzero(inside & (tree.branch_of < 0))
 
 
 def branch_at(tree: Tree, coords: Floats, level: int) -> int:
-    """The branch of a level, or else the lowest, around a place; −1 in an empty root."""
+    """Return the branch of a level, or else the lowest, around a place; −1 in an empty root."""
     branch = int(tree.leaf_parent[tree.locate(coords[None], np.zeros(1, dtype=np.int64))[0]])
     while branch >= 0 and tree.level[branch] > level:
         branch = int(tree.parent[branch])

@@ -1,1 +1,1 @@
-"""What is assumed: the mean, the covariance, the likelihood and their priors."""
+"""This package says what is assumed: the mean, the covariance, the likelihood and the priors."""

@@ -1,4 +1,4 @@
-"""What can be wrong with a set of layers, and how to say it."""
+"""These checks say what is wrong with a set of layers, and what to do about it."""
 
 from collections.abc import Mapping, Sequence
 from itertools import chain
@@ -24,7 +24,7 @@ MOST_CLASSES = 40
 
 
 def describe(layers: Sequence[Layer]) -> str:
-    """A variable's name and files, to open a message."""
+    """Return a variable's name and files, to open a message."""
     files = dict.fromkeys(Path(layer.source.path).name for layer in layers if layer.source)
     return f"{', '.join(files)}: '{layers[0].name}'" if files else f"'{layers[0].name}'"
 
@@ -105,7 +105,7 @@ def check_values(layers: Sequence[Layer], values: Floats) -> None:
 def check_domain(
     layers: Sequence[Layer], raw: Floats, values: Floats, transform: Transform
 ) -> None:
-    """The transform must have given a number for every raw value."""
+    """Refuse values for which the transform has given no number."""
     if outside := len(values) - np.count_nonzero(np.isfinite(values)):
         kind = transform.name.partition(":")[0]
         advice = "Leave the transform out, or shift the values."
@@ -131,7 +131,7 @@ def check_classes(covariate: Covariate, classes: Floats) -> None:
 def is_usable(
     covariate: Covariate, layers: Sequence[Layer], known: Bools, notes: list[str]
 ) -> bool:
-    """Whether a covariate is known at most of an outcome's observations."""
+    """Tell whether a covariate is known at most of an outcome's observations."""
     name, missing = layers[0].name, len(known) - int(np.count_nonzero(known))
     if missing == len(known) and covariate.has_raster:
         raise InputError(
@@ -153,7 +153,7 @@ def is_usable(
 
 
 def check_overlap(outcomes: Groups, coords: Sequence[Floats], domain: Domain) -> None:
-    """Every variable must lie over, or right beside, another one."""
+    """Refuse a variable that lies neither over another one nor right beside it."""
     low, high = (
         np.array([[pick(axis) for axis in part.T] for part in coords]) for pick in (np.min, np.max)
     )

@@ -1,4 +1,4 @@
-"""Reading a covariate at arbitrary places."""
+"""A covariate can be read at any place."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ _SAME_PLACE = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Covariate:
-    """The layers that share one name; where they overlap, the first has the say.
+    """A covariate is made of the layers of one name. Where they overlap, the first counts.
 
     categorical: its values are the numbers of classes, and are never interpolated.
     """
@@ -43,7 +43,7 @@ class Covariate:
         return any(layer.kind == "raster" for layer in self.layers)
 
     def sample(self, places: Places) -> Floats:
-        """The covariate at each place; NaN where it is unknown."""
+        """Return the covariate at each place; NaN where it is unknown."""
         values = np.full(len(places), np.nan)
         if self.name in places.columns and any(layer.kind == "points" for layer in self.layers):
             values[:] = places.columns[self.name]
@@ -66,7 +66,7 @@ class Covariate:
         return values[index.query(coords, distance_upper_bound=reach)[1]]
 
     def _index(self, layer: Layer) -> tuple[KDTree, Floats, float]:
-        """A layer's places, its values and then NaN, and how far from a place its value holds."""
+        """Return a layer's places, its values and then NaN, and how far a value reaches."""
         known, values = layer.observations()
         index = KDTree(self.domain.coords(known))
         reach = _SAME_PLACE
@@ -93,7 +93,7 @@ def covariates_of(
 
 
 def _on_grid(values: Floats, grid: Grid, places: Places, categorical: bool) -> Floats:
-    """Bilinear among the valid neighbours, or a class's own cell; else the nearest in reach."""
+    """Read a raster bilinearly, or a class from its own cell, or else the nearest in reach."""
     x, y = places.to(grid.crs)
     indices = grid.index(grid.wrapped(x), y)
     row, column = (np.nan_to_num(i, nan=-1e9).clip(-1e9, 1e9) for i in indices)

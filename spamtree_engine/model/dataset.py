@@ -1,4 +1,4 @@
-"""The arrays that a model is fitted to."""
+"""A data set holds the arrays that a model is fitted to."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ from spamtree_engine.model.tree_design import TreeDesign
 
 
 class Rows(NamedTuple):
-    """Rows of the regression y = Xβ + Zw + ε, on the model's scale.
+    """These are rows of the regression y = Xβ + Zw + ε, on the model's scale.
 
     coords: (n, d).
     variable: (n,), the outcome of each row.
@@ -47,7 +47,7 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Every observation of every outcome, on the scales of a spec.
+    """A data set holds every observation of every outcome, on the scales of a spec.
 
     y: (n,), standardised; `rows` holds the rest, sorted by outcome and then by place.
     notes: on what was assumed or left out, if the spec was resolved from these data.

@@ -1,4 +1,4 @@
-"""A fit's model and tree, in plain words."""
+"""This module describes a model and its tree in plain words."""
 
 from collections.abc import Iterable, Sequence
 

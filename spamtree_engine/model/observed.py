@@ -1,4 +1,4 @@
-"""Places with their covariates, and the observations of one variable at such places."""
+"""This module gathers places with their covariates, and a variable's observations at them."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ def blocks(count: int) -> Iterator[slice]:
 
 @dataclass(frozen=True, eq=False)
 class Locations:
-    """Places in model coordinates, with all that a mean term may ask about them.
+    """Locations are places in model coordinates, with all that a mean term may ask of them.
 
     coords: (n, d), NaN where a place has none.
     values: of each covariate, (n,), NaN where it is unknown.
@@ -60,7 +60,7 @@ class Locations:
 
 
 class Observed(NamedTuple):
-    """The observations of one variable, in the user's units."""
+    """These are the observations of one variable, in the user's units."""
 
     layers: Sequence[Layer]
     at: Locations

@@ -1,4 +1,4 @@
-"""What the model assumes of one variable."""
+"""An outcome says what the model assumes of one variable."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,7 +16,9 @@ from spamtree_engine.model.observed import Locations
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Outcome:
-    """One variable's part of a spec. The model sees (transform(value) − centre) / scale.
+    """An outcome is one variable's part of a spec.
+
+    The model sees (transform(value) − centre) / scale.
 
     least: the least value observed, in the variable's units.
     covariates: those without which an observation is left out.
@@ -56,22 +58,22 @@ class Outcome:
 
     @property
     def model_units(self) -> str:
-        """The units after the transform."""
+        """Return the units after the transform."""
         return self.transform.units.format(self.units) if self.units else ""
 
     @property
     def covariates_in_use(self) -> list[str]:
-        """The covariates that a prediction needs."""
+        """Return the covariates that a prediction needs."""
         return list(dict.fromkeys(term.covariate for term in self.terms if term.covariate))
 
     @property
     def width(self) -> int:
-        """The number of columns of its X."""
+        """Return the number of columns of its X."""
         return 1 + sum(term.width for term in self.terms)
 
     @property
     def coefficients(self) -> list[tuple[str, str]]:
-        """The name and the units of each coefficient that is reported."""
+        """Return the name and the units of each coefficient that is reported."""
         slopes = [
             term.coefficient(column, self.name, self.model_units)
             for term in self.terms

@@ -1,4 +1,4 @@
-"""The one place where a model's open choices are made from the data."""
+"""A model's open choices are made from the data here, and nowhere else."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -25,7 +25,7 @@ _FEW, _PARAMETER_DRAWS = 1000, 8
 
 
 class Resolution(NamedTuple):
-    """A spec, with what was gathered in making it.
+    """A resolution is a spec, with what was gathered in making it.
 
     observed: for each outcome, the observations that it keeps.
     notes: on what was assumed or left out.

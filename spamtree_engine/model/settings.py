@@ -1,4 +1,4 @@
-"""The settings of the statistical model."""
+"""These are the settings of the statistical model."""
 
 from collections.abc import Collection, Iterable
 from typing import Self
@@ -19,7 +19,7 @@ def _positive(default: float, label: str, doc: str) -> param.Number:
 
 
 class Priors(Settings):
-    """Prior distributions, in relative terms so that the defaults hold in any unit.
+    """The priors are set in relative terms, so that the defaults hold in any unit.
 
     Standard deviations are multiples of the variable's own, after its covariates are taken out.
     Ranges are multiples of the diameter of the data.
@@ -68,7 +68,7 @@ class Priors(Settings):
 
 
 class Model(Settings):
-    """What is assumed about the outcomes: y = Xβ + Zw + ε."""
+    """A model says what is assumed about the outcomes: y = Xβ + Zw + ε."""
 
     transforms = param.Dict(
         default={},
@@ -136,7 +136,7 @@ class Model(Settings):
     priors = param.ClassSelector(class_=Priors, default=Priors(), label="Priors")
 
     def among(self, outcomes: Collection[str], covariates: Collection[str]) -> Self:
-        """A copy without the settings of other variables than these."""
+        """Return a copy without the settings of other variables than these."""
 
         def kept(names: Iterable[str]) -> list[str]:
             return [name for name in names if name in covariates]

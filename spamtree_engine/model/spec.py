@@ -1,4 +1,4 @@
-"""A model with every choice made."""
+"""A spec is a model with every choice made."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from spamtree_engine.model.tree_design import TreeDesign
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Spec:
-    """The specification of y = Xβ + Zw + ε, with all that was chosen from the data.
+    """A spec defines y = Xβ + Zw + ε fully, with all that was chosen from the data.
 
     `model.resolve` makes one, and a run stores it. Nothing else chooses any part of a model.
 
@@ -60,7 +60,7 @@ class Spec:
 
     @property
     def width(self) -> int:
-        """The number of columns of the widest X, to which the others are padded with zeros."""
+        """Return the width of the widest X, to which the others are padded with zeros."""
         return max(outcome.width for outcome in self.outcomes)
 
     @property
@@ -69,7 +69,7 @@ class Spec:
 
     @property
     def processes(self) -> list[Parameter]:
-        """The latent processes: for each outcome its own, then one for each varying coefficient."""
+        """Return the latent processes: each outcome's own, then those of its varying slopes."""
         found = []
         for outcome in self.outcomes:
             found.append(Parameter(outcome.name, outcome.model_units, outcome.scale))

@@ -1,4 +1,4 @@
-"""Choosing an outcome's scales, and the columns of its mean that the data can tell apart."""
+"""This module chooses an outcome's scales, and the columns that its data can tell apart."""
 
 from collections.abc import Sequence
 from dataclasses import replace

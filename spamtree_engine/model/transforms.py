@@ -1,4 +1,4 @@
-"""Transforms that bring a variable closer to Gaussian, and the way back."""
+"""A transform brings a variable closer to Gaussian, and has a way back."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ _SKEWED = 1.0
 
 @dataclass(frozen=True)
 class Transform:
-    """An increasing function of a variable.
+    """A transform is an increasing function of a variable.
 
     name: as `Model.transforms` gives it, with any estimate filled in.
     inverse: defined everywhere. It is `low` below what `forward` can reach.
@@ -45,7 +45,7 @@ class Transform:
     closed_form: Callable[[Floats, Floats], tuple[Floats, Floats]] | None = None
 
     def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        """From the mean and variance of a Gaussian to those of its inverse transform."""
+        """Return the mean and variance of the inverse transform of a Gaussian."""
         if self.closed_form:
             return self.closed_form(mean, variance)
         sd, median = np.sqrt(variance), self.inverse(mean)
@@ -57,7 +57,7 @@ class Transform:
         return median + first, (second - first**2).clip(0)
 
     def level(self, value: Floats) -> Floats:
-        """The level that the transformed variable exceeds just when the variable exceeds this."""
+        """Return the level on the transformed scale that matches a threshold on the variable."""
         with np.errstate(all="ignore"):
             return np.where(
                 value < self.low, -np.inf, np.where(value >= self.high, np.inf, self.forward(value))
@@ -86,7 +86,7 @@ TRANSFORMS = {
 
 
 def box_cox(power: float) -> Transform:
-    """(x^power − 1) / power, which at a power of zero is the logarithm."""
+    """Return the transform (x^power − 1) / power, which at a power of zero is the logarithm."""
     return Transform(
         f"boxcox:{power:.12g}",
         lambda x: special.boxcox(x, power),
@@ -110,7 +110,7 @@ def logit(low: float, high: float) -> Transform:
 
 
 def parse(text: object, variable: str) -> tuple[str, list[float]]:
-    """The kind and any numbers of "log", "boxcox:0.25" or "logit:0:100"."""
+    """Return the kind and any numbers of "log", "boxcox:0.25" or "logit:0:100"."""
     kind, *rest = text.split(":") if isinstance(text, str) else [""]
     try:
         numbers = [float(number) for number in rest]
@@ -147,7 +147,7 @@ def named(text: str, variable: str) -> Transform:
 
 
 def _power(values: Floats) -> float:
-    """The power from 0 to 1 under which the positive values are most nearly Gaussian."""
+    """Return the power from 0 to 1 under which the positive values are most nearly Gaussian."""
     logs = np.log(_sample(values[values > 0]))
     if len(logs) < 2:
         return 1.0
@@ -157,7 +157,7 @@ def _power(values: Floats) -> float:
 
 
 def _bounds(values: Floats) -> tuple[float, float]:
-    """Those of a share or a percentage, else the values' own; moved out if a value is on one."""
+    """Return the bounds of a share or a percentage, or else ones just beyond the values."""
     least, most = float(values.min()), float(values.max())
     if 0 <= least <= most <= 100:
         top = 1.0 if most <= 1 else 100.0
@@ -168,14 +168,14 @@ def _bounds(values: Floats) -> tuple[float, float]:
 
 
 class Suggestion(NamedTuple):
-    """reason: completes a sentence that begins with the variable's name."""
+    """A suggestion names a transform. Its reason completes a sentence about the variable."""
 
     transform: str
     reason: str
 
 
 def suggest(values: Floats, units: str = "") -> Suggestion | None:
-    """A transform for values that crowd against a bound, or have a long upper tail."""
+    """Suggest a transform for values that crowd against a bound, or have a long upper tail."""
     values = values.ravel()[:: 1 + values.size // (100 * _SAMPLE)]
     values = _sample(values[np.isfinite(values)])
     if len(values) < 20 or values[0] < 0 or len(np.unique(values)) < 5:
@@ -193,7 +193,7 @@ def suggest(values: Floats, units: str = "") -> Suggestion | None:
 
 
 def _sample(values: Floats) -> Floats:
-    """Evenly spaced order statistics, the extremes among them."""
+    """Return evenly spaced order statistics, the extremes among them."""
     return np.sort(values)[np.linspace(0, len(values) - 1, min(len(values), _SAMPLE)).astype(int)]
 
 

@@ -1,4 +1,4 @@
-"""The settings of a tree."""
+"""These are the settings of a tree."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ _MOST_PINNED = 1000
 
 
 class TreeDesign(Settings):
-    """How the region is cut into cells, and which points become the knots that join them."""
+    """A design says how the region is cut into cells, and which points become their knots."""
 
     levels = param.Integer(
         None,
@@ -109,21 +109,21 @@ class TreeDesign(Settings):
 
     @classmethod
     def preset(cls, name: str, **changes: Any) -> Self:
-        """One of the paper's special cases, as in its simulation study. See `PRESETS`."""
+        """Return one of the paper's special cases, as in its simulation study. See `PRESETS`."""
         if name not in PRESETS:
             raise InputError(f"'{name}' is not a tree preset. Use one of: {', '.join(PRESETS)}.")
         return cls(**PRESETS[name] | changes)
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
-        """A project file may name a `preset`, which its other settings then change."""
+        """Read the settings. They may name a `preset`, which the others then change."""
         if isinstance(values, Mapping) and "preset" in values:
             changes = dict(values)
             return cls.preset(str(changes.pop("preset"))).replace(**changes)
         return super().from_dict(values)
 
     def resolve(self, names: Sequence[str], counts: Sequence[int]) -> Self:
-        """A copy with the open choices made, for variables with these numbers of points."""
+        """Return a copy with the open choices made, for variables with these numbers of points."""
         check_names("A pull", self.pull, "an outcome", list(names))
         for name, pull in self.pull.items():
             if not isinstance(pull, int | float) or not 0 < pull < math.inf:
@@ -145,7 +145,7 @@ class TreeDesign(Settings):
         return self.replace(**chosen, pull=pull | self.pull)
 
     def _levels(self, points: int, knots: int) -> int:
-        """Enough levels to bring the lowest cells down to the size at which they cost least."""
+        """Choose enough levels to bring the lowest cells to the size at which they cost least."""
         if points <= _SMALL and not (self.knots or self.independent_leaves):
             return 1  # one leaf, which is exact
         leaf = 2 * knots if self.independent_leaves else max(144, 5 * knots)
@@ -163,7 +163,7 @@ def _are_places(places: object) -> bool:
 
 
 def _knots(variables: int, points: int) -> int:
-    """More knots where several variables share them, or where few points make them cheap."""
+    """Choose more knots where several variables share them, or few points make them cheap."""
     return min(15 + variables if points > _LARGE else 14 + 4 * variables, 32)
 
 

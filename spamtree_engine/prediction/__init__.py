@@ -1,1 +1,1 @@
-"""From draws of the parameters to predictions."""
+"""This package turns draws of the parameters into predictions."""

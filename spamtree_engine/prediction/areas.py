@@ -1,4 +1,4 @@
-"""The mean of each variable over polygons, with its uncertainty."""
+"""This module computes the mean of each variable over polygons, with its uncertainty."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -23,7 +23,7 @@ _DRAWN_ROWS = 60_000
 
 
 def points_per_polygon(polygons: int) -> int:
-    """The fewest that may stand for one."""
+    """Return the fewest points that may stand for each of so many polygons."""
     return int(np.clip(200_000 // polygons, 4, 100))
 
 
@@ -35,7 +35,7 @@ def area_means(
     seed: int,
     on_progress: OnFraction | None,
 ) -> Prediction:
-    """The mean is that of the map over all the points; the spread is from joint draws.
+    """Average over polygons: the mean is the map's, and the spread is from joint draws.
 
     A polygon with many points is drawn at an even sample of them, which errs toward a wider
     interval. Noise averages out over an area, but still raises the mean of a skewed variable.
@@ -99,7 +99,7 @@ def _predicted(
 
 
 def _thin(support: Support, points: Ints, most: int) -> Ints:
-    """At most so many of each polygon's points, evenly spaced in the order of a k-d tree."""
+    """Keep at most so many of each polygon's points, evenly spaced in a k-d tree's order."""
     kept = []
     for own in np.split(points, 1 + np.flatnonzero(np.diff(support.polygon[points]))):
         if len(own) > most:
@@ -110,7 +110,7 @@ def _thin(support: Support, points: Ints, most: int) -> Ints:
 
 
 def _average(support: Support, points: Ints) -> sparse.csr_array:
-    """(polygons, points), with rows that sum to one or are empty."""
+    """Return the (polygons, points) matrix of weights, whose rows sum to one or are empty."""
     polygon, weight = support.polygon[points], support.weight[points]
     shares = weight / np.bincount(polygon, weight)[polygon].clip(1e-300)
     shape = support.polygon[-1] + 1, len(points)

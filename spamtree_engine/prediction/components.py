@@ -1,4 +1,4 @@
-"""The components of the predictive mixture, each a draw of the parameters on a turned tree."""
+"""Each component of the predictive mixture is a draw of the parameters on a turned tree."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -20,7 +20,7 @@ TURNS = 8
 
 
 class Query(NamedTuple):
-    """Some rows, to be predicted by the components of one turn."""
+    """A query asks the components of one turn to predict some rows."""
 
     turn: int
     rows: Rows
@@ -29,7 +29,7 @@ class Query(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Components:
-    """All that a machine needs to evaluate any component. They are numbered turn by turn."""
+    """This is all that a machine needs to evaluate any component. They are numbered by turn."""
 
     dataset: Dataset
     posterior: Posterior

@@ -1,4 +1,4 @@
-"""Joint draws from the predictive distribution.
+"""This module draws jointly from the predictive distribution.
 
 A fitted tree has no knots in a gap, so its draws would break at every cut there. The places to be
 drawn therefore join the observations, and each component of the predictive mixture is simulated,
@@ -35,7 +35,7 @@ PREDICTING = 0.4  # of the time of drawing, about
 
 
 class Batch(NamedTuple):
-    """Some of the draws of one quantity, on its transformed scale.
+    """A batch holds some of the draws of one quantity, on its transformed scale.
 
     field: (rows, m), without noise. noise: (rows, 1), the variance of the noise.
     """
@@ -112,7 +112,7 @@ def batches(
 
 
 class _ConditionalSimulation:
-    """The components of the mixture, on trees that hold some targets beside the observations."""
+    """This simulates the mixture's components, on trees that hold targets and observations."""
 
     def __init__(self, components: Components, targets: Rows) -> None:
         self._components, self._targets = components, targets

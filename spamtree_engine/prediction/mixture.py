@@ -1,4 +1,4 @@
-"""Mixtures of Gaussians, one for each place, and their statistics."""
+"""This module summarises mixtures of Gaussians, one for each place."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from spamtree_engine.prediction.statistics import USUAL, Statistic
 
 
 class GaussianMixture(NamedTuple):
-    """For each of n places, a mixture of Gaussians on a variable's transformed scale.
+    """This is a mixture of Gaussians for each of n places, on a variable's transformed scale.
 
     means, variances, weights: (n, components). The weights need not sum to one.
     """

@@ -1,4 +1,4 @@
-"""What a reader of predictions should be told."""
+"""These notes tell a reader of predictions what to beware of."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -31,8 +31,8 @@ def worded(remarks: Counter[str], places: int) -> list[str]:
     return [f"At {n:,} of {places:,} places, {what}." for what, n in remarks.items() if n]
 
 
-class Negatives:
-    """Where a variable that was never observed below zero is predicted there, tile by tile."""
+class NegativeTally:
+    """A tally counts the negative predictions of a variable that was never observed so."""
 
     def __init__(self, outcome: Outcome) -> None:
         self._outcome = outcome
@@ -50,7 +50,7 @@ class Negatives:
         return self
 
     def warnings(self) -> list[str]:
-        """On the first statistic that is negative anywhere."""
+        """Return a warning on the first statistic that is negative anywhere."""
         name, remedy = self._outcome.name, "log" if self._outcome.least > 0 else "sqrt"
         return [
             f"'{name}' was never observed below zero, but {name}_{statistic.suffix} is negative at"

@@ -1,4 +1,4 @@
-"""The posterior predictive distribution at any places."""
+"""This module computes the posterior predictive distribution at any places."""
 
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -32,7 +32,7 @@ _BLOCK = 20_000  # rows summarised by one thread
 
 
 class Predictive(NamedTuple):
-    """The predictive distribution of one quantity, place by place.
+    """This is the predictive distribution of one quantity, place by place.
 
     where: (n,), which of the places that were asked for have all that it needs.
     rows: the quantity at those, as rows of the regression.
@@ -71,7 +71,7 @@ class Predictive(NamedTuple):
 
 
 class Tile(NamedTuple):
-    """The predictive distributions at some places.
+    """A tile holds the predictive distributions at some places.
 
     remarks: at how many of those places each remark on a covariate holds.
     """
@@ -81,7 +81,7 @@ class Tile(NamedTuple):
 
 
 class Estimates(NamedTuple):
-    """The statistics of one quantity. Each is (places,), NaN where a covariate is unknown."""
+    """These are the statistics of one quantity: each (places,), NaN without a covariate."""
 
     name: str
     units: str
@@ -89,7 +89,7 @@ class Estimates(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """The statistics of some quantities, with notes on the places that lack a covariate."""
+    """A prediction holds the statistics of some quantities, with notes on their covariates."""
 
     fields: list[Estimates]
     notes: list[str]
@@ -98,7 +98,7 @@ class Prediction(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """A mixture over draws of the parameters, each exact for its own turn of the tree.
+    """A predictor mixes draws of the parameters, each exact for its own turn of the tree.
 
     The draws carry the uncertainty of the parameters. A tree's prediction jumps at its cuts, so its
     weight falls to zero there, and the maps are continuous. The spec fixes the components, so a

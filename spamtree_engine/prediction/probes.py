@@ -1,4 +1,4 @@
-"""A model's predictions at one place, and along a line."""
+"""A model can be probed at one place, or along a line."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -17,8 +17,8 @@ _PROBABILITIES = ndtr(np.linspace(-3.2, 3.2, 65)).round(9)
 _STOPS = 300  # along a transect
 
 
-class Predicting(Protocol):
-    """A `FittedModel`, or a `Run` that stores one."""
+class SupportsPredict(Protocol):
+    """This is a `FittedModel`, or a `Run` that stores one."""
 
     @property
     def dataset(self) -> Dataset: ...
@@ -28,13 +28,13 @@ class Predicting(Protocol):
 
 
 def distribution(
-    model: Predicting,
+    model: SupportsPredict,
     place: Places,
     *,
     noise: bool = True,
     on_progress: OnFraction | None = None,
 ) -> xr.Dataset:
-    """What `predict` gives, and each NAME_value and NAME_density by `probability`."""
+    """Return what `predict` gives, and each NAME_value and NAME_density by `probability`."""
     found = model.predict(place, quantiles=_PROBABILITIES, noise=noise, on_progress=on_progress)
     found = found.isel(point=0)
     suffixes = [Statistic("quantile", p).suffix for p in _PROBABILITIES]
@@ -47,8 +47,8 @@ def distribution(
     return found.assign_coords(probability=_PROBABILITIES)
 
 
-def route(model: Predicting, corners: Places) -> tuple[Places, np.ndarray]:
-    """Even stops along the shortest way through some corners, and the distance to each."""
+def route(model: SupportsPredict, corners: Places) -> tuple[Places, np.ndarray]:
+    """Return even stops along the shortest way through some corners, and each one's distance."""
     domain = model.dataset.domain
     coords = domain.coords(corners)
     reached = np.r_[0, np.linalg.norm(np.diff(coords, axis=0), axis=1).cumsum()]
@@ -61,13 +61,13 @@ def route(model: Predicting, corners: Places) -> tuple[Places, np.ndarray]:
 
 
 def transect(
-    model: Predicting,
+    model: SupportsPredict,
     corners: Places,
     *,
     noise: bool = True,
     on_progress: OnFraction | None = None,
 ) -> xr.Dataset:
-    """What `predict` gives along the `route`, with the coordinate `distance`."""
+    """Return what `predict` gives along the `route`, with the coordinate `distance`."""
     stops, distance = route(model, corners)
     found = model.predict(stops, noise=noise, on_progress=on_progress)
     return found.assign_coords(distance=("point", distance, {"units": model.dataset.domain.unit}))

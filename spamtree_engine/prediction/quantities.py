@@ -1,4 +1,4 @@
-"""What can be predicted: each outcome, and each coefficient that varies in space."""
+"""Each outcome can be predicted, and so can each coefficient that varies in space."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from spamtree_engine.model.transforms import IDENTITY, Transform
 
 
 class Quantity(NamedTuple):
-    """Something that can be predicted, which is transform⁻¹(centre + scale · (xβ + zw)).
+    """A quantity that can be predicted is transform⁻¹(centre + scale · (xβ + zw)).
 
     column: None for the outcome itself; for a varying coefficient, its column of the outcome's X.
     """

@@ -1,4 +1,4 @@
-"""The cells to be mapped: a layer's grid or a box, less what lies outside some polygons."""
+"""A region is a layer's grid or a box, less what lies outside some polygons."""
 
 import math
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ MOST_CELLS = 25_000_000
 
 
 class Region(Settings):
-    """Coordinates are longitude and latitude, or the data's own if those have no CRS."""
+    """A region is the area to map, in degrees or in the coordinates of data with no CRS."""
 
     layer = param.String(doc="The raster whose grid to use; the finest if empty.")
     box = param.List(doc="West, south, east, north and the cell size. It overrides `layer`.")
@@ -35,7 +35,7 @@ class Region(Settings):
     mask_name = param.String(doc="What to call the mask.")
 
     def within(self, polygons: "Polygons", name: str, domain: Domain) -> Self:
-        """A copy that keeps only the inside of some polygons."""
+        """Return a copy that keeps only the inside of some polygons."""
         shapes = polygons.shapes
         if domain.has_crs:
             if polygons.crs is None:
@@ -56,7 +56,7 @@ class Region(Settings):
         return default_grid([x for x in layers if x.name == self.layer] or layers, domain)
 
     def clip(self, maps: "xr.Dataset") -> "xr.Dataset":
-        """Maps without the cells whose centres are outside the mask."""
+        """Return the maps without the cells whose centres are outside the mask."""
         if not self.mask:
             return maps
         grid, shape = map_grid(maps), shapely.from_wkt(self.mask)

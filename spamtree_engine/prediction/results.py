@@ -1,4 +1,4 @@
-"""Predictions as labelled xarray objects."""
+"""This module labels predictions as xarray objects."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,7 +14,7 @@ from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.io import gridded
 from spamtree_engine.io.georeference import is_lonlat
 from spamtree_engine.model.outcome import Outcome, precision
-from spamtree_engine.prediction.notes import Negatives
+from spamtree_engine.prediction.notes import NegativeTally
 from spamtree_engine.prediction.predictor import Prediction
 from spamtree_engine.prediction.statistics import WITHOUT_NOISE, variable_attributes
 
@@ -34,7 +34,7 @@ def on_grid(outcomes: Sequence[Outcome], prediction: Prediction, grid: Grid) -> 
 def by_polygon(
     outcomes: Sequence[Outcome], prediction: Prediction, columns: Mapping[str, Any]
 ) -> xr.Dataset:
-    """columns: the polygons' own attributes."""
+    """Label area means by polygon, with the polygons' own attributes as `columns`."""
     variables = {name: ("polygon", *entry) for name, entry in _statistics(prediction).items()}
     coords = {name: ("polygon", own) for name, own in columns.items() if name not in variables}
     return xr.Dataset(variables, coords, _about(outcomes, prediction))
@@ -48,7 +48,7 @@ def draws(
     *,
     noise: bool,
 ) -> xr.Dataset:
-    """values: (outcomes, draws, places), where the places are the cells of the grid, if any."""
+    """Label (outcomes, draws, places) values, whose places are the grid's cells if it is given."""
     dims, shape = (("y", "x"), grid.shape) if grid else (("point",), (len(places),))
     variables = {
         outcome.name: xr.Variable(
@@ -91,7 +91,7 @@ def attributes(notes: Sequence[str], *, noise: bool) -> dict[str, str]:
 
 
 def _located(variables: Mapping[str, Any], places: Places) -> xr.Dataset:
-    """The CRS is an attribute, since a grid mapping would become a column of a data frame."""
+    """Label values at points. A grid mapping would become a column, so the CRS is an attribute."""
     crs, axes = places.crs, {"X": {"axis": "X"}, "Y": {"axis": "Y"}}
     if crs is not None and (crs.is_projected or is_lonlat(crs)):
         axes |= {axis["axis"]: axis for axis in crs.cs_to_cf()}
@@ -113,6 +113,6 @@ def _statistics(prediction: Prediction) -> dict[str, tuple[Floats, dict[str, str
 
 def _about(outcomes: Sequence[Outcome], prediction: Prediction) -> dict[str, str]:
     pairs = zip(outcomes, prediction.fields, strict=False)  # varying coefficients come after
-    warnings = (Negatives(outcome).add(field.statistics).warnings() for outcome, field in pairs)
+    warnings = (NegativeTally(outcome).add(field.statistics).warnings() for outcome, field in pairs)
     notes = [*prediction.notes, *(note for own in warnings for note in own)]
     return attributes(notes, noise=prediction.noise)

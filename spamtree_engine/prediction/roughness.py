@@ -1,4 +1,4 @@
-"""How much rougher than usual a variable is around each place.
+"""This module measures how much rougher than usual a variable is around each place.
 
 One covariance serves the whole map, but a plain is smooth and mountains are rough, so the model's
 intervals are too wide in one and too narrow in the other. For a dense variable, the squared
@@ -30,7 +30,7 @@ _MOST_BOXES = 4e6
 
 @dataclass(frozen=True, eq=False)
 class _FactorGrid:
-    """Factors at the centres of boxes with this side, from this corner."""
+    """This grid has factors at the centres of boxes with this side, from this corner."""
 
     factors: Floats
     corner: Floats
@@ -56,18 +56,18 @@ class _FactorGrid:
 
 
 class LocalVariance(NamedTuple):
-    """For some rows: how rough they are, and how much of their variance that bears on at most."""
+    """This says how rough some rows are, and how much of their variance that bears on at most."""
 
     roughness: Floats
     fine_variance: Floats
 
     def factor(self, variance: Floats) -> Floats:
-        """On the variance of a new observation."""
+        """Return the factor on the variance of a new observation."""
         return 1 + (self.roughness - 1) * np.minimum(self.fine_variance / variance, 1)
 
 
 class Roughness:
-    """For the outcomes that are dense, if the model asks for it."""
+    """This maps the local roughness of the outcomes whose spec asks for it."""
 
     def __init__(self, dataset: Dataset, posterior: Posterior, threads: int | None = None) -> None:
         self._maps: dict[int, tuple[_FactorGrid, float]] = {}
@@ -95,7 +95,7 @@ class Roughness:
                 )
 
     def at(self, rows: Rows) -> LocalVariance:
-        """A varying coefficient's own rows keep their variance."""
+        """Return the roughness at some rows. Those of a varying coefficient keep their variance."""
         local = LocalVariance(*np.ones((2, len(rows.variable))))
         for i, (known, fine) in self._maps.items():
             own = (rows.variable == i) & (rows.loadings[:, 0] != 0)
@@ -104,7 +104,7 @@ class Roughness:
 
 
 def _semivariance(table: Table, process: int, steps: Floats) -> Floats:
-    """Of one process, over (…, d) steps."""
+    """Return the semivariance of one process over (…, d) steps."""
     ends, origin = steps.reshape(-1, steps.shape[-1]), np.zeros((1, steps.shape[-1]))
     covariance = table.between(origin, np.array([process]), ends, np.full(len(ends), process))
     return table.amplitude[:, process, process].sum() - covariance.reshape(steps.shape[:-1])

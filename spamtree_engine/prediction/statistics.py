@@ -1,4 +1,4 @@
-"""What is to be said of a predictive distribution, and what each such statistic is called."""
+"""This module names the statistics that can be asked of a predictive distribution."""
 
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
@@ -14,7 +14,7 @@ WITHOUT_NOISE = {"noise": "excluded"}
 
 
 class Statistic(NamedTuple):
-    """value: the probability of a quantile, or the threshold of "above"."""
+    """A statistic has a kind, and as its value a quantile's probability or a threshold."""
 
     kind: Literal["mean", "sd", "quantile", "above", "covered"]
     value: float = 0.0
@@ -52,7 +52,7 @@ USUAL = (MEAN, Statistic("sd"), *(Statistic("quantile", p) for p in (0.025, 0.5,
 def requested(
     names: Sequence[str], quantiles: ArrayLike = (), above: Mapping[str, ArrayLike] | None = None
 ) -> dict[str, list[Statistic]]:
-    """For each variable, the usual statistics and then those asked for."""
+    """Return for each variable the usual statistics, and then those asked for."""
     probabilities, above = _numbers(quantiles, "A quantile"), {} if above is None else above
     for probability in probabilities:
         if not _RAREST <= probability <= 1 - _RAREST:

@@ -1,4 +1,4 @@
-"""The points that stand for polygons."""
+"""A polygon is represented by points inside it."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ _MOST_IN_A_BOX = 4_000_000  # candidates around one polygon
 
 
 class Support(NamedTuple):
-    """polygon, weight: (points,), which each stands for, and for how much of the ground."""
+    """The support is points that each stand for a `polygon`, and for a `weight` of its ground."""
 
     places: Places
     polygon: Ints
@@ -23,7 +23,7 @@ class Support(NamedTuple):
 
 
 def support(shapes: np.ndarray, crs: CRS | None, grid: Grid, least: int) -> Support:
-    """The centres of the grid's cells in each polygon, or of a finer lattice if those are few.
+    """Return the centres of the grid's cells in each polygon, or a finer lattice if few.
 
     least: about how many points a polygon should have. The grid is extended as far as need be.
     """
@@ -45,7 +45,7 @@ def support(shapes: np.ndarray, crs: CRS | None, grid: Grid, least: int) -> Supp
 
 
 def _lattice(shape: shapely.Geometry, least: int) -> Floats:
-    """(2, n) rows and columns. An odd subdivision keeps the cells' centres among them."""
+    """Return a polygon's (2, n) rows and columns. An odd subdivision keeps the cells' centres."""
     parts = shapely.get_parts(shape)
     boxes = shapely.bounds(parts).reshape(-1, 2, 2)
     step = 1 / (2 * np.ceil((np.sqrt(least / shape.area) - 1) / 2 - 1e-6) + 1)
@@ -64,7 +64,7 @@ def _lattice(shape: shapely.Geometry, least: int) -> Floats:
 
 
 def _ground(places: Places) -> Floats:
-    """The area on the ground of a unit square of the coordinates, up to a constant."""
+    """Return the area on the ground of a unit square of the coordinates, up to a constant."""
     if places.crs is None:
         return np.ones(len(places))
     if places.crs.is_geographic:

@@ -1,4 +1,4 @@
-"""Where to predict: the default grid, and whether given places will do."""
+"""This module chooses the default grid, and checks the places that users ask for."""
 
 import os
 from collections.abc import Sequence
@@ -34,7 +34,7 @@ _CELLS_AROUND_POINTS = 25_000
 def read_points(
     points: Points, crs: str | None, layers: Sequence[Layer], domain: Domain
 ) -> tuple[Places, str]:
-    """The points, and what to call them. Bare x and y take the CRS that the layers share."""
+    """Return the points and their label. Bare x and y take the CRS that the layers share."""
     if isinstance(points, str | os.PathLike):
         points = Source.parse(points, crs=crs)
     if isinstance(points, Source):
@@ -49,7 +49,7 @@ def read_points(
 
 
 def read_grid(template: Template) -> Grid:
-    """A grid, or that of a raster."""
+    """Return a grid, or that of a raster."""
     from spamtree_engine.io.templates import array_grid, file_grid
 
     if isinstance(template, Grid):
@@ -64,7 +64,7 @@ def read_grid(template: Template) -> Grid:
 
 
 def check_columns(points: Places, label: str, dataset: Dataset) -> None:
-    """The points must carry each covariate that no raster gives."""
+    """Refuse points that lack a covariate which no raster gives."""
     for covariate in _tabular(dataset):
         if covariate.name not in points.columns and np.isnan(covariate.sample(points)).all():
             raise InputError(
@@ -74,7 +74,7 @@ def check_columns(points: Places, label: str, dataset: Dataset) -> None:
 
 
 def checked_cells(grid: Grid, layers: Sequence[Layer], dataset: Dataset) -> Places:
-    """The centres of a grid that the model can predict on."""
+    """Return the centres of a grid that the model can predict on."""
     _check_mappable(dataset)
     x, y = grid.centres()
     return _in_domain(Places(x.ravel(), y.ravel(), grid.crs), "The grid", layers, dataset.domain)
@@ -83,7 +83,7 @@ def checked_cells(grid: Grid, layers: Sequence[Layer], dataset: Dataset) -> Plac
 def read_areas(
     areas: Areas, crs: str | None, layers: Sequence[Layer], dataset: Dataset
 ) -> "Polygons":
-    """Polygons near the data. Those that state no CRS take the one that the layers share."""
+    """Read polygons near the data. Those with no CRS take the one that the layers share."""
     from spamtree_engine.io.polygons import object_polygons, read_polygons
 
     _check_mappable(dataset)
@@ -101,7 +101,7 @@ def read_areas(
 
 
 def default_grid(layers: Sequence[Layer], domain: Domain) -> Grid:
-    """The grid of the finest raster (the first, among equals), or else one around the points."""
+    """Return the grid of the finest raster (the first, among equals), or one around the points."""
     rasters = [layer for layer in layers if layer.kind == "raster"]
     if not rasters:
         return _around([layer.observations()[0] for layer in layers], _CELLS_AROUND_POINTS)
@@ -122,7 +122,7 @@ def _check_mappable(dataset: Dataset) -> None:
 
 
 def _tabular(dataset: Dataset) -> list[Covariate]:
-    """The covariates in use that no raster gives."""
+    """Return the covariates in use that no raster gives."""
     return [each for each in dataset.covariates_in_use.values() if not each.has_raster]
 
 
@@ -152,7 +152,7 @@ def _in_domain(places: Places, label: str, layers: Sequence[Layer], domain: Doma
 
 
 def _cell_area(layer: Layer, domain: Domain) -> float:
-    """Of a cell in the middle of a raster, in model coordinates."""
+    """Return the area of a cell in the middle of a raster, in model coordinates."""
     rows, columns = layer.values.shape
     row, column = (rows - 1) // 2 + np.array([0, 1, 0]), (columns - 1) // 2 + np.array([0, 0, 1])
     if isinstance(layer.geometry, Grid):
@@ -164,7 +164,7 @@ def _cell_area(layer: Layer, domain: Domain) -> float:
 
 
 def _spanning(grid: Grid, tiles: Sequence[Grid]) -> Grid:
-    """The grid, extended to hold every tile of its variable."""
+    """Return the grid, extended to hold every tile of its variable."""
     indices = []
     for tile in tiles:
         row, column = (np.indices((2, 2)).reshape(2, -1).T * (np.array(tile.shape) - 1.0)).T
@@ -177,7 +177,7 @@ def _spanning(grid: Grid, tiles: Sequence[Grid]) -> Grid:
 
 
 def _around(groups: Sequence[Places], cells: int) -> Grid:
-    """About so many square cells of a round size, with a small margin."""
+    """Return about so many square cells of a round size, with a small margin."""
     crs: CRS | None = groups[0].crs if all(g.crs == groups[0].crs for g in groups) else LONLAT
     x, y = np.hstack([group.to(crs) for group in groups])
     geographic = crs is not None and crs.is_geographic

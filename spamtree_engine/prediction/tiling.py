@@ -1,4 +1,4 @@
-"""Maps of any size, predicted as their tiles are asked for."""
+"""Maps of any size are predicted as their tiles are asked for."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -30,12 +30,12 @@ def tiled(
     whole_rows: bool,
     on_progress: OnFraction | None,
 ) -> Tiled:
-    """What `results.on_grid` holds. layers: the outcomes as they were read."""
+    """Return what `results.on_grid` holds, tile by tile. layers: the outcomes as they were read."""
     outcomes = predictor.dataset.outcomes
     crs = targets.checked_cells(_coarse(grid), layers, predictor.dataset).crs
     dtype = np.dtype(precision(outcomes))
     parts = windows(grid, predictor.tile_size(len(wanted)), whole_rows=whole_rows)
-    remarks, negatives = Counter[str](), [notes.Negatives(outcome) for outcome in outcomes]
+    remarks, negatives = Counter[str](), [notes.NegativeTally(outcome) for outcome in outcomes]
 
     def tiles() -> Iterator[tuple[Window, list[np.ndarray]]]:
         places = (Places(x.ravel(), y.ravel(), crs) for x, y in (p.centres(grid) for p in parts))
@@ -63,7 +63,7 @@ def tiled(
 
 
 def resized(grid: Grid, size: float) -> Grid:
-    """Cells with this side, from the same corner and over at least the same area."""
+    """Return cells with this side, from the same corner and over at least the same area."""
     if not (isinstance(size, int | float | np.number) and 0 < size < np.inf):
         raise InputError(f"A cell size must be a positive number, not {size!r}.")
     a, b, _, d, e, _ = grid.transform

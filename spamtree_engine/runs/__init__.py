@@ -1,1 +1,1 @@
-"""Project files, run folders and the process that fills them."""
+"""This package has project files, run folders and the processes that fill them."""

@@ -1,4 +1,4 @@
-"""The handle on a fit that is stored in a folder, finished or not."""
+"""A run is the handle on a fit that is stored in a folder, finished or not."""
 
 import math
 import os
@@ -46,9 +46,9 @@ def _handed_on(
 
 
 class Run:
-    """A folder that stores a `FittedModel`, and the process that makes it. `Run(folder)` opens one.
+    """A run is a folder that stores a `FittedModel`, and the process that makes it.
 
-    Any number of processes may open a run while one of them fills it.
+    `Run(folder)` opens one. Any number of processes may do so while one of them fills it.
 
     scheduler: the address of a Dask cluster. While it is set, fitting, `predict`, `grid`, `export`
         and `validate` work there, with the same results.
@@ -119,19 +119,19 @@ class Run:
 
     @property
     def error(self) -> str | None:
-        """Why the fit failed, or ended without being asked to."""
+        """Return why the fit failed, or ended without being asked to."""
         return self._job.state().error
 
     # What the folder stores
 
     @property
     def project(self) -> Project:
-        """The settings, with the automatic choices filled in."""
+        """Return the settings, with the automatic choices filled in."""
         return self._store.read_project()
 
     @property
     def requested(self) -> Project:
-        """The settings as they were given, with the automatic choices left open."""
+        """Return the settings as they were given, with the automatic choices left open."""
         return self._store.read_requested()
 
     @property
@@ -144,29 +144,29 @@ class Run:
 
     @cached_property
     def dataset(self) -> Dataset:
-        """The data on the scales of the stored spec. Internal: for the package's own front ends."""
+        """Return the data on the scales of the stored spec. Only for this package's front ends."""
         return self._store.read_dataset(*self._layers)
 
     @property
     def notes(self) -> list[str]:
-        """What was assumed, converted or left out."""
+        """Return what was assumed, converted or left out."""
         return self._store.read_record().notes
 
     @property
     def has_results(self) -> bool:
-        """Whether there are draws; MCMC has some before it is done."""
+        """Tell whether there are draws; MCMC has some before it is done."""
         return self._store.draws.exists()
 
     @property
     def fitted(self) -> FittedModel:
-        """The model with the draws that are stored by now, in memory."""
+        """Return the model with the draws that are stored by now, in memory."""
         posterior, inference = self._posterior(), self.project.inference
         layers = self.outcomes, self.covariates
         return FittedModel(self.dataset, posterior, inference, *layers, self.notes, self.scheduler)
 
     @property
     def draws(self) -> "xr.Dataset":
-        """The parameters in the user's units, by chain and draw, as ArviZ takes them."""
+        """Return the parameters in the user's units, by chain and draw, as ArviZ takes them."""
         from spamtree_engine.prediction import results
 
         return results.parameter_draws(self._posterior())
@@ -226,7 +226,7 @@ class Run:
 
     @property
     def validation(self) -> "Validation | None":
-        """The latest result of `validate`, if there has been one."""
+        """Return the latest result of `validate`, if there has been one."""
         if not self._store.validation.exists():
             return None
         from spamtree_engine.runs.store import validation

@@ -1,4 +1,4 @@
-"""A simulation as a folder of ordinary files, with a project that fits them."""
+"""A simulation is written as ordinary files, with a project that fits them."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -68,7 +68,7 @@ def _write_rasters(layers: list[Layer], path: Path) -> None:
 
 
 def read_truth(layers: Sequence[Layer]) -> list[Layer]:
-    """The truth behind layers that `simulate` wrote; nothing for any others."""
+    """Return the truth behind layers that `simulate` wrote; nothing for any others."""
     paths = [Path(layer.source.path) for layer in layers if layer.source]
     folders = {path.parent for path in paths if path.name.startswith(_MARK)}
     files = [folder / _TRUTH for folder in folders if (folder / _TRUTH).is_file()]

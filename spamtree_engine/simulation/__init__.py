@@ -1,1 +1,1 @@
-"""Simulated data sets, with the truth kept for comparison."""
+"""This package simulates data sets, and keeps the truth for comparison."""

@@ -1,4 +1,4 @@
-"""A stand-in, of any size, for the paper's application to MODIS and GHCN data."""
+"""This simulator imitates, at any size, the paper's application to MODIS and GHCN data."""
 
 from dataclasses import replace
 
@@ -31,7 +31,7 @@ _VARIABLES = {
 
 
 class Climate(Settings):
-    """Four rasters under the same clouds, and stations that measure a fifth variable.
+    """This simulates four rasters under the same clouds, and stations with a fifth variable.
 
     The fields mix independent exponential ones, which is not the family that is fitted to them.
     """
@@ -72,7 +72,7 @@ class Climate(Settings):
 
 
 def _exponential_field(shape: tuple[int, int], reach: float, rng: np.random.Generator) -> Floats:
-    """Unit variance, with a correlation of 5% at `reach` cells, by circulant embedding."""
+    """Draw a field of unit variance with a range of `reach` cells, by circulant embedding."""
     padded = [fft.next_fast_len(2 * side, real=True) for side in shape]
     rows, columns = (np.minimum(np.arange(side), side - np.arange(side)) for side in padded)
     spectrum = fft.rfft2(np.exp(-3 * np.hypot(rows[:, None], columns) / reach)).real.clip(0)

@@ -1,4 +1,4 @@
-"""What every simulator returns."""
+"""Every simulator returns the same kind of result."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from spamtree_engine.data.layer import Layer
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """observed: the layers to fit. truth: every variable on the whole grid, noise included."""
+    """A simulation has the layers to fit, and the truth on the whole grid, noise included."""
 
     observed: list[Layer]
     truth: list[Layer]

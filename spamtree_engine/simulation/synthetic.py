@@ -1,4 +1,4 @@
-"""The synthetic design of the paper's section 4.1."""
+"""This simulator follows the synthetic design of the paper's section 4.1."""
 
 from functools import lru_cache
 
@@ -22,7 +22,7 @@ _HOLES, _HOLE_RADIUS = 3, 0.1
 
 
 class Synthetic(Settings):
-    """Two variables drawn exactly from the paper's covariance on a grid over the unit square.
+    """This draws two variables exactly from the paper's covariance, on the unit square.
 
     Each is observed at its own random fifth of the grid, and hardly at all in a few holes.
     """
@@ -44,7 +44,7 @@ class Synthetic(Settings):
         return _grid(self.side)
 
     def table(self) -> Table:
-        """The true covariance, in the units of the data."""
+        """Return the true covariance, in the units of the data."""
         psi = np.array([[1, _PSI], [_PSI, 1]])
         amplitude = np.array([self.shared_sd**2 / psi, self.own_sd**2 * np.eye(2)])
         rate = np.array([self.shared_decay / np.sqrt(psi), self.own_decay * np.eye(2)])
@@ -81,7 +81,7 @@ def _grid(side: int) -> Grid:
 
 @lru_cache(maxsize=3)
 def _factor(side: int, decay: float, cross: float) -> Floats:
-    """The Cholesky factor of C_11 + cross·C_12, at unit variance."""
+    """Return the Cholesky factor of C_11 + cross·C_12, at unit variance."""
     places = np.column_stack([axis.ravel() for axis in _grid(side).centres()])
     scaled = -decay * cdist(places, places)
     covariance = np.exp(scaled)

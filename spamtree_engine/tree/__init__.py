@@ -1,1 +1,1 @@
-"""From a tree design to its cells, knots and leaves."""
+"""This package grows a tree design into cells, knots and leaves."""

@@ -1,4 +1,4 @@
-"""Growing a tree on a data set."""
+"""This module grows a tree on a data set."""
 
 import numpy as np
 
@@ -96,7 +96,7 @@ def build_tree(dataset: Dataset, design: TreeDesign | None = None, *, turn: int 
 
 
 def _pinned(dataset: Dataset, design: TreeDesign) -> Ints:
-    """The observations nearest to the places that are pinned to the root."""
+    """Return the observations nearest to the places that are pinned to the root."""
     found, crs = set(), LONLAT if dataset.domain.has_crs else None
     for name, places in design.pinned.items():
         own = np.flatnonzero(dataset.variable == dataset.names.index(name))

@@ -1,4 +1,4 @@
-"""Choosing the knots of one cell.
+"""These rules choose the knots of one cell.
 
 The rules return positions in the data set, and zero the clearance of every point at a knot's
 site, so that a site never becomes a knot twice.
@@ -57,7 +57,7 @@ def along_cuts(
 def from_grid(
     points: Points, cell: Cell, pull: Floats, count: int, dimensions: int, rng: np.random.Generator
 ) -> Ints:
-    """The paper's rule: k^d squares, and from each one point drawn in proportion to its pull."""
+    """Follow the paper: from each of k^d squares, draw a point in proportion to its pull."""
     free = cell.start + np.flatnonzero(points.clearance[cell.start : cell.stop] > SAME_SITE)
     side = max(round(count ** (1 / dimensions)), 1)
     square = np.zeros(len(free), dtype=np.int64)
@@ -71,7 +71,7 @@ def from_grid(
 
 
 def take(points: Points, cell: Cell, wanted: Ints) -> Ints:
-    """Those of some observations, at distinct sites, that lie in the cell."""
+    """Claim as knots those of some observations, at distinct sites, that lie in the cell."""
     if not len(wanted):
         return wanted
     chosen = cell.start + np.flatnonzero(np.isin(points.origin[cell.start : cell.stop], wanted))
@@ -87,7 +87,7 @@ def _claim_all(points: Points, cell: Cell, chosen: Ints) -> Ints:
 
 @allocating
 def _runs(variable: Ints, start: int, stop: int) -> Ints:
-    """The edges of the stretches of one variable, over which the loops below are contiguous."""
+    """Return the edges of the stretches of one variable, over which the loops are contiguous."""
     edges, count = np.empty(stop - start + 1, dtype=np.int64), 0
     for i in range(start, stop):
         if i == start or variable[i] != variable[i - 1]:
@@ -99,7 +99,7 @@ def _runs(variable: Ints, start: int, stop: int) -> Ints:
 
 @allocating
 def _roomiest(points: Points, runs: Ints, variable: int, penalty: Floats) -> int:
-    """The free point of a variable with the most clearance, less its penalty; −1 if none."""
+    """Return a variable's free point with the most clearance, less its penalty; −1 if none."""
     best, best_score = -1, -np.inf
     for run in range(len(runs) - 1):
         first, last = runs[run], runs[run + 1]

@@ -1,4 +1,4 @@
-"""Which of the knots above a cell its children still depend on.
+"""This module decides which of the knots above a cell its children still depend on.
 
 At full depth that is all of them, and the cost of a point grows with the square of the number of
 levels. But a deep cell is screened from far knots by near ones, so every few levels it keeps only
@@ -18,25 +18,30 @@ _LEAST_SHARE = 0.25
 
 
 class Retained(NamedTuple):
-    """knots: entries of `Tree.knot_index`. positions: of those among all that the branch sees."""
+    """These are the knots that a branch retains for its children.
+
+    knots: entries of `Tree.knot_index`. positions: of those among all that the branch sees.
+    """
 
     knots: Ints
     positions: Ints
 
 
 def forgets(levels_below: int, seen: int, memory: int) -> bool:
-    """Whether a branch that sees so many knots, its own included, drops some for its children."""
+    """Tell whether a branch that sees so many knots, with its own, drops some for its children."""
     return 0 < 1.25 * memory < seen and levels_below % _PERIOD == _LAST
 
 
 def shares(counts: Ints) -> Floats:
-    """Of the memory, in proportion. They are equal but for very sparse variables, whose nearest
-    knots are far away and tell a small cell little."""
+    """Return each variable's share of the memory, in proportion.
+
+    They are equal but for very sparse variables, whose nearest knots tell a small cell little.
+    """
     return np.clip(10 * counts / counts.max(), _LEAST_SHARE, 1)
 
 
 def nearest(coords: Floats, variable: Ints, share: Floats, box: Floats, memory: int) -> Ints:
-    """The positions of the knots to keep: those in the (2, d) box, and then the nearest others.
+    """Return the positions of the knots to keep: those in the (2, d) box, then the nearest.
 
     Variables take turns, as often as their `shares` say.
     """

@@ -1,4 +1,4 @@
-"""Cuts as lines that can be drawn on a map."""
+"""This module turns cuts into lines that can be drawn on a map."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from spamtree_engine.tree.partition import Cell, Cut
 
 
 def trace_cuts(cuts: list[Cut], outline: Cell | None, domain: Domain, rotation: Floats) -> Floats:
-    """The cuts, and the outline of a cell, as model coordinates with NaN rows between lines."""
+    """Return the cuts and a cell's outline in model coordinates, with NaN rows between lines."""
     flat = not isinstance(domain, Sphere)
     if outline is not None and flat:
         sides = [(axis, side[axis]) for axis in range(2) for side in (outline.low, outline.high)]
@@ -31,7 +31,7 @@ def trace_cuts(cuts: list[Cut], outline: Cell | None, domain: Domain, rotation: 
 
 
 def _segments(start: Floats, end: Floats) -> Floats:
-    """Straight lines, in enough pieces to bend with a map's projection."""
+    """Return straight lines, in enough pieces to bend with a map's projection."""
     pieces = int(np.ceil(32 * np.linalg.norm(end - start, axis=1).max())) or 1
     return np.linspace(start, end, pieces + 1, axis=1)
 
@@ -39,7 +39,7 @@ def _segments(start: Floats, end: Floats) -> Floats:
 def _arcs(
     low: Floats, high: Floats, normal: Floats, position: Floats, centre: Floats, radius: float
 ) -> Floats:
-    """Where each plane meets the globe, inside its box."""
+    """Return where each plane meets the globe, inside its box."""
     first, second = np.roll(normal, 1, axis=1), np.roll(normal, 2, axis=1)
     middle = np.where(normal, position, centre)
     ring = np.sqrt((radius**2 - ((middle - centre) ** 2).sum(axis=1)).clip(0))

@@ -1,4 +1,4 @@
-"""Cutting space into cells, as a binary tree of axis-parallel cuts."""
+"""Space is cut into cells by a binary tree of axis-parallel cuts."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from spamtree_engine.jit import allocating
 
 
 class Points(NamedTuple):
-    """The points being sorted into cells. Each cell is a span of them.
+    """These are the points being sorted into cells. Each cell is a span of them.
 
     coords: (3, n). origin: (n,), the position in the data set. variable: (n,).
     clearance: (n,), distance to the nearest knot of the same variable among the ancestors.
@@ -23,7 +23,7 @@ class Points(NamedTuple):
 
 
 class Cell(NamedTuple):
-    """A box, the span of points inside it, and its place in the tree of cuts."""
+    """A cell is a box, the span of points inside it, and its place in the tree of cuts."""
 
     low: tuple[float, ...]
     high: tuple[float, ...]
@@ -33,7 +33,7 @@ class Cell(NamedTuple):
 
 
 class Cut(NamedTuple):
-    """A plane across `cell`, between two cells of `level`."""
+    """A cut is a plane across `cell`, between two cells of `level`."""
 
     cell: Cell
     axis: int
@@ -43,7 +43,7 @@ class Cut(NamedTuple):
 
 @dataclass
 class Partition:
-    """The tree of cuts, grown one cell at a time.
+    """A partition is the tree of cuts, grown one cell at a time.
 
     Slot 0 is all of space. Cut k divides its cell's slot into slots 2k + 1 and 2k + 2.
 
@@ -97,8 +97,10 @@ class Partition:
 
 
 def find_slots(cuts: list[Cut], coords: Floats) -> tuple[Ints, Floats]:
-    """The slot of the lowest cell around each of the (n, d) coordinates, and the sum of one over
-    its distances to the cuts on the way there."""
+    """Find the lowest cell around each of the (n, d) coordinates.
+
+    Returns its slot, and the sum of one over the distances to the cuts on the way there.
+    """
     cut_of = np.full(2 * len(cuts) + 1, -1)
     cut_of[[cut.cell.slot for cut in cuts]] = np.arange(len(cuts))
     axes = np.array([cut.axis for cut in cuts], dtype=np.int64)
@@ -112,13 +114,13 @@ def _put(values: tuple, axis: int, value: float) -> tuple:
 
 
 def _prime_factors(number: int) -> list[int]:
-    """Largest first."""
+    """Return a number's prime factors, the largest first."""
     factor = next((k for k in range(2, number + 1) if number % k == 0), None)
     return [*_prime_factors(number // factor), factor] if factor else []
 
 
 def _between(values: Floats, share: float) -> float:
-    """A position near the quantile that no value lies on, unless all are equal."""
+    """Return a position near the quantile that no value lies on, unless all are equal."""
     rank = min(int(share * len(values)), len(values) - 1)
     return _midway_to_neighbour(values, np.partition(values, rank)[rank])
 
@@ -138,7 +140,7 @@ def _midway_to_neighbour(values: Floats, value: float) -> float:
 
 @allocating
 def extent(coords: Floats, start: int, stop: int) -> Floats:
-    """The least and the greatest of each coordinate in a span, (2, 3)."""
+    """Return the least and the greatest of each coordinate in a span, (2, 3)."""
     box = np.empty((2, 3))
     for axis in range(3):
         low, high = np.inf, -np.inf

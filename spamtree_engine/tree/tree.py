@@ -1,4 +1,4 @@
-"""A built tree, and the questions that can be put to it."""
+"""A built tree says where any point hangs, and on which knots it depends."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +19,7 @@ _BATCH = 32  # sites
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """Branches that hold knots, and leaves that hold every observation.
+    """A tree has branches that hold knots, and leaves that hold every observation.
 
     A site is a place and a variable. An observation at a knot's site lies in a leaf that depends
     on that knot, which is the same model as leaving it in the branch. If the design's leaves are
@@ -50,21 +50,21 @@ class Tree:
 
     @property
     def first_nested_level(self) -> int:
-        """M − δ. Down to this level, the children of a branch depend on that branch alone."""
+        """Return M − δ. Down to this level, a branch's children depend on that branch alone."""
         return self.levels - (self.design.depth or self.levels)
 
     @cached_property
     def knot_branch(self) -> Ints:
-        """The branch of each entry of `knot_index`."""
+        """Return the branch of each entry of `knot_index`."""
         return np.repeat(np.arange(len(self.parent)), np.diff(self.knot_start))
 
     @cached_property
     def terminal(self) -> Bools:
-        """The branches that have only leaves below them."""
+        """Return the branches that have only leaves below them."""
         return ~np.isin(np.arange(len(self.parent)), self.parent)
 
     def parents_below(self, branch: int) -> list[int]:
-        """The branches on some of whose knots a child of `branch` may depend, from the top."""
+        """Return the branches on whose knots a child of `branch` may depend, from the top."""
         chain = []
         while branch >= 0:
             chain.append(branch)
@@ -72,7 +72,7 @@ class Tree:
         return chain[::-1]
 
     def knots_below(self, branch: int) -> Ints:
-        """The entries of `knot_index` that a child of `branch`, or of −1, depends on directly."""
+        """Return the entries of `knot_index` on which a child of `branch` (or −1) depends."""
         spans = []
         while branch >= 0 and branch not in self.restarts:
             spans.append(np.arange(*self.knot_start[branch : branch + 2]))
@@ -82,7 +82,7 @@ class Tree:
 
     @cached_property
     def restarts(self) -> dict[int, Retained]:
-        """The branches whose children depend on fewer knots than the branch sees, and on which."""
+        """Return the branches whose children keep fewer knots than the branch sees, and which."""
         coords = self.dataset.coords[self.knot_index] @ self.rotation
         variable, starts = self.dataset.variable[self.knot_index], self.knot_start.tolist()
         memory = 0 if self.first_nested_level else self.design.memory or 0
@@ -102,16 +102,16 @@ class Tree:
 
     @property
     def leaf_parent(self) -> Ints:
-        """(leaves,), the branch that each leaf hangs from, or −1."""
+        """Return the branch that each leaf hangs from, or −1."""
         return self._leaves[0]
 
     @property
     def leaf_of(self) -> Ints:
-        """(n,), the leaf of each observation."""
+        """Return the leaf of each observation."""
         return self._leaves[1]
 
     def locate(self, coords: Floats, variable: Ints) -> Ints:
-        """The leaf of each new point: the paper's map η."""
+        """Return the leaf of each new point: the paper's map η."""
         leaves = self._pick(coords, variable)
         if not self._leaves_are_cells:
             observed = self._find_site(slice(None), coords, variable)
@@ -119,39 +119,39 @@ class Tree:
         return leaves
 
     def clearance(self, coords: Floats) -> Floats:
-        """A smooth measure of each point's distance from the cuts around it: zero on a cut."""
+        """Return a smooth measure of each point's distance from the cuts: zero on a cut."""
         return 1 / (1 + find_slots(self.cuts, coords @ self.rotation)[1])
 
     def knot_at(self, coords: Floats, variable: Ints) -> Ints:
-        """For each point, the entry of `knot_index` that has its site, or −1."""
+        """Return for each point the entry of `knot_index` that has its site, or −1."""
         return self._find_site(self.knot_index, coords, variable)
 
     @cached_property
     def site_of(self) -> Ints:
-        """(n,), for each observation the first one at the same site."""
+        """Return for each observation the first one at the same site."""
         return np.maximum.accumulate(np.where(self._repeats, 0, np.arange(len(self._repeats))))
 
     @cached_property
     def branch_of(self) -> Ints:
-        """(n,), the branch that has each observation's site as a knot, or −1."""
+        """Return for each observation the branch that has its site as a knot, or −1."""
         by_site = np.full(len(self.site_of), -1)
         by_site[self.site_of[self.knot_index]] = self.knot_branch
         return by_site[self.site_of]
 
     def knots(self, level: int) -> tuple[Floats, Ints]:
-        """Coordinates and variables of the knots of one level."""
+        """Return the coordinates and the variables of the knots of one level."""
         index = self.knot_index[self.level[self.knot_branch] == level]
         return self.dataset.coords[index], self.dataset.variable[index]
 
     def knot_counts(self) -> Ints:
-        """(levels + 1, variables): the knots of each level, then the points left to the leaves."""
+        """Count each variable's knots by level, and last the points that are left to the leaves."""
         counts = np.zeros((self.levels + 1, len(self.dataset.outcomes)), dtype=np.int64)
         np.add.at(counts, (self.level[self.knot_branch], self.dataset.variable[self.knot_index]), 1)
         counts[-1] = self.dataset.counts - counts.sum(axis=0)
         return counts
 
     def cut_lines(self, level: int) -> Floats:
-        """The borders that first appear at a level, as (m, d) lines separated by NaN rows."""
+        """Return the borders that first appear at a level, as (m, d) lines between NaN rows."""
         cuts = [cut for cut in self.cuts if cut.level == level]
         outline = self.whole if level == 0 else None
         return trace_cuts(cuts, outline, self.dataset.domain, self.rotation)
@@ -169,8 +169,11 @@ class Tree:
 
     @cached_property
     def _leaves(self) -> tuple[Ints, Ints]:
-        """One leaf a cell; then one a branch, for knots that the cells' leaves do not depend on;
-        then, if leaves are independent and so may be of any size, those cut into batches."""
+        """Return each leaf's parent, and each observation's leaf.
+
+        There is one leaf a cell; then one a branch, for knots that the cells' leaves do not depend
+        on; then, if leaves are independent and so may be of any size, those cut into batches.
+        """
         coords = self.dataset.coords
         parents, leaf_of = self.cell_branch, self._pick(coords, self.dataset.variable)
         if self._leaves_are_cells:
@@ -196,7 +199,7 @@ class Tree:
         return cell_in[find_slots(self.cuts, coords @ self.rotation)[0]]
 
     def _pick(self, coords: Floats, variable: Ints) -> Ints:
-        """The cell whose leaf takes each point that is not a knot."""
+        """Return the cell whose leaf takes each point that is not a knot."""
         if self.design.leaf_rule == "cell":
             return self._cells(coords)
         candidates = self.knot_index[self.terminal[self.knot_branch]]
@@ -212,7 +215,7 @@ class Tree:
         return cells
 
     def _find_site(self, among: Ints | slice, coords: Floats, variable: Ints) -> Ints:
-        """Which of some observations is at the site of each point, or −1."""
+        """Return which of some observations is at the site of each point, or −1."""
         sites = KDTree(np.c_[self.dataset.coords[among], self.dataset.variable[among]])
         _, found = sites.query(np.column_stack([coords, variable]), distance_upper_bound=SAME_SITE)
         return np.where(found < sites.n, found, -1)

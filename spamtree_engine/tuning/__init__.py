@@ -1,1 +1,1 @@
-"""Choosing a tree before a fit: what a design loses and costs, and a search among designs."""
+"""This package helps to choose a tree before a fit, by scoring and searching designs."""

@@ -1,4 +1,4 @@
-"""Tree designs judged before a fit: how close each is to the full process, and at what cost."""
+"""A tree design is scored by how close it is to the full process, and by its cost."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ _GUESSED_FROM = 5000  # observations of each variable
 
 
 class TreeScore(NamedTuple):
-    """design: with its open choices made."""
+    """A score says what a resolved design loses of the full process, and what it costs."""
 
     design: TreeDesign
     divergence: Divergence
@@ -35,13 +35,13 @@ class TreeScore(NamedTuple):
 
     @property
     def loss(self) -> float:
-        """Nats for every thousand sites."""
+        """Return the divergence in nats for every thousand sites."""
         return 1000 * float(self.divergence.nats.sum() / self.divergence.sites.sum())
 
 
 @dataclass(frozen=True, eq=False)
 class TreeScorer:
-    """Data, and a covariance under which to judge their trees: a fitted one, or a guess."""
+    """A scorer compares tree designs on some data, under a fitted or a guessed covariance."""
 
     dataset: Dataset
     table: Table
@@ -49,7 +49,7 @@ class TreeScorer:
 
     @classmethod
     def of(cls, dataset: Dataset, run: Run | None = None) -> Self:
-        """With a run's parameters, if it has some and is of the same observations."""
+        """Return a scorer with a run's parameters if it is of the same data, or else a guess."""
         if run is not None and run.has_results and _are_alike(dataset, run.dataset):
             posterior = run.fitted.posterior
             return cls(dataset, posterior.central_table(run.dataset), fitted=True)
@@ -71,7 +71,7 @@ class TreeScorer:
         )
 
     def held_out_error(self, design: TreeDesign, name: str, folds: int = 5) -> float:
-        """One tree's RMSE, on a variable's transformed scale, as each fold of it is left out."""
+        """Return one tree's cross-validated RMSE, on a variable's transformed scale."""
         dataset, number = self.dataset, self.dataset.names.index(name)
         shuffled = np.random.default_rng(0).permutation(np.flatnonzero(dataset.variable == number))
         errors = []

@@ -1,4 +1,4 @@
-"""The search for the design that loses least within a budget of time."""
+"""This module searches for the design that loses least within a budget of time."""
 
 from contextlib import closing
 from typing import Any
@@ -18,32 +18,32 @@ _EXACT = 1e-3  # a loss that nothing need improve on
 
 
 def search(
-    judge: TreeScorer,
+    scorer: TreeScorer,
     start: TreeDesign,
     inference: Inference,
     seconds: float,
     on_progress: OnProgress = None,
     scheduler: str | None = None,
 ) -> list[TreeScore]:
-    """The designs tried whose fits should take at most `seconds`, the best first.
+    """Return the designs tried whose fits should take at most `seconds`, the best first.
 
     Time can go to more knots or to larger leaves, so each number of knots gets the fewest levels
     that it can afford. The best is then tried with other splits, memories and pulls. The pins of
     `start` are kept, and `start` itself competes.
     """
     with site_at(scheduler) as site:
-        return _search(judge, start, inference, seconds, on_progress, site)
+        return _search(scorer, start, inference, seconds, on_progress, site)
 
 
 def _search(
-    judge: TreeScorer,
+    scorer: TreeScorer,
     start: TreeDesign,
     inference: Inference,
     seconds: float,
     on_progress: OnProgress,
     site: Site,
 ) -> list[TreeScore]:
-    dataset, tried = judge.dataset, list[TreeScore]()
+    dataset, tried = scorer.dataset, list[TreeScore]()
     room = 0.8 * psutil.virtual_memory().total / 1e9
 
     def is_affordable(design: TreeDesign) -> bool:
@@ -61,7 +61,7 @@ def _search(
             if on_progress:
                 on_progress(first + share * number / len(designs))
 
-        with closing(site.map(_score, (judge, inference), designs, follow)) as scores:
+        with closing(site.map(_score, (scorer, inference), designs, follow)) as scores:
             for design in designs:
                 if not tried or tried[0].loss > _EXACT:
                     # A worker would give the cost of a fit on its own machine.
@@ -86,5 +86,5 @@ def _search(
 def _score(
     shared: tuple[TreeScorer, Inference], design: TreeDesign, on_progress: OnProgress
 ) -> TreeScore:
-    judge, inference = shared
-    return judge.score(design, inference, on_progress)
+    scorer, inference = shared
+    return scorer.score(design, inference, on_progress)

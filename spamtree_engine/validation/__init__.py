@@ -1,1 +1,1 @@
-"""Predicting observations that a model has not seen, and scoring how well it does."""
+"""This package predicts observations that a model has not seen, and scores the results."""

@@ -1,4 +1,4 @@
-"""The models that a validation scores."""
+"""Candidates are the models that a validation scores."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ _FITTING = 0.7  # of the time of a fit and its forecast
 
 
 class Forecast(NamedTuple):
-    """The distribution of new observations at those places, `where`, that have their covariates."""
+    """A forecast is of new observations at those places, `where`, that have their covariates."""
 
     where: Ints
     mixture: GaussianMixture
@@ -34,7 +34,7 @@ class Forecast(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A model and all of its data.
+    """A candidate is a model and all of its data.
 
     refit: whether it is fitted again to each training set. If not, it keeps `posterior`.
     spatial: if false it is a regression on the terms of the mean, and nothing more.

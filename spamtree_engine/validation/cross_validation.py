@@ -1,4 +1,4 @@
-"""Cross-validation: observations are held out in rounds, and each model predicts them."""
+"""Observations are held out in rounds, and each model predicts them from the rest."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -132,7 +132,7 @@ def _fit(candidates: Sequence[Candidate], i: int, on_progress: OnFraction) -> Po
 
 @dataclass(frozen=True, eq=False)
 class _Rounds:
-    """All that a machine needs for any round. places: for each round, those to be predicted."""
+    """This is all that a machine needs for any round, with each round's places to predict."""
 
     candidates: Sequence[Candidate]
     split: Split
@@ -147,7 +147,7 @@ class _Rounds:
 
 
 def _differences(first: Candidate, other: Candidate) -> Iterator[str]:
-    """Notes on a run that is to stand beside the first."""
+    """Yield notes on a model that is to stand beside the first."""
     mine, theirs = by_name(first.outcomes), by_name(other.outcomes)
     located = {run.outcomes[0].crs is not None for run in (first, other)}
     if not mine.keys() & theirs.keys() or len(located) > 1:
@@ -167,7 +167,7 @@ def _differences(first: Candidate, other: Candidate) -> Iterator[str]:
 def _targets(
     run: Candidate, split: Split, number: int, most: int, rng: np.random.Generator
 ) -> dict[str, tuple[Places, Floats]]:
-    """The places and values to be scored in a round; a sample, if they are very many."""
+    """Return the places and values to be scored in a round; a sample, if they are very many."""
     found = {}
     for name, layers in by_name(run.outcomes).items():
         parts = []
@@ -201,7 +201,7 @@ def _without(layer: Layer, split: Split, number: int) -> Layer:
 
 
 def _follower(stages: Sequence[tuple[Candidate, str]], report: OnStage) -> Follow:
-    """Turns the progress of a stage into that of the whole."""
+    """Return a callback that turns the progress of a stage into that of the whole."""
     work = np.array([1 + c.spatial * (5000 + sum(x.count for x in c.outcomes)) for c, _ in stages])
     shares = work / work.sum()
 
@@ -213,7 +213,7 @@ def _follower(stages: Sequence[tuple[Candidate, str]], report: OnStage) -> Follo
 
 
 def _in_common(points: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    """The rows of the observations that every model of their variable could predict."""
+    """Return the rows of the observations that every model of their variable could predict."""
     models = points.groupby("variable")["model"].transform("nunique")
     having = points.groupby(["variable", "round", points.index])["model"].transform("size")
     points = points[having.to_numpy() == models.to_numpy()]

@@ -1,4 +1,4 @@
-"""Which observations are held out."""
+"""A hold-out decides which observations are set aside in each round."""
 
 import zlib
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ _STRIDES = np.array([1, 2**26, 0x1E3779B97F4A7C15])  # from a cell's indices to 
 
 
 class HoldOut(Settings):
-    """The observations to set aside and then predict."""
+    """A hold-out says which observations to set aside and then predict."""
 
     kind: "param.Selector[str]" = param.Selector(
         objects={
@@ -67,7 +67,7 @@ class HoldOut(Settings):
     )
 
     def resolve(self, layers: Sequence[Layer], domain: Domain, observations: int) -> Self:
-        """A copy with the open choices made."""
+        """Return a copy with the open choices made."""
         check_names("A hold-out", self.variables, "an outcome", by_name(layers))
         chosen = [x for x in layers if x.name in self.variables or not self.variables]
         if self.kind == "station":
@@ -92,7 +92,7 @@ class HoldOut(Settings):
         return Box.checked(self.box, "The box to hold out", degrees=degrees)
 
     def describe(self, unit: str) -> str:
-        """Of a resolved hold-out. unit: of distances."""
+        """Describe a resolved hold-out, with distances in `unit`."""
         names = ", ".join(f"'{name}'" for name in self.variables)
         if self.kind == "box":
             sides = "west {:g}, south {:g}, east {:g}, north {:g}".format(*self.box)
@@ -109,7 +109,7 @@ class HoldOut(Settings):
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """For each layer that loses some, the round in which each of its valid values is held out.
+    """A split gives the round in which each valid value of a layer is held out.
 
     That depends on the place alone, so repeated measurements go together, and so do the copies
     of a layer in several runs.
@@ -119,7 +119,7 @@ class Split:
 
     @classmethod
     def of(cls, hold_out: HoldOut, layers: Sequence[Layer], domain: Domain) -> Self:
-        """hold_out: resolved."""
+        """Assign the values of some layers to the rounds of a resolved hold-out."""
         places = {
             layer: layer.observations()[0]
             for layer in layers
@@ -142,7 +142,7 @@ class Split:
         return cls(rounds)
 
     def held(self, layer: Layer, number: int) -> Bools:
-        """Which of a layer's valid values are held out in a round."""
+        """Return which of a layer's valid values are held out in a round."""
         if layer not in self.rounds:
             return np.zeros(layer.count, dtype=bool)
         return self.rounds[layer] == number

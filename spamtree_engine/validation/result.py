@@ -1,4 +1,4 @@
-"""What a validation found."""
+"""This module holds what a validation found."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _RIVALS = {ALONE: "on its own", COVARIATES_ALONE: "from the trend and covariates
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation:
-    """Held-out observations beside their predictions.
+    """A validation holds the held-out observations beside their predictions.
 
     hold_out: with its open choices made.
     refit: whether the parameters too were estimated without the held-out observations.
@@ -35,11 +35,11 @@ class Validation:
     notes: list[str]
 
     def scores(self) -> pd.DataFrame:
-        """A row for each variable and model."""
+        """Return a row for each variable and model."""
         return self._scores.copy()
 
     def calibration(self) -> pd.DataFrame:
-        """The `coverage` of the central intervals of each `nominal` probability."""
+        """Return the `coverage` of the central intervals of each `nominal` probability."""
         return pd.DataFrame(
             key | {"nominal": level, "coverage": ((own["pit"] - 0.5).abs() <= level / 2).mean()}
             for key, own in self._groups()
@@ -47,7 +47,7 @@ class Validation:
         )
 
     def findings(self) -> dict[str, str]:
-        """For each variable, its scores in a few sentences."""
+        """Return each variable's scores in a few sentences."""
         found = {}
         for name, rows in self.scores().groupby("variable", sort=False):
             own, *others = rows.to_dict("records")

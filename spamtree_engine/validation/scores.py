@@ -1,4 +1,4 @@
-"""How well forecasts match what was observed, in the variable's own units."""
+"""These scores say how well forecasts match what was observed, in the variable's own units."""
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 def pointwise(
     forecast: GaussianMixture, observed: Floats, rng: np.random.Generator
 ) -> dict[str, Floats]:
-    """For each observation the usual statistics, and:
+    """Return for each observation the usual statistics, and two more.
 
     crps: the continuous ranked probability score, as twice the mean pinball loss over all
         quantiles, which holds under any transform.
@@ -33,7 +33,7 @@ def pointwise(
 
 
 def summary(points: pd.DataFrame) -> dict[str, float]:
-    """RMSE is of the mean and MAE of the median, since each is the best guess for that loss."""
+    """Return the scores. RMSE is of the mean and MAE of the median, the best for each loss."""
     observed, low, high = points["observed"], points["q025"], points["q975"]
     outside = (low - observed).clip(lower=0) + (observed - high).clip(lower=0)
     return {

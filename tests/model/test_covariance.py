@@ -82,7 +82,7 @@ def test_a_sparse_variable_gets_a_multiple_of_each_dense_ones_own_field(lending)
     np.testing.assert_allclose(added, expected, atol=1e-10)
 
 
-def test_the_gradient_with_loans(lending):
+def test_the_gradient_with_own_loadings(lending):
     tree = build_tree(lending, TreeDesign(levels=2, knots=3))
     size = len(family_of(lending).parameters)
     assert_gradient_is_dense(tree, np.random.default_rng(0).normal(-0.3, 0.4, size))

@@ -45,9 +45,8 @@ def test_names_and_units_are_shown_as_text():
     ("draw", "panels"),
     [
         (lambda run, _: notebook.layers(run.outcomes, *run.covariates), 3),
-        (lambda run, _: notebook.tree(run.fitted), 1),
         (lambda run, _: notebook.layers(smooth_pair_layers(30)), 2),
-        (lambda run, _: notebook.maps(run, "precip_mm"), 2),
+        (lambda run, _: notebook.maps(run.fitted, "precip_mm"), 2),
         (lambda run, _: notebook.tree(run), 1),
         (lambda run, _: notebook.covariance(run, kind="variogram"), 3),
         (lambda _, validation: notebook.validation(validation), 2),

@@ -1,1 +1,1 @@
-"""Cross-covariance families, their parameters and their priors."""
+"""This package has the cross-covariance families, their parameters and their priors."""

@@ -1,4 +1,4 @@
-"""A linear model of coregionalisation with a short and a long range, and its priors.
+"""This family is a linear model of coregionalisation with a short and a long range.
 
     C_ij(h) = Σ_k σ_ik σ_jk R_k[i, j] ρ(φ_k h)
 
@@ -7,6 +7,7 @@ long distances and oppose each other over short ones.
 """
 
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +20,9 @@ _PARTS = ("short", "long")
 
 
 class Coregional(Family):
-    """The free values are:
+    """All variables share a short and a long range, each with its own correlations.
+
+    The free values are:
 
     - slope: log Σ_k σ_ik² φ_k^2ν;
     - share: the logit of the short range's share in that;
@@ -35,12 +38,13 @@ class Coregional(Family):
     )
     univariate_description = "one variable, with a short and a long range"
     formal_description = "a linear model of coregionalisation with two ranges"
+    free_names = MappingProxyType({"short_sd": "slope", "long_sd": "share"})
 
     def _declare(self, noise: Sequence[Parameter]) -> Mapping[str, Sequence[Parameter]]:
         stretches = [each for part in _PARTS for each in self._stretch_parameters(part)]
         return {
-            "slope": self._sd_parameters("short_sd"),
-            "share": self._sd_parameters("long_sd"),
+            "short_sd": self._sd_parameters("short_sd"),
+            "long_sd": self._sd_parameters("long_sd"),
             "ranges": [Parameter(f"{part}_range", *self.length) for part in _PARTS],
             "noise": noise,
             **{part: self._pair_parameters(f"{part}_correlation") for part in _PARTS},
@@ -52,14 +56,14 @@ class Coregional(Family):
         factors = {part: self._triangle(np.sinh(free[part])) for part in _PARTS}
         rows = {k: f / np.sqrt((f**2).sum(axis=-1, keepdims=True)) for k, f in factors.items()}
         return {
-            "slope": sds[0],
-            "share": sds[1],
+            "short_sd": sds[0],
+            "long_sd": sds[1],
             "ranges": np.exp(np.concatenate(self._log_ranges(free), axis=-1)),
             **{part: (f @ f.swapaxes(-1, -2))[..., *self.pairs] for part, f in rows.items()},
         }
 
     def _terms(self, values: Blocks) -> tuple[Floats, Floats, Floats]:
-        sds = np.stack([values["slope"], values["share"]], axis=-2)
+        sds = np.stack([values["short_sd"], values["long_sd"]], axis=-2)
         lower = self._triangle(np.stack([values[part] for part in _PARTS], axis=-2))
         correlation = lower + lower.swapaxes(-1, -2) - np.eye(self.processes)
         ellipses = self._ellipses(values["stretch"], np.full(2, self.stretched.any()))
@@ -96,12 +100,12 @@ class Coregional(Family):
         return [long + np.log(logistic(ratio)), long]
 
     def _variances(self, free: Blocks) -> Floats:
-        """(2, …, processes)."""
+        """Return the variances of the short and the long term, (2, …, processes)."""
         shares = logistic(np.stack([free["share"], -free["share"]]))
         return shares * np.exp(free["slope"] + self._log_extent(np.stack(self._log_ranges(free))))
 
     def _triangle(self, below: Floats) -> Floats:
-        """Lower triangular, with ones on the diagonal."""
+        """Return the lower triangular matrix with these entries, and ones on the diagonal."""
         triangle = np.zeros((*below.shape[:-1], self.processes, self.processes), dtype=below.dtype)
         triangle[..., *self.pairs] = below
         return triangle + np.eye(self.processes)

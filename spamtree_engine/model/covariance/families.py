@@ -1,4 +1,4 @@
-"""The covariance families, by the names that a model gives them."""
+"""This table lists the covariance families, by the names that a model gives them."""
 
 from typing import TYPE_CHECKING
 

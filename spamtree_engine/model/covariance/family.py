@@ -1,4 +1,4 @@
-"""What every family of covariances has in common: noise, anisotropy, and two descriptions."""
+"""Every covariance family has noise, anisotropy, and two descriptions of its parameters."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -22,7 +22,7 @@ Blocks = Mapping[str, Floats]
 
 
 def log_noise_floor(variance: Floats) -> Floats:
-    """A factor of the prior of τ² that falls steeply below about 0.7% of the variable's sd.
+    """Return the log of a factor of the prior of τ² that falls steeply below 0.7% of the sd.
 
     A raster's noise would otherwise go to zero, and the gradient's rounding error grows as 1/τ⁴.
     """
@@ -34,7 +34,7 @@ def logistic(x: Floats) -> Floats:
 
 
 class Guess(NamedTuple):
-    """A rough picture of the data, from which a family makes a start.
+    """A guess is a rough picture of the data, from which a family makes a start.
 
     slope: (processes,), of the variogram at zero. correlation: (processes, processes).
     noise: (outcomes,), τ².
@@ -48,20 +48,22 @@ class Guess(NamedTuple):
 
 
 class Family(ABC):
-    """Two descriptions of the parameters, and the maps from free values to values to a table.
+    """A family maps free values to the values of its parameters, and those to a table.
 
     *Values* are what is reported and stored, in the order of `parameters`. *Free* values are
-    unconstrained, and chosen to make the posterior close to Gaussian. Both come in the same named
-    blocks. Every family has "noise", free as log τ, and "stretch", which is free as it is.
+    unconstrained, and chosen to make the posterior close to Gaussian. Both come in named blocks of
+    the same sizes. Every family has "noise", free as log τ; "stretch", the anisotropy, which is
+    free as it is; and a block that is free as "slope", the log of each variogram's slope at zero.
 
     Every method takes a batch along the leading axes, and is analytic: it may be given complex
-    numbers, which is how `inference.target` differentiates it.
+    numbers, which is how `inference` differentiates it.
     """
 
     label: ClassVar[str]  # in a menu
     description: ClassVar[str]  # completes "Model: …", in plain words
     univariate_description: ClassVar[str] = ""  # the same for one process, if it differs
     formal_description: ClassVar[str]  # completes "The covariance had …", for a paper
+    free_names: ClassVar[Mapping[str, str]]  # of the blocks whose free values mean something else
     can_lend: ClassVar[bool] = False  # whether it has a use for `Outcome.lends`
 
     def __init__(self, spec: "Spec") -> None:
@@ -76,49 +78,53 @@ class Family(ABC):
         blocks = self._declare(noise)
         self.parameters = [parameter for block in blocks.values() for parameter in block]
         edges = np.cumsum([0, *map(len, blocks.values())]).tolist()
-        self.entries = {
-            name: slice(*span) for name, span in zip(blocks, pairwise(edges), strict=True)
-        }
+        spans = [slice(*span) for span in pairwise(edges)]
+        self._value_entries = dict(zip(blocks, spans, strict=True))
+        self.entries = {self.free_names.get(x, x): span for x, span in self._value_entries.items()}
 
     @property
     def noise_entries(self) -> slice:
-        """Where log τ stands among the free values."""
+        """Return where log τ stands among the free values."""
         return self.entries["noise"]
 
     @property
     def signed_entries(self) -> slice:
-        """Free values that can all change sign together, and keep their meaning."""
+        """Return the free values that can all change sign together, and keep their meaning."""
         return slice(0, 0)
 
     @property
     def vanishing_entries(self) -> Ints:
-        """The logarithms of what may well be nearly zero."""
+        """Return the logarithms of what may well be nearly zero."""
         return np.r_[self.noise_entries]
 
     def values(self, free: Floats) -> Floats:
+        """Return the values that some free values stand for."""
         blocks = self._split(free)
-        return self._join({**blocks, "noise": np.exp(blocks["noise"]), **self._values(blocks)})
+        values = {**blocks, "noise": np.exp(blocks["noise"]), **self._values(blocks)}
+        return np.concatenate([values[name] for name in self._value_entries], axis=-1)
 
     def table(self, values: Floats) -> Table:
-        blocks = self._split(values)
+        """Return the covariance that some values define."""
+        blocks = {name: values[..., span] for name, span in self._value_entries.items()}
         amplitude, ranges, stretch = self._terms(blocks)
         rate = REACH[self.smoothness] / ranges
         return Table.of(amplitude, rate, blocks["noise"] ** 2, stretch, self.smoothness)
 
     def log_prior(self, free: Floats) -> Floats:
-        """The density of the free values, up to a constant."""
+        """Return the log density of the free values, up to a constant."""
         variance = np.exp(2 * free[..., self.noise_entries])
         spread = 1 + variance / (NOISE_FREEDOM * self.priors.noise_sd**2)
         noise = np.log(variance) / 2 - (NOISE_FREEDOM + 1) / 2 * np.log(spread)
         return self.log_spatial_prior(free) + (noise + log_noise_floor(variance)).sum(axis=-1)
 
     def log_spatial_prior(self, free: Floats) -> Floats:
-        """The part of `log_prior` that is not about the noise."""
+        """Return the part of `log_prior` that is not about the noise."""
         blocks = self._split(free)
         stretch = -((blocks["stretch"] / self.priors.stretch) ** 2) / 2
         return np.concatenate([*self._log_priors(blocks), stretch], axis=-1).sum(axis=-1)
 
     def start(self, guess: Guess) -> Floats:
+        """Return the free values from which to search for the mode."""
         own, shared = np.log(guess.ranges) + np.log(
             [self.priors.own_range, self.priors.shared_range]
         )
@@ -131,31 +137,33 @@ class Family(ABC):
         return free
 
     def mirror(self, free: Floats) -> Floats:
-        """The other free values that have the same meaning."""
+        """Return the other free values that have the same meaning."""
         mirrored = free.copy()
         mirrored[..., self.signed_entries] *= -1
         return mirrored
 
     @abstractmethod
     def _declare(self, noise: Sequence[Parameter]) -> Mapping[str, Sequence[Parameter]]:
-        """The reported parameters, in blocks that are named after their free values."""
+        """Return the reported parameters, in named blocks."""
 
     @abstractmethod
-    def _values(self, free: Blocks) -> Blocks: ...
+    def _values(self, free: Blocks) -> Blocks:
+        """Return the blocks of values that differ from their free values, but for the noise."""
 
     @abstractmethod
     def _terms(self, values: Blocks) -> tuple[Floats, Floats, Floats]:
-        """The amplitude, range and stretch of every entry of the table."""
+        """Return the amplitude, range and stretch of every entry of the table."""
 
     @abstractmethod
-    def _log_priors(self, free: Blocks) -> list[Floats]: ...
+    def _log_priors(self, free: Blocks) -> list[Floats]:
+        """Return the terms of the log density of the free values, each (…, any length)."""
 
     @abstractmethod
     def _start(self, correlation: Floats, own: float, shared: float) -> Mapping[str, ArrayLike]:
-        """Given the logarithms of two ranges. Blocks that are left out start at zero."""
+        """Return free values to start from, given two log ranges. Blocks left out start at zero."""
 
     def _log_extent(self, log_range: Floats) -> Floats:
-        """log(σ² / slope), where the slope σ²·rate^2ν is what dense data fix sharply."""
+        """Return log(σ² / slope), where the slope σ²·rate^2ν is what dense data fix sharply."""
         return 2 * self.smoothness * (log_range - np.log(REACH[self.smoothness]))
 
     def _log_range_prior(self, log_range: Floats, median: float) -> Floats:
@@ -176,13 +184,10 @@ class Family(ABC):
 
     @staticmethod
     def _ellipses(stretch: Floats, present: Bools) -> Floats:
-        """(…, parts, 2), from the stretches of those parts that have one."""
+        """Return each part's stretch, (…, parts, 2), with zeros for those that have none."""
         ellipses = np.zeros((*stretch.shape[:-1], len(present), 2), dtype=stretch.dtype)
         ellipses[..., present, :] = stretch.reshape(*stretch.shape[:-1], present.sum(), 2)
         return ellipses
 
-    def _split(self, vector: Floats) -> Blocks:
-        return {name: vector[..., span] for name, span in self.entries.items()}
-
-    def _join(self, blocks: Blocks) -> Floats:
-        return np.concatenate([blocks[name] for name in self.entries], axis=-1)
+    def _split(self, free: Floats) -> Blocks:
+        return {name: free[..., span] for name, span in self.entries.items()}

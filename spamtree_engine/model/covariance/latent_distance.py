@@ -1,4 +1,4 @@
-"""The paper's cross-covariance, after Apanasovich and Genton (2010), and its priors.
+"""This family is the paper's cross-covariance, after Apanasovich and Genton (2010).
 
 For distance h in d dimensions, and ψ_ij = (1 + δ_ij)^β with δ_ij the latent distance of i and j:
 
@@ -11,6 +11,7 @@ sparse variable j also gets b_ji times the own field of each dense one i, at uni
 """
 
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,19 +24,21 @@ from spamtree_engine.model.covariance.parameters import Parameter
 if TYPE_CHECKING:
     from spamtree_engine.model.spec import Spec
 
-_LOAN_SHARE = 1 / 3  # of the prior sd of a shared loading
+_OWN_LOADING_SD = 1 / 3  # of the prior sd of a shared loading
 
 
 class LatentDistance(Family):
-    """The free values are:
+    """Each variable has a term that it shares with the others, and one of its own.
+
+    The free values are:
 
     - slope: log(σ_i1² φ^2ν + σ_i2² φ_i^2ν);
     - share: the inverse tanh of the signed root of the shared part's share in that;
-    - own, shared: the logarithms of the ranges;
+    - own_range, shared_range: their logarithms;
     - factor: the Bartlett factor of the latent coordinates, with its diagonal on the log scale.
       Distances between real coordinates keep the table positive definite, and free ones would not;
     - power: logit β, if it is estimated;
-    - loans: the b_ji, as they are.
+    - own_loading: the b_ji, as they are.
     """
 
     label = "A shared part, and each variable's own"
@@ -45,6 +48,7 @@ class LatentDistance(Family):
     )
     univariate_description = "one variable, with a short and a long range"
     formal_description = "a shared and a variable-specific term, related through latent distances"
+    free_names = MappingProxyType({"loading": "slope", "own_sd": "share", "distance": "factor"})
     can_lend = True
 
     def __init__(self, spec: "Spec") -> None:
@@ -69,14 +73,14 @@ class LatentDistance(Family):
             stretches += self._stretch_parameters("own", f"[{self.latent[i].name}]")
         has_power = self.priors.estimate_latent_power and self.processes > 2
         return {
-            "slope": self._sd_parameters("shared_loading"),
-            "share": self._sd_parameters("own_sd"),
-            "own": [Parameter(f"own_range[{p.name}]", *self.length) for p in self.latent],
-            "shared": [Parameter("shared_range", *self.length)],
+            "loading": self._sd_parameters("shared_loading"),
+            "own_sd": self._sd_parameters("own_sd"),
+            "own_range": [Parameter(f"own_range[{p.name}]", *self.length) for p in self.latent],
+            "shared_range": [Parameter("shared_range", *self.length)],
             "noise": noise,
-            "factor": self._pair_parameters("latent_distance"),
+            "distance": self._pair_parameters("latent_distance"),
             "power": [Parameter("latent_power", "", 1.0)] * has_power,
-            "loans": [
+            "own_loading": [
                 Parameter(f"own_loading[{own.name},{self.latent[i].name}]", own.units, own.scale)
                 for i in self._lenders
                 for own in (self.latent[j] for j in self._borrowers)
@@ -85,24 +89,24 @@ class LatentDistance(Family):
         }
 
     def _values(self, free: Blocks) -> Blocks:
-        """Changing the sign of every σ_i1 changes nothing, so the first is reported positive."""
+        """Return the values. The sign of all the σ_i1 is arbitrary, so the first is positive."""
         own_range = self._log_own_range(free)
         shared_sd, own_sd = (
             np.exp((free["slope"] + self._log_extent(log_range)) / 2)
-            for log_range in (free["shared"], own_range)
+            for log_range in (free["shared_range"], own_range)
         )
         shared_sd = shared_sd * np.tanh(free["share"])
         return {
-            "slope": np.where(shared_sd[..., :1].real < 0, -shared_sd, shared_sd),
-            "share": own_sd / np.cosh(free["share"]),
-            "own": np.exp(own_range),
-            "shared": np.exp(free["shared"]),
-            "factor": self._distances(free["factor"]),
+            "loading": np.where(shared_sd[..., :1].real < 0, -shared_sd, shared_sd),
+            "own_sd": own_sd / np.cosh(free["share"]),
+            "own_range": np.exp(own_range),
+            "shared_range": np.exp(free["shared_range"]),
+            "distance": self._distances(free["factor"]),
             "power": logistic(free["power"]),
         }
 
     def _terms(self, values: Blocks) -> tuple[Floats, Floats, Floats]:
-        loading, own_sd, distances = values["slope"], values["share"], values["factor"]
+        loading, own_sd, distances = values["loading"], values["own_sd"], values["distance"]
         identity = np.eye(self.processes)
         delta = np.zeros((*loading.shape[:-1], *identity.shape), dtype=loading.dtype)
         delta[..., *self.pairs] = delta[..., *self.pairs[::-1]] = distances
@@ -112,8 +116,8 @@ class LatentDistance(Family):
         amplitude = [shared, identity * own_sd[..., None] ** 2]
         # Off the diagonal the second term is zero, and any range and stretch will do.
         ranges = [
-            values["shared"][..., None] * np.sqrt(psi),
-            identity * values["own"][..., None] + 1 - identity,
+            values["shared_range"][..., None] * np.sqrt(psi),
+            identity * values["own_range"][..., None] + 1 - identity,
         ]
         ellipses = self._ellipses(values["stretch"], np.r_[self.stretched.any(), self.stretched])
         stretch = [
@@ -121,14 +125,14 @@ class LatentDistance(Family):
             identity[..., None] * ellipses[..., 1:, None, :],
         ]
         shape = *own_sd.shape[:-1], len(self._lenders), len(self._borrowers)
-        loans = values["loans"].reshape(shape)
-        for i, loan in zip(self._lenders, np.moveaxis(loans, -2, 0), strict=True):
-            own_range, ellipse = values["own"][..., i, None], ellipses[..., 1 + i, None, :]
+        own_loadings = values["own_loading"].reshape(shape)
+        for i, own_loading in zip(self._lenders, np.moveaxis(own_loadings, -2, 0), strict=True):
+            own_range, ellipse = values["own_range"][..., i, None], ellipses[..., 1 + i, None, :]
             # The second term takes the covariances with the lender, and a new one the rest.
             for pair in (i, self._borrowers), (self._borrowers, i):
-                amplitude[1][..., *pair] = own_sd[..., i, None] * loan
+                amplitude[1][..., *pair] = own_sd[..., i, None] * own_loading
                 ranges[1][..., *pair], stretch[1][..., *pair, :] = own_range, ellipse
-            spread = loan @ identity[self._borrowers]
+            spread = own_loading @ identity[self._borrowers]
             amplitude.append(spread[..., None] * spread[..., None, :])
             ranges.append(np.broadcast_to(own_range[..., None], shared.shape))
             stretch.append(np.broadcast_to(ellipse[..., None, :], stretch[0].shape))
@@ -138,7 +142,7 @@ class LatentDistance(Family):
         priors, share, factor = self.priors, free["share"], free["factor"]
         own_range = self._log_own_range(free)
         # σ_i1² if the share were one.
-        shared_reach = np.exp(free["slope"] + self._log_extent(free["shared"]))
+        shared_reach = np.exp(free["slope"] + self._log_extent(free["shared_range"]))
         own_variance = np.exp(free["slope"] + self._log_extent(own_range)) / np.cosh(share) ** 2
         variance = shared_reach * np.tanh(share) ** 2 + own_variance
         freedom = self.processes - self.pairs[0]
@@ -146,13 +150,13 @@ class LatentDistance(Family):
             # Normal and half-normal sds; the Jacobian is σ_i2 √shared_reach / 2.
             np.log(own_variance * shared_reach) / 2 - variance / (2 * priors.spatial_sd**2),
             self._log_range_prior(own_range, priors.own_range),
-            self._log_range_prior(free["shared"], priors.shared_range),
+            self._log_range_prior(free["shared_range"], priors.shared_range),
             # Bartlett: χ on the diagonal and standard normal below it.
             self._diagonal * freedom * factor - self._bartlett(factor) ** 2 / 2,
             np.log(logistic(free["power"]) * logistic(-free["power"])),
-            -((free["loans"] / (_LOAN_SHARE * priors.spatial_sd)) ** 2) / 2,
+            -((free["own_loading"] / (_OWN_LOADING_SD * priors.spatial_sd)) ** 2) / 2,
         ]
-        return terms + [np.log(logistic(-free["own"]))] * (self.processes == 1)
+        return terms + [np.log(logistic(-free["own_range"]))] * (self.processes == 1)
 
     def _start(self, correlation: Floats, own: float, shared: float) -> Mapping[str, ArrayLike]:
         leading = np.linalg.eigh(correlation)[1][:, -1]
@@ -160,19 +164,24 @@ class LatentDistance(Family):
         if self.processes == 1:
             own, shared = -abs(own - shared), max(own, shared)
         factor = np.where(self._diagonal, -0.5, 0.0)
-        return {"share": np.arctanh(share), "own": own, "shared": shared, "factor": factor}
+        return {
+            "share": np.arctanh(share),
+            "own_range": own,
+            "shared_range": shared,
+            "factor": factor,
+        }
 
     def _log_own_range(self, free: Blocks) -> Floats:
-        """A lone variable's two terms could swap roles, so its own range is the shorter."""
+        """Return the log own range. For a lone variable, whose terms could swap, it is shorter."""
         if self.processes == 1:
-            return free["shared"] + np.log(logistic(free["own"]))
-        return free["own"]
+            return free["shared_range"] + np.log(logistic(free["own_range"]))
+        return free["own_range"]
 
     def _bartlett(self, factor: Floats) -> Floats:
         return np.where(self._diagonal, np.exp(self._diagonal * factor), factor)
 
     def _distances(self, factor: Floats) -> Floats:
-        """Between points that are independent and normal a priori, whatever their order."""
+        """Return the distances between latent points that are independent and normal a priori."""
         count, (rows, columns) = self.processes, self.pairs
         triangle = np.zeros((*factor.shape[:-1], count - 1, count - 1), dtype=factor.dtype)
         triangle[..., rows - 1, columns] = self._bartlett(factor)

@@ -1,10 +1,10 @@
-"""Named parameters, and their conversion between the model's scale and the user's units."""
+"""Parameters have names, and convert between the model's scale and the user's units."""
 
 from typing import NamedTuple
 
 
 class Parameter(NamedTuple):
-    """A reported quantity. `scale` times the model's value is the value in `units`."""
+    """A parameter is reported in `units`, as `scale` times the model's value."""
 
     name: str
     units: str

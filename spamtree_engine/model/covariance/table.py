@@ -1,4 +1,4 @@
-"""The one form in which the solver sees a covariance."""
+"""The solver sees every covariance in one form, as a table of Matérn terms."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ REACH = {0.5: 3.0, 1.5: 4.749, 2.5: 5.924}
 
 
 class Table(NamedTuple):
-    """C_ij(h) = Σ_k amplitude[k, i, j] · ρ(r), and the noise of each outcome.
+    """A table holds C_ij(h) = Σ_k amplitude[k, i, j] · ρ(r), and the noise of each outcome.
 
     For a step h = (x, y, z), and (m0, m1, m2) = metric[k, i, j]:
 
@@ -41,7 +41,7 @@ class Table(NamedTuple):
         stretch: Floats | None = None,
         smoothness: float = 0.5,
     ) -> "Table":
-        """With r = rate·|h|, or with the circles of equal r stretched to ellipses of equal area.
+        """Build a table with r = rate·|h|, or with those circles stretched to equal ellipses.
 
         stretch: (…, 2), which is (cos 2α, sin 2α) times the logarithm of the ratio of the axes,
             where the long axis is at the angle α from x.
@@ -53,23 +53,23 @@ class Table(NamedTuple):
 
     @property
     def arrays(self) -> tuple[Floats, Floats, Floats]:
-        """All that depends on the parameters."""
+        """Return all that depends on the parameters."""
         return self.amplitude, self.metric, self.noise
 
     @property
     def rate(self) -> Floats:
-        """r for a unit of distance: the geometric mean along the two axes of the ellipse."""
+        """Return r for a unit of distance: the geometric mean along the ellipse's two axes."""
         return np.sqrt(np.sqrt(self.metric**2 @ [1.0, -1.0, -1.0]))
 
     def at(self, distance: Floats) -> Floats:
-        """The curves, (processes, processes, distances), at the mean `rate`."""
+        """Return the curves, (processes, processes, distances), at the mean `rate`."""
         terms = self.amplitude[..., None] * self._correlation(self.rate[..., None] * distance)
         return terms.sum(axis=-4)
 
     def between(
         self, coords_a: Floats, process_a: Ints, coords_b: Floats, process_b: Ints
     ) -> Floats:
-        """The covariances of two lists of points, (a, b)."""
+        """Return the covariances of two lists of points, (a, b)."""
         x, y, *z = (np.subtract.outer(a, b) for a, b in zip(coords_a.T, coords_b.T, strict=True))
         parts = x**2 + y**2 + sum(height**2 for height in z), x**2 - y**2, 2 * x * y
         pair, total = np.ix_(process_a, process_b), np.zeros_like(x)

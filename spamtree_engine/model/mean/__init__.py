@@ -1,1 +1,1 @@
-"""The terms of a variable's mean, Xβ. Every mean also has an intercept."""
+"""This package has the terms of a variable's mean, Xβ. Every mean also has an intercept."""

@@ -1,4 +1,4 @@
-"""An effect for each class of a covariate."""
+"""A categorical covariate has an effect for each of its classes."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from spamtree_engine.model.settings import Model
 
 @dataclass(frozen=True, kw_only=True)
 class Categorical(MeanTerm):
-    """An indicator of each class in which the variable was observed, but for the baseline.
+    """This term has an indicator of each observed class, but for the baseline.
 
     A class that was never observed gets the mean effect. It also gets a column that is zero at
     every observation, whose coefficient therefore keeps its prior and widens the prediction.

@@ -1,4 +1,4 @@
-"""The curvature and the gradient of a raster covariate, which `Model.surroundings` asks for.
+"""`Model.surroundings` adds the curvature and the gradient of each raster covariate.
 
 A sensor's pixel is blurred and a little misplaced, and ground that faces the sun is warm. So a
 raster answers to what a covariate does around a place, and not only to its value there. A fit that
@@ -27,7 +27,7 @@ _NEGLIGIBLE = 1e-4  # of the covariate's own sd
 
 @dataclass(frozen=True, kw_only=True)
 class Derivatives(MeanTerm):
-    """Central differences of a covariate c on a five-point stencil, with a step h.
+    """This term has the central differences of a covariate c on a five-point stencil.
 
         around    = (c(x+h, y) + c(x−h, y) + c(x, y+h) + c(x, y−h)) / 4 − c(x, y)
         eastward  = (c(x+h, y) − c(x−h, y)) / 2, and northward likewise

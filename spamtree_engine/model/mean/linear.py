@@ -1,4 +1,4 @@
-"""A slope on a covariate."""
+"""An ordinary covariate has a slope."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from spamtree_engine.model.settings import Model
 
 @dataclass(frozen=True, kw_only=True)
 class Linear(MeanTerm):
-    """One column, which is the covariate itself."""
+    """This term has one column, which is the covariate itself."""
 
     covariate: str
 

@@ -1,4 +1,4 @@
-"""The means and covariances of a variable and the columns of its mean."""
+"""This module computes the means and covariances of a variable and the columns of its mean."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ class TermColumn(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """The first two moments of some columns and, last, of the variable, over `count` rows."""
+    """These are the first two moments of some columns and, last, of the variable."""
 
     columns: Sequence[TermColumn]
     means: Floats

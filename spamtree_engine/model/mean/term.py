@@ -1,4 +1,4 @@
-"""What every term of a mean has in common."""
+"""Every term of a mean shares this base."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,7 +13,7 @@ from spamtree_engine.model.settings import Model
 
 @dataclass(frozen=True, kw_only=True)
 class MeanTerm(ABC):
-    """Some named columns of one variable's X.
+    """A mean term is some named columns of one variable's X.
 
     A kind of term says when a model calls for it, and how to compute its columns. Constant and
     collinear columns are then dropped and the rest standardised, by `model.standardise`. A term's
@@ -45,11 +45,11 @@ class MeanTerm(ABC):
     @property
     @abstractmethod
     def description(self) -> str:
-        """Words that complete "The mean follows …"."""
+        """Return words that complete "The mean follows …"."""
 
     @property
     def width(self) -> int:
-        """The number of columns in `design`. Those beyond `scaling` are not reported."""
+        """Return the number of columns in `design`. Those beyond `scaling` are not reported."""
         return len(self.scaling)
 
     def design(self, at: Locations) -> list[Floats]:

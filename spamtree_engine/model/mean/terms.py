@@ -1,4 +1,4 @@
-"""The kinds of mean term, by the names under which a spec stores them."""
+"""This table lists the kinds of mean term, by the names under which a spec stores them."""
 
 from collections.abc import Mapping
 from dataclasses import asdict

@@ -1,4 +1,4 @@
-"""A linear trend in the coordinates."""
+"""The mean may have a linear trend in the coordinates."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _SLIVER = 0.02  # the width of a set of places over its length
 
 @dataclass(frozen=True, kw_only=True)
 class Trend(MeanTerm):
-    """A slope along each of some axes of the domain."""
+    """A trend has a slope along each of some axes of the domain."""
 
     axes: Sequence[str]
 

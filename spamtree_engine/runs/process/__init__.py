@@ -1,1 +1,1 @@
-"""The process that fills a run folder: its worker, its queue and its journal."""
+"""This package has the process that fills a run folder: its worker, queue and journal."""

@@ -1,4 +1,4 @@
-"""What the process that fills a run folder does."""
+"""This module is what the process that fills a run folder does."""
 
 from contextlib import closing
 
@@ -17,7 +17,7 @@ from spamtree_engine.tree.build import build_tree
 
 
 def fill(dataset: Dataset, project: Project, recorder: Recorder, scheduler: str | None) -> None:
-    """From the start, or from where the folder's journal ends."""
+    """Fit from the start, or from where the folder's journal ends."""
     folder, inference = recorder.folder, project.inference
     recorder.parameters = family_of(dataset).parameters
     seconds = cost.estimate(dataset, project.tree, inference).seconds

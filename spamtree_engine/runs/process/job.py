@@ -1,4 +1,4 @@
-"""Starting, following and stopping the one process that fills a run folder."""
+"""A job starts, follows and stops the one process that fills a run folder."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -25,7 +25,7 @@ _PATIENCE = 1.0  # seconds to wait for a lock, which whoever asks for the status
 
 @dataclass(frozen=True)
 class FitJob:
-    """The fit of one run. All its state is in the folder, so any process can follow or stop it."""
+    """A job is the fit of one run. Its state is in the folder, so any process can follow it."""
 
     store: Folder
 

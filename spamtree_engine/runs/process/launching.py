@@ -1,4 +1,4 @@
-"""Processes that work on a run folder, and outlive the one that started them."""
+"""These functions launch and watch processes that work on a run folder by themselves."""
 
 import json
 import os

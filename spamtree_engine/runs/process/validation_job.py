@@ -1,4 +1,4 @@
-"""A validation in a process of its own, whose state anyone can read from the run folder."""
+"""A validation can have a process of its own, whose state is in the run folder."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -24,7 +24,7 @@ _VANISHED = "The validation's process was killed, or ran out of memory. Start it
 
 @dataclass(frozen=True)
 class ValidationState:
-    """What a validation was asked to do, and how far it has come.
+    """The state says what a validation was asked to do, and how far it has come.
 
     against: the folders of the other runs, by their labels in the result.
     """
@@ -49,7 +49,7 @@ class ValidationState:
 
 
 class ValidationJob:
-    """The background validation of one run. When it is done, `Run.validation` has its result."""
+    """A job is one run's background validation. When done, `Run.validation` has its result."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder = Path(folder).absolute()

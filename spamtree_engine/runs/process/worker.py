@@ -1,4 +1,4 @@
-"""The process behind `Run.start` and a validation in the background.
+"""This is the process behind `Run.start` and a validation in the background.
 
 It is run as `python -m spamtree_engine.runs.process.worker fit|validate FOLDER`, with its options
 as JSON on the standard input.

@@ -1,1 +1,1 @@
-"""What is stored: the project file, the run folder and their formats."""
+"""This package reads and writes project files and run folders, of every format."""

@@ -1,4 +1,4 @@
-"""The kinds of file in a run folder, and telling their formats apart."""
+"""These functions read and write the kinds of file in a run folder."""
 
 import json
 from pathlib import Path
@@ -21,13 +21,13 @@ def write_json(path: Path, values: dict[str, Any]) -> None:
 
 
 def write_arrays(path: Path, header: Any, arrays: dict[str, np.ndarray]) -> None:
-    """An .npz file of plain arrays, with a JSON header as one more."""
+    """Write an .npz file of plain arrays, with a JSON header as one more."""
     with replacing(path) as draft, draft.open("wb") as file:
         np.savez(file, header=np.array(json.dumps(header)), **arrays)  # type: ignore[arg-type]
 
 
 def read_arrays(path: Path) -> tuple[Any, dict[str, np.ndarray]]:
-    """The inverse of `write_arrays`."""
+    """Return the header and the arrays that `write_arrays` stored."""
     try:
         with patiently(lambda: np.load(path, allow_pickle=False)) as stored:
             arrays = dict(stored)

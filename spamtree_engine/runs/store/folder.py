@@ -1,4 +1,4 @@
-"""What a run folder holds, and how each part is written and read. See docs/project-file.md."""
+"""This module writes and reads each part of a run folder. See docs/project-file.md."""
 
 import json
 from collections.abc import Sequence
@@ -41,7 +41,7 @@ FORMAT = 3
 
 @dataclass
 class Record:
-    """The state of a run, as its worker last wrote it.
+    """A record is the state of a run, as its worker last wrote it.
 
     worker: the host name, process id and start time of the process that is filling the folder.
     seconds: of work, over all its sittings.
@@ -69,7 +69,7 @@ class Record:
 
 @dataclass(frozen=True)
 class Folder:
-    """The files of one run."""
+    """A folder holds the files of one run."""
 
     path: Path
 
@@ -103,7 +103,7 @@ class Folder:
 
     @property
     def reserve(self) -> Path:
-        """Room that is given up at the end, so that even a full disk takes the last record."""
+        """Return a file that is given up at the end, so that a full disk takes the last record."""
         return self.path / "reserve"
 
     @property
@@ -193,7 +193,7 @@ class Folder:
         return project
 
     def read_requested(self) -> Project:
-        """The settings as they were given. Format 1 did not keep them, so the tree starts anew."""
+        """Read the settings as given. Format 1 did not keep them, so its tree starts anew."""
         if self.requested.exists():
             return Project.open(self.requested)
         return self.read_project().replace(tree=TreeDesign())
@@ -248,7 +248,7 @@ class Folder:
         return Posterior(header["names"], header["units"], **arrays)
 
     def write_trace(self, names: Sequence[str], steps: Ints, values: Floats) -> None:
-        """values: (chains, steps, names), NaN where a chain has not been."""
+        """Write (chains, steps, names) values, which are NaN where a chain has not been."""
         write_arrays(self.trace, list(names), {"steps": steps, "values": values})
 
     def read_trace(self) -> tuple[list[str], Floats, Floats]:
@@ -259,7 +259,7 @@ class Folder:
 
 
 def _compact(values: Floats) -> np.ndarray:
-    """Single precision where that loses nothing, as for most rasters."""
+    """Return values in single precision where that loses nothing, as for most rasters."""
     with np.errstate(over="ignore"):
         single = values.astype(np.float32)
     return single if np.array_equal(single, values, equal_nan=True) else values

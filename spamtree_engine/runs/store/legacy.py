@@ -1,4 +1,4 @@
-"""The spec of a run of format 1 or 2, which stored only its settings and its data.
+"""This module works out the spec of a run of format 1 or 2, which did not store one.
 
 These are the rules by which those releases chose a model, frozen. They repeat `model.resolve` as
 it then was on purpose, and must never follow a change to it. The run's folder is left as it is.

@@ -1,4 +1,4 @@
-"""The description of an analysis, and the TOML file that holds it."""
+"""A project describes an analysis, and is kept in a TOML file."""
 
 import os
 import re
@@ -28,7 +28,7 @@ FORMAT = 3  # a file of an earlier format lacks some settings, and takes their d
 
 
 class Project(Settings):
-    """Everything that a fit depends on. The dashboard, the shell and Python all run one."""
+    """A project is everything that a fit depends on. Every front end runs one."""
 
     outcomes = param.List(item_type=Source, doc="The layers to map.")
     covariates = param.List(item_type=Source, doc="The layers that help to explain them.")
@@ -106,7 +106,7 @@ class Project(Settings):
         return copy, [str(path) for path in written if path not in found]
 
     def anchored(self, folder: Path) -> Self:
-        """A copy whose relative paths are made absolute, starting from `folder`."""
+        """Return a copy whose relative paths are made absolute, starting from `folder`."""
         # Path's own expansion fails on a name like "~$file.xlsx".
         return self.with_files(
             lambda path: os.path.normpath(folder.absolute() / os.path.expanduser(path))  # noqa: PTH111
@@ -135,7 +135,7 @@ class Project(Settings):
         write_text(Path(path), copy.to_toml())
 
     def read(self) -> tuple[list[Layer], list[Layer]]:
-        """The outcome and the covariate layers. A name that is given as both is a covariate."""
+        """Read the outcome and the covariate layers. A name given as both is a covariate."""
         outcomes, covariates = (
             [layer for source in sources for layer in read_layers(source)]
             for sources in (self.outcomes, self.covariates)
@@ -155,7 +155,7 @@ def _namesake(path: Path, files: list[Path]) -> Path | None:
 
 
 def _check_integers(value: object) -> None:
-    """TOML's have 64 bits. Python's reader takes any, even those that no float can hold."""
+    """Refuse integers beyond TOML's 64 bits, which Python's reader would take."""
     if isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
             _check_integers(item)

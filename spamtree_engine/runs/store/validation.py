@@ -1,4 +1,4 @@
-"""How a run stores its latest validation."""
+"""A run stores its latest validation."""
 
 from dataclasses import replace
 from pathlib import Path
