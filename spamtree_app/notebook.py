@@ -26,7 +26,7 @@ from spamtree_app.plots.predictions import Prediction, belongs_on_land
 from spamtree_app.plots.scene import Scene, data_scene
 from spamtree_app.plots.tree import tree_scene
 from spamtree_app.plots.validation import agreement_plot, calibration_plot, model_colours
-from spamtree_engine.frontend import Kind, Validation, build_tree, check_names
+from spamtree_engine.frontend import Kind, Validation, build_tree
 
 __all__ = ["covariance", "layers", "maps", "tree", "validation"]
 
@@ -131,7 +131,8 @@ def _checked(run: Fitted) -> Fitted:
 
 
 def _chosen(variable: str | None, names: list[str]) -> str:
-    check_names("A plot", [variable] if variable else [], "among the variables", names)
+    if variable and variable not in names:
+        raise st.InputError(f"There is no variable '{variable}'. Use one of: {', '.join(names)}.")
     return variable or names[0]
 
 

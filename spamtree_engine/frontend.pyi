@@ -14,7 +14,6 @@ from .data.source import Source as Source
 from .diagnostics.correlation import correlations as correlations
 from .diagnostics.curves import Kind as Kind
 from .diagnostics.nodes import Lineage as Lineage
-from .diagnostics.nodes import branch_at as branch_at
 from .errors import InputError as InputError
 from .io import check_axes as check_axes
 from .io import confined as confined
@@ -33,7 +32,6 @@ from .io.writing import write_draws as write_draws
 from .io.writing import write_maps as write_maps
 from .io.writing import write_text as write_text
 from .jit import ensure_cache as ensure_cache
-from .model.checks import check_names as check_names
 from .model.covariance.table import Table as Table
 from .model.dataset import Dataset as Dataset
 from .model.transforms import KINDS as KINDS

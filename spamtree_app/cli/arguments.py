@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import spamtree_engine as st
-from spamtree_engine.frontend import InputError, Layer, Source, check_axes, read_layers
+from spamtree_engine import InputError, Layer, Source
+from spamtree_engine.frontend import check_axes, read_layers
 
 
 def source_of(text: str, select: Sequence[str], crs: str | None) -> Source:

@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from spamtree_engine.frontend import InputError, __version__
+from spamtree_engine import InputError, __version__
 
 app = typer.Typer(
     no_args_is_help=True,

@@ -5,7 +5,8 @@ from typing import Any
 from pyproj import CRS
 
 from spamtree_app.cli import terminal
-from spamtree_engine.frontend import Layer, split_notes
+from spamtree_engine import Layer
+from spamtree_engine.frontend import split_notes
 
 
 def show(layers: list[Layer], *, as_json: bool) -> None:

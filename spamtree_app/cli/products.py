@@ -9,14 +9,8 @@ from typing import TYPE_CHECKING, Any
 import spamtree_engine as st
 from spamtree_app.cli import arguments, terminal
 from spamtree_app.cli.runs import warn_unless_converged
-from spamtree_engine.frontend import (
-    Grid,
-    InputError,
-    Source,
-    check_destination,
-    write_maps,
-    write_table,
-)
+from spamtree_engine import Grid, InputError, Source
+from spamtree_engine.frontend import check_destination, write_maps, write_table
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,7 +7,8 @@ from typing import Any
 import spamtree_engine as st
 from spamtree_app.cli import terminal
 from spamtree_app.cli.products import destination
-from spamtree_engine.frontend import InputError, check_destination, write_table
+from spamtree_engine import InputError
+from spamtree_engine.frontend import check_destination, write_table
 
 _HEADINGS = {"rmse": "RMSE", "mae": "MAE", "crps": "CRPS", "interval_score": "interval score"}
 

@@ -10,7 +10,8 @@ from affine import Affine
 from numpy.typing import ArrayLike
 from pyproj import CRS
 
-from spamtree_engine.frontend import LONLAT, Floats, Grid, Layer, Places
+from spamtree_engine import Grid, Layer, Places
+from spamtree_engine.frontend import LONLAT, Floats
 
 Bounds = tuple[float, float, float, float]  # left, bottom, right, top
 

@@ -6,7 +6,8 @@ from typing import Any, Literal
 import param
 
 from spamtree_app.plots.frame import PROJECTIONS
-from spamtree_engine.frontend import InputError, Settings
+from spamtree_engine import InputError
+from spamtree_engine.frontend import Settings
 
 PANELS = {
     "Mean": "mean",

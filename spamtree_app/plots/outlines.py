@@ -7,7 +7,8 @@ import rasterio.features
 
 from spamtree_app.plots.frame import Frame, Viewport
 from spamtree_app.storage.folders import ASSETS
-from spamtree_engine.frontend import LONLAT, Bools, Floats, Places
+from spamtree_engine import Places
+from spamtree_engine.frontend import LONLAT, Bools, Floats
 
 KINDS = ("land", "lakes", "states", "borders", "coasts")
 

@@ -15,7 +15,8 @@ from spamtree_app.plots.frame import Frame, Viewport
 from spamtree_app.plots.outlines import Lines, land_mask, outlines
 from spamtree_app.plots.scene import Field, Scale, Scene, Sketch
 from spamtree_app.plots.style import LIGHT, Theme, faded
-from spamtree_engine.frontend import Floats, Grid
+from spamtree_engine import Grid
+from spamtree_engine.frontend import Floats
 
 # Opacity, in hexadecimal, and width.
 _LINES = {"states": ("59", 0.7), "borders": ("b3", 1), "coasts": ("bf", 0.8), "lakes": ("73", 0.6)}

@@ -13,7 +13,8 @@ from spamtree_app.plots.frame import Frame
 from spamtree_app.plots.map_view import MapView
 from spamtree_app.plots.outlines import on_land
 from spamtree_app.plots.scene import Field, Scale, Scene, by_kind, sample
-from spamtree_engine.frontend import Layer, Statistic, map_grid, split_notes
+from spamtree_engine import Layer
+from spamtree_engine.frontend import Statistic, map_grid, split_notes
 
 _WORDS = {"mean": "Mean", "sd": "Standard deviation", "width": "Interval width", "draw": "Draw"}
 

@@ -14,7 +14,8 @@ from pyproj import CRS
 from scipy.ndimage import binary_erosion
 
 from spamtree_app.plots.frame import Frame, Viewport
-from spamtree_engine.frontend import Floats, Grid, Layer, Places
+from spamtree_engine import Grid, Layer, Places
+from spamtree_engine.frontend import Floats
 
 Image = NDArray[np.float32]
 

@@ -9,7 +9,8 @@ import pandas as pd
 
 from spamtree_app.plots import style
 from spamtree_app.plots.frame import Frame
-from spamtree_engine.frontend import Floats, Grid, Layer, Places
+from spamtree_engine import Grid, Layer, Places
+from spamtree_engine.frontend import Floats
 
 
 @dataclass(frozen=True)

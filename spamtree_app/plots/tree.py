@@ -8,7 +8,8 @@ import pandas as pd
 from spamtree_app.plots import style
 from spamtree_app.plots.frame import Frame
 from spamtree_app.plots.scene import Field, Marks, Scale, Scene, Sketch
-from spamtree_engine.frontend import Floats, Ints, Layer, Lineage, Tree
+from spamtree_engine import Layer
+from spamtree_engine.frontend import Floats, Ints, Lineage, Tree
 
 _GAP = np.full((1, 2), np.nan)
 _LIT_POINTS = 2500

@@ -11,7 +11,8 @@ from bokeh.models import HoverTool
 from spamtree_app.plots import style
 from spamtree_app.plots.frame import Bounds, Frame
 from spamtree_app.plots.scene import Field, Marks, Scale, Scene
-from spamtree_engine.frontend import LONLAT, Grid, Layer, Places
+from spamtree_engine import Grid, Layer, Places
+from spamtree_engine.frontend import LONLAT
 
 _MOST_DOTS, _MOST_INTERVALS = 2500, 300
 _RIVALS = ("#8a70c7", "#8a8a8a", "#b5543b", "#2aa198", "#a39b26")

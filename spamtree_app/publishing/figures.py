@@ -25,7 +25,7 @@ from spamtree_app.publishing.canvas import canvas
 from spamtree_app.publishing.fonts import find_fonts
 from spamtree_app.publishing.run_report import RunReport
 from spamtree_app.publishing.words import NOISE_LEFT_OUT, worded
-from spamtree_engine.frontend import InputError
+from spamtree_engine import InputError
 
 # In inches.
 _WIDTH, _MARGIN, _GAP, _LEGEND = 10.0, 0.3, 0.2, 0.62

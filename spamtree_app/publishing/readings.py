@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from spamtree_engine.frontend import Source
+from spamtree_engine import Source
 
 SPAN_END = "Up to"
 LABELS = {

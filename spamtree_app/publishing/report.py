@@ -20,7 +20,7 @@ from spamtree_app.publishing.methods import CITATION, methods
 from spamtree_app.publishing.presentation import Presentation
 from spamtree_app.publishing.run_report import RunReport
 from spamtree_app.storage.folders import ASSETS
-from spamtree_engine.frontend import Layer
+from spamtree_engine import Layer
 
 _DPI = 160
 

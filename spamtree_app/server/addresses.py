@@ -10,7 +10,7 @@ from urllib.parse import unquote
 import psutil
 
 from spamtree_app.server.access import is_loopback
-from spamtree_engine.frontend import InputError
+from spamtree_engine import InputError
 
 LOOPBACK = "127.0.0.1"
 _DEFAULT_PORTS = range(5006, 5106)

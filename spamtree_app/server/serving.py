@@ -8,7 +8,7 @@ from typing import Any
 
 from spamtree_app.server import access, addresses
 from spamtree_app.state.targets import resolve
-from spamtree_engine.frontend import InputError
+from spamtree_engine import InputError
 
 
 def serve(

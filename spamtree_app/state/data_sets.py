@@ -19,7 +19,8 @@ from spamtree_app.state.ownership import Choices
 from spamtree_app.state.targets import Opening, is_project, read_sent_project
 from spamtree_app.storage import folders
 from spamtree_app.storage.samples import Sample
-from spamtree_engine.frontend import InputError, Join, Source
+from spamtree_engine import InputError, Source
+from spamtree_engine.frontend import Join
 
 if TYPE_CHECKING:
     from spamtree_app.state.studio import Studio

@@ -8,7 +8,8 @@ from typing import Any, Literal
 import spamtree_engine as st
 from spamtree_app.state.status import explain
 from spamtree_app.storage.folders import confinement, permitted
-from spamtree_engine.frontend import InputError, Layer, Source, UnsettledError
+from spamtree_engine import InputError, Layer, Source
+from spamtree_engine.frontend import UnsettledError
 
 Role = Literal["outcome", "covariate", "unused"]
 

@@ -4,7 +4,8 @@ import param
 
 from spamtree_app.state.files import File, Role
 from spamtree_app.storage.samples import Sample
-from spamtree_engine.frontend import Join, Layer, distinct_roles, joins
+from spamtree_engine import Layer
+from spamtree_engine.frontend import Join, distinct_roles, joins
 
 OWN = "My files"
 

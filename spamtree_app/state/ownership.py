@@ -30,7 +30,8 @@ import spamtree_engine as st
 from spamtree_app.plots.map_view import MapView
 from spamtree_app.state.files import File, source_of
 from spamtree_app.storage.folders import uploads_folder
-from spamtree_engine.frontend import Floats, Layer, Source, is_pattern
+from spamtree_engine import Layer, Source
+from spamtree_engine.frontend import Floats, is_pattern
 
 _PIN_TOLERANCE = 0.01  # of the width of a variable's observations
 

@@ -11,7 +11,8 @@ from spamtree_app.state.files import File
 from spamtree_app.state.inputs import Inputs
 from spamtree_app.state.status import explain
 from spamtree_app.storage import folders
-from spamtree_engine.frontend import InputError, Source, Survey, UnsettledError, is_pattern, survey
+from spamtree_engine import InputError, Source
+from spamtree_engine.frontend import Survey, UnsettledError, is_pattern, survey
 
 _DECIMAL_COMMA = re.compile(r"\s*[-−+<>]?\d+,\d+\s*")
 _OTHER_FILES = ("stations", "mask_file")

@@ -8,7 +8,7 @@ from weakref import WeakSet
 import param
 
 from spamtree_app.state.wording import for_the_page
-from spamtree_engine.frontend import InputError
+from spamtree_engine import InputError
 
 _log = logging.getLogger(__name__)
 

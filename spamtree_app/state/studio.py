@@ -18,14 +18,8 @@ from spamtree_app.state.status import Status
 from spamtree_app.state.targets import Opening
 from spamtree_app.storage import folders
 from spamtree_app.storage.samples import SAMPLES
-from spamtree_engine.frontend import (
-    Cost,
-    Dataset,
-    InputError,
-    Tree,
-    build_tree,
-    estimate,
-)
+from spamtree_engine import InputError
+from spamtree_engine.frontend import Cost, Dataset, Tree, build_tree, estimate
 
 
 class Studio(param.Parameterized):

@@ -8,7 +8,8 @@ from pathlib import Path, PureWindowsPath
 import spamtree_engine as st
 from spamtree_app.state.files import File, Role, files_of
 from spamtree_app.storage import folders
-from spamtree_engine.frontend import InputError, Layer, Source, is_pattern
+from spamtree_engine import InputError, Layer, Source
+from spamtree_engine.frontend import is_pattern
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import platformdirs
 
-from spamtree_engine.frontend import InputError
+from spamtree_engine import InputError
 
 _PACKAGE = Path(__file__).parents[1]
 

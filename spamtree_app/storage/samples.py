@@ -6,7 +6,7 @@ from typing import Any
 
 import spamtree_engine as st
 from spamtree_app.storage.folders import SAMPLE_DATA, fresh, simulations_folder
-from spamtree_engine.frontend import Source
+from spamtree_engine import Source
 
 
 @dataclass(frozen=True)

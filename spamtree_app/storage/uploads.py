@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
 from spamtree_app.storage.folders import fresh, simulations_folder, uploads_folder
-from spamtree_engine.frontend import InputError
+from spamtree_engine import InputError
 
 KEPT_DAYS = 30
 MOST_GIGABYTES, MOST_FILES = 10, 1000  # sent together

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from spamtree_engine.frontend import InputError, check_format, write_json
+from spamtree_engine import InputError
+from spamtree_engine.frontend import check_format, write_json
 
 FORMAT = 2
 

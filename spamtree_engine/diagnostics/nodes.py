@@ -135,11 +135,3 @@ class Lineage(NamedTuple):
         above = tree.leaf_parent[tree.leaf_of]
         inside = (above >= self.below.start) & (above < self.below.stop)
         return np.flatnonzero(inside & (tree.branch_of < 0))
-
-
-def branch_at(tree: Tree, coords: Floats, level: int) -> int:
-    """Return the branch of a level, or else the lowest, around a place; −1 in an empty root."""
-    branch = int(tree.leaf_parent[tree.locate(coords[None], np.zeros(1, dtype=np.int64))[0]])
-    while branch >= 0 and tree.level[branch] > level:
-        branch = int(tree.parent[branch])
-    return branch

@@ -118,6 +118,13 @@ class Tree:
             leaves[observed >= 0] = self.leaf_of[observed[observed >= 0]]
         return leaves
 
+    def branch_at(self, coords: Floats, level: int) -> int:
+        """Return the branch of a level, or else the lowest, around a place; −1 in an empty root."""
+        branch = int(self.leaf_parent[self.locate(coords[None], np.zeros(1, dtype=np.int64))[0]])
+        while branch >= 0 and self.level[branch] > level:
+            branch = int(self.parent[branch])
+        return branch
+
     def clearance(self, coords: Floats) -> Floats:
         """Return a smooth measure of each point's distance from the cuts: zero on a cut."""
         return 1 / (1 + find_slots(self.cuts, coords @ self.rotation)[1])

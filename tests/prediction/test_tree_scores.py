@@ -7,7 +7,7 @@ from hypothesis import given, settings
 import spamtree_engine as st
 from spamtree_engine.diagnostics.correlation import correlations
 from spamtree_engine.diagnostics.divergence import divergence
-from spamtree_engine.diagnostics.nodes import Lineage, Nodes, branch_at
+from spamtree_engine.diagnostics.nodes import Lineage, Nodes
 from spamtree_engine.tree.build import build_tree
 from spamtree_engine.tuning.scores import TreeScorer
 from spamtree_engine.tuning.search import search
@@ -107,7 +107,7 @@ def test_relatives_are_the_papers(problem):
     assert list(lineage.below) == list(filter(descends, range(len(tree.parent))))
     if design.leaf_rule == "cell":
         for index in lineage.observations(tree)[:5]:
-            assert branch_at(tree, dataset.coords[index], tree.level[branch]) == branch
+            assert tree.branch_at(dataset.coords[index], tree.level[branch]) == branch
 
 
 def test_held_out_error_is_that_of_kriging_where_the_tree_is_exact():

@@ -13,7 +13,7 @@ from spamtree_app.state.files import File
 from spamtree_app.state.studio import Studio
 from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.parts import column, markup, notice, row, tag
-from spamtree_engine.frontend import Layer
+from spamtree_engine import Layer
 
 _ROLES = {"Outcome": "outcome", "Covariate": "covariate", "Unused": "unused"}
 _LISTED = 30  # layers with controls, in a file that has hundreds

@@ -19,7 +19,8 @@ from spamtree_app.views.data.reading_form import ReadingForm
 from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.feedback import Feedback
 from spamtree_app.views.shared.live_map import LiveMap
-from spamtree_engine.frontend import Layer, Survey
+from spamtree_engine import Layer
+from spamtree_engine.frontend import Survey
 
 _COLUMNS, _LAYERS, _LETTERS = 40, 8, 28  # the most that the preview shows
 

@@ -9,7 +9,8 @@ import panel_material_ui as pmui
 from spamtree_app.publishing.readings import LABELS, SPAN_END, as_text
 from spamtree_app.state.reading_preview import ReadingPreview
 from spamtree_app.views.shared import parts
-from spamtree_engine.frontend import Source, is_pattern
+from spamtree_engine import Source
+from spamtree_engine.frontend import is_pattern
 
 _WIDE = parts.WIDE | {"margin": (4, 0, 0, 0)}
 _FIELD = _WIDE | {"size": "small"}

@@ -24,7 +24,7 @@ from spamtree_app.views.shared.feedback import Feedback
 from spamtree_app.views.shared.live_map import LiveMap
 from spamtree_app.views.shared.step import Step
 from spamtree_app.views.shared.transfer import DropZone
-from spamtree_engine.frontend import Layer
+from spamtree_engine import Layer
 
 
 class DataStep(Step):

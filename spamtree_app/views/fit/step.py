@@ -18,7 +18,8 @@ from spamtree_app.views.shared.feedback import Feedback
 from spamtree_app.views.shared.forms import form
 from spamtree_app.views.shared.live_chart import LiveChart
 from spamtree_app.views.shared.step import Step
-from spamtree_engine.frontend import InputError, check_memory
+from spamtree_engine import InputError
+from spamtree_engine.frontend import check_memory
 
 _HEADLINES = {"done": "Fitted", "interrupted": "Interrupted", "failed": "The fit failed"}
 _QUEUED = "Another fit has the cores. This one starts by itself as soon as they are free."

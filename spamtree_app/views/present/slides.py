@@ -13,7 +13,7 @@ from spamtree_app.publishing.words import worded
 from spamtree_app.state.studio import Studio
 from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.feedback import Feedback
-from spamtree_engine.frontend import InputError
+from spamtree_engine import InputError
 
 # The label, icon and effect of each button on a slide in a list.
 _ACTIONS: dict[str, tuple[str, str, Callable[[Presentation, str], None]]] = {

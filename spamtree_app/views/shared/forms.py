@@ -16,7 +16,8 @@ import param
 
 from spamtree_app.state.status import explain
 from spamtree_app.views.shared.parts import WIDE
-from spamtree_engine.frontend import Floats, InputError, Settings, expected
+from spamtree_engine import InputError
+from spamtree_engine.frontend import Floats, Settings, expected
 
 FIELD = WIDE | {"size": "small", "margin": (5, 0, 0, 0)}
 

@@ -20,7 +20,7 @@ from spamtree_app.state.status import Message, explain
 from spamtree_app.storage.folders import ASSETS
 from spamtree_app.storage.uploads import Upload, tidy
 from spamtree_app.views.shared.parts import STYLESHEETS, WIDE
-from spamtree_engine.frontend import InputError
+from spamtree_engine import InputError
 
 
 class DropZone(JSComponent):

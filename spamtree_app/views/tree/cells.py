@@ -16,7 +16,7 @@ from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.live_chart import LiveChart
 from spamtree_app.views.shared.live_map import LiveMap
 from spamtree_app.views.tree.mode import Mode
-from spamtree_engine.frontend import Lineage, Tree, branch_at
+from spamtree_engine.frontend import Lineage, Tree
 
 _FIRST_LEVEL = 4  # deep enough to show cells, shallow enough to read
 _ADVICE = (
@@ -71,7 +71,7 @@ class Cells(Mode):
         if self._diagram is not None:
             tree, level = self._diagram.tree, self._level.value - 1
             [coords] = tree.dataset.domain.coords(self.designer.frame.places(event.new))
-            if np.isfinite(coords).all() and (branch := branch_at(tree, coords, level)) >= 0:
+            if np.isfinite(coords).all() and (branch := tree.branch_at(coords, level)) >= 0:
                 ends = tree.terminal[branch] and level > tree.level[branch]
                 self._tap_graph(
                     self._diagram.x[branch], tree.levels if ends else tree.level[branch]

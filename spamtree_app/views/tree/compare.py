@@ -18,7 +18,8 @@ from spamtree_app.views.shared.forms import number, write
 from spamtree_app.views.shared.live_chart import LiveChart
 from spamtree_app.views.tree.mode import Mode
 from spamtree_app.views.tree.scorecard import loss
-from spamtree_engine.frontend import InputError, Tree, TreeDesign, TreeScore, TreeScorer, search
+from spamtree_engine import InputError, TreeDesign
+from spamtree_engine.frontend import Tree, TreeScore, TreeScorer, search
 
 _REMOVE = [{"label": "Remove this design", "icon": "close", "inline": True, "action": "remove"}]
 _KEYS = {"The design in hand": style.CHOSEN, "Kept": style.ACCENT, "Tried": style.MUTED}

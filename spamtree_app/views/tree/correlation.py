@@ -16,18 +16,8 @@ from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.forms import PlacesField
 from spamtree_app.views.shared.live_map import LiveMap
 from spamtree_app.views.tree.mode import Mode
-from spamtree_engine.frontend import (
-    LONLAT,
-    Floats,
-    Grid,
-    InputError,
-    Layer,
-    Places,
-    Table,
-    Tree,
-    cell_centres,
-    correlations,
-)
+from spamtree_engine import Grid, InputError, Layer, Places
+from spamtree_engine.frontend import LONLAT, Floats, Table, Tree, cell_centres, correlations
 
 _CELLS = 16_000
 

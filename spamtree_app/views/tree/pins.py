@@ -14,7 +14,8 @@ from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.forms import PlacesField, checking
 from spamtree_app.views.shared.live_map import LiveMap
 from spamtree_app.views.tree.mode import Mode
-from spamtree_engine.frontend import LONLAT, Bools, Floats, InputError, Places, Tree
+from spamtree_engine import InputError, Places
+from spamtree_engine.frontend import LONLAT, Bools, Floats, Tree
 
 _MOST = 300  # every cell depends on the root's knots, so more make the whole fit slow
 _REACH = 14  # pixels

@@ -9,7 +9,7 @@ from spamtree_app.plots.style import variable_colours
 from spamtree_app.state.designer import Designer
 from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.forms import form, setting_names
-from spamtree_engine.frontend import TreeDesign
+from spamtree_engine import TreeDesign
 
 _PRESETS = {
     "default": "Our default",
