@@ -13,7 +13,7 @@ import param
 from spamtree_engine.errors import InputError
 from spamtree_engine.settings import Settings
 
-_UNSET: dict[str, Any] = {"default": None, "allow_None": True}
+_UNSET: dict[str, Any] = {"default": None, "allow_None": True, "per_instance": False}
 _NUMBER = (int, float)
 _ANSWERS = {"yes": True, "true": True, "no": False, "false": False}
 
@@ -157,6 +157,13 @@ class Source(Settings):
                 "The settings 'scale' and 'offset' must be finite, and 'scale' cannot be 0. Give "
                 "numbers such as 0.1 and -273.15."
             )
+
+    def replace(self, /, **changes: Any) -> Self:
+        """Return an independent copy with some settings changed.
+
+        Reading makes several for each layer. A source nests no settings, so it is built once.
+        """
+        return type(self)(**self.to_dict() | changes)
 
     def units_of(self, layer: str) -> str:
         """Return the units that the setting gives a layer; empty if it gives none."""

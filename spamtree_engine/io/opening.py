@@ -121,6 +121,8 @@ def absolute(source: Source) -> Source:
             raise InputError(f"{name}: only files on this machine are read. Download it first.")
         if "\0" in name:
             raise InputError(f"{name!r} cannot be a file's name. Check the path.")
+    if all(Path(name).is_absolute() for name in source.files().values()):
+        return source
     # Path's own expansion fails on a name like "~$table.xlsx".
     return source.with_files(lambda path: Path(os.path.expanduser(path)).absolute())  # noqa: PTH111
 
