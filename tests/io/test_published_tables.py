@@ -15,6 +15,7 @@ from spamtree_engine.data.joins import distinct_roles
 from spamtree_engine.data.places import LONLAT, Places
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
+from spamtree_engine.io import confined
 from spamtree_engine.io.templates import file_grid
 
 LON, LAT, V = [-3.5, -4.25, -5.75], [40.5, 41.25, 42.75], [1.5, 2.5, 3.5]
@@ -113,6 +114,13 @@ def test_each_row_in_its_own_zone(read, csv, column, zones, crs):
 def test_a_prj_beside_a_table(read, csv):
     csv(CRS(32633).to_wkt("WKT1_ESRI"), "stations.prj")
     assert_allclose(read(csv("x,y,v\n500000,0,1.5"))["v"].geometry.lonlat(), [[15], [0]], atol=1e-9)
+
+
+def test_a_prj_is_confined_like_any_file(read, csv, tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/a.prj").symlink_to(csv("EPSG:32633", "outside.prj"))
+    with confined(tmp_path / "data"), pytest.raises(InputError, match="outside the data folder"):
+        read(csv("x,y,v\n1,2,3", "data/a.csv"))
 
 
 def test_values_with_their_flags(read, csv):

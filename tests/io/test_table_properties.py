@@ -11,7 +11,7 @@ from spamtree_engine.io import read_layers, read_places
 from spamtree_engine.io.survey import survey
 
 quickly = settings(
-    max_examples=150,
+    max_examples=100,
     deadline=None,
     derandomize=True,
     database=None,

@@ -1,5 +1,7 @@
 """Steps in time, and layouts in which each observation or message has its own."""
 
+import zipfile
+
 import numpy as np
 import pytest
 import rasterio.shutil
@@ -53,7 +55,9 @@ def test_profiles_at_depths_of_their_own(read, netcdf):
         **PLACES,
         z=("station level", [[0, 0.1], [0.1, 7]], {"axis": "Z"}),
         salt=("station level", [[30.5, 31], [32, 33]]),
+        flux=("station level", np.eye(2), {"positive": "up", "units": "W m-2"}),
     )
+    assert list(read(path)) == ["salt", "flux"]
     assert_allclose(read(path, select={"z": "0.1"})["salt"].values, [31, 32])
 
 
@@ -89,4 +93,6 @@ def test_grib_messages_are_selected_by_their_valid_time(read, grib):
     path = grib(*((np.full((2, 2), float(day)), 0, day) for day in (12, 10, 11)))
     assert read(path, select={"time": "2021-06-11"})["air"].values[0, 0] == 11
     assert read(f"{path}::combine=sum", select={"date": "2021-06-11.."})["air"].values[0, 0] == 23
-    assert len(read(path)) == 3
+    with zipfile.ZipFile(path.with_suffix(".zip"), "w") as archive:  # stored, so GRIB shows
+        archive.write(path, path.name)
+    assert len(read(path)) == len(read(path.with_suffix(".zip"))) == 3

@@ -63,11 +63,12 @@ class Variable:
 
     @property
     def is_vertical(self) -> bool:
-        return (
-            self.text("axis") == "Z"
-            or bool(self.text("positive"))
-            or self.text("standard_name") == "depth"
+        """Return whether this is a depth or a level. A flux, too, may say which way is positive."""
+        is_level = re.fullmatch(
+            r"([ck]?m|met(er|re)s?|ft|feet|h?pa|[dm]bar)?", self.text("units").lower()
         )
+        is_named = self.text("axis") == "Z" or self.text("standard_name") == "depth"
+        return is_named or bool(self.text("positive") and is_level)
 
     @cached_property
     def axis(self) -> str | None:

@@ -70,7 +70,7 @@ def _zones(name: str, written: list[str], places: Places) -> dict[str, CRS | Non
         return {}
     # Zones of management or climate count from 1, and have nothing to do with the given one.
     low, high = min(numbers), max(numbers)
-    is_near = low > 9 and np.nanmin(places.x) > 1e5
+    is_near = bool(low > 9 and np.nanmin(places.x) > 1e5)
     if given:
         is_near = low - 1 <= int(given[:-1]) <= high + 1
     if not ("utm" in names.words(name) or (is_near and low > 1 and high - low <= 10)):
