@@ -24,7 +24,7 @@ _SIGNATURES = {
     rb"\x0e\x03\x13\x01": "hdf4",
     rb"II[*+]\x00|MM\x00[*+]|(?i:\s*ncols\s+\d)": "gdal",
     rb"\s*(<\?xml[^>]*>\s*)?<VRTDataset": "gdal",
-    rb"(?s)[\0\x01\x03\r\n -~]{0,200}GRIB...[\x01\x02]": "grib",  # perhaps after a bulletin's heading
+    rb"(?s)[\0\x01\x03\r\n -~]{0,200}GRIB...[\x01\x02]": "grib",  # perhaps after a heading
     rb"PAR1": "parquet",
     rb"\xd0\xcf\x11\xe0": "workbook",
     rb"\x00\x00'\n": "vector",
