@@ -44,7 +44,7 @@ SAMPLES: tuple[Sample, ...] = (
     Sample(
         "United States in summer",
         "June to August: rain at NOAA stations, MODIS land surface temperature, PRISM elevation.",
-        ("us_summer/stations.csv::precip_mm", "us_summer/modis_lst.nc"),
+        ("us_summer/stations.csv::precip_mm::units=mm", "us_summer/modis_lst.nc"),
         ("us_summer/elevation.tif",),
         ("precip_mm",),
         "NOAA GHCN, NASA MODIS, PRISM Climate Group",
@@ -57,7 +57,10 @@ SAMPLES: tuple[Sample, ...] = (
     Sample(
         "Colorado in spring",
         "March to May, 1960 to 1990: temperature and rain at NOAA stations, PRISM elevation.",
-        ("colorado_spring/stations.csv::tmax_c,tmin_c,precip_mm",),
+        (
+            "colorado_spring/stations.csv::tmax_c,tmin_c,precip_mm"
+            "::units=tmax_c=°C,tmin_c=°C,precip_mm=mm",
+        ),
         ("colorado_spring/elevation.tif",),
         ("precip_mm",),
         "NOAA cooperative network, PRISM Climate Group",

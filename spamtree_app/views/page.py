@@ -69,9 +69,7 @@ class Page(pn.viewable.Viewer):
                 }
             },
         )
-        self._task = parts.markup(
-            sizing_mode=None, width=170, margin=(0, 8, 0, 0), css_classes=["activity"]
-        )
+        self._task = parts.markup(sizing_mode=None, margin=(0, 8, 0, 0), css_classes=["activity"])
         self._message, self._following = Message(studio.status), Message(studio.status)
         self._banner = Banner(
             workspace.opening_trouble, workspace.saving_trouble, self._message, self._following
@@ -86,7 +84,7 @@ class Page(pn.viewable.Viewer):
         ]
         brand = f'<div class="brand"><img src="{LOGO}" alt="">{TITLE}</div>'
         self._header = parts.row(
-            parts.markup(brand, sizing_mode=None, width=225, css_classes=["identity"]),
+            parts.markup(brand, sizing_mode=None, css_classes=["identity"]),
             self._tabs,
             self._task,
             *own * (not studio.read_only),

@@ -16,6 +16,7 @@ from spamtree_app.plots.outlines import Lines, on_land
 from spamtree_app.plots.picture import picture
 from spamtree_app.plots.predictions import Prediction, belongs_on_land, compared
 from spamtree_app.plots.scene import data_scene
+from spamtree_app.storage.samples import SAMPLES
 from spamtree_engine import Grid, Layer, Places
 from spamtree_engine.data.places import LONLAT
 from spamtree_engine.io.maps import gridded
@@ -179,3 +180,9 @@ def test_legends_fit_a_small_panel_and_keep_clear_of_the_data():
 def test_a_view_says_which_variables_have_no_room():
     view = MapView(variable="a", beside=["b", "c", "d", "e"], panels=["mean", "sd"])
     assert (view.variables, view.left_out) == (["a", "b", "c", "d"], ["e"])
+
+
+@pytest.mark.parametrize("sample", SAMPLES[:2], ids=lambda sample: sample.title)
+def test_the_real_samples_have_units(sample):
+    outcomes, _ = sample.project().read()
+    assert {style.plain_units(layer.units) for layer in outcomes} == {"mm", "°C"}

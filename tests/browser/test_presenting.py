@@ -257,6 +257,7 @@ def test_slides_are_saved_changed_shown_in_turn_and_reopened_by_address(dashboar
     button(page, "Next").click()
     button(page, "Full window").click()
     expect(page.get_by_role("tab", name="Maps")).to_be_hidden()
+    goes_idle(page)
     button(page, "Dark").click()
     expect(page).to_have_url(re.compile("dark.*Closer"))
     dashboard.context.clear_cookies()
