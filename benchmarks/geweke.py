@@ -19,9 +19,9 @@ from tests.support import joint
 
 BROKEN = "gibbs, broken on purpose"
 CASES: dict[str, dict[str, Any]] = {
-    "collapsed, one variable": {"variables": 1},
-    "collapsed, three variables": {"variables": 3, "estimate_latent_power": True},
-    "collapsed, depth 1, varying coefficient": {"depth": 1, "varying": True},
+    "collapsed with swaps, one variable": {"variables": 1},
+    "collapsed alone, three variables": {"variables": 3, "estimate_latent_power": True},
+    "collapsed with swaps, depth 1, varying": {"depth": 1, "varying": True},
     "gibbs alone, depth 1": {"depth": 1},
     "gibbs alone, depth 2, varying coefficient": {"depth": 2, "varying": True},
     "gibbs alone, full depth": {},
@@ -32,7 +32,7 @@ CASES: dict[str, dict[str, Any]] = {
 
 def largest_score(name: str, replicates: int) -> tuple[float, int]:
     threadpool_limits(1)
-    sampler = joint.collapsed_sampler
+    sampler = joint.collapsed_sampler(swaps="swaps" in name)
     if name.startswith("gibbs"):
         chain = joint.WeakensEdges if name == BROKEN else joint.GibbsChain
         sampler = joint.gibbs_sampler(integrated_moves="integrated" in name, chain_class=chain)

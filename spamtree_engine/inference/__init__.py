@@ -1,1 +1,1 @@
-"""From a likelihood to draws of the parameters."""
+"""Inference turns a log posterior with a gradient into draws of the parameters."""

@@ -1,4 +1,4 @@
-"""Where the search for the mode begins."""
+"""The search for the mode begins at moment estimates from nearest neighbours."""
 
 from itertools import combinations
 
@@ -15,8 +15,11 @@ _RANGES = [(0.3, 1.0), (2.0, 0.15)]
 
 
 def starting_points(dataset: Dataset, family: Family) -> list[Floats]:
-    """Free values from nearest neighbours: a variable's own give its roughness and its noise,
-    and those of the other variables give the signs of their correlations."""
+    """Return the free values to start from.
+
+    A variable's own nearest neighbours give the slope of its variogram and its nugget, and those
+    among the other variables give the signs of their correlations.
+    """
     count, per_site = len(dataset.outcomes), dataset.rows.loadings.shape[1]
     places, residuals, slopes, noise = [], [], np.empty(count), np.empty(count)
     for i in range(count):

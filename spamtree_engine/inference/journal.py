@@ -1,7 +1,7 @@
-"""What a fit notes down, so that it can be resumed.
+"""A journal caches a fit's passes of the solver, so that the fit can be resumed.
 
 A fit is a function of its seed. Resuming starts it again from the beginning, and looks up whatever
-was dear the first time, so it retraces its steps quickly and ends on the very same draws.
+was expensive before, so it retraces its steps quickly and ends on the very same draws.
 """
 
 import hashlib
@@ -15,16 +15,16 @@ from spamtree_engine.solver.solver import Marginal, Solver
 
 
 class Journal:
-    """Forgets everything; a run overrides `read` and `write`, which any thread may call."""
+    """This journal stores nothing. A run overrides `read` and `write`, which any thread calls."""
 
     def read(self, key: bytes) -> bytes | None:
         return None
 
     def write(self, key: bytes, value: bytes) -> None:
-        """What is written is never lost before something that was written after it."""
+        """Store an entry, which must never be lost before one that is written after it."""
 
     def integrate(self, solver: Solver, table: Table) -> Marginal:
-        """`solver.integrate(table)`."""
+        """Return `solver.integrate(table)`, from the journal if it is there."""
 
         def compute() -> Floats:
             marginal = solver.integrate(table)
@@ -34,7 +34,7 @@ class Journal:
         return Marginal(solver, table, float(found[0]), found[1:])
 
     def gradient(self, solver: Solver, table: Table) -> tuple[float, list[Floats]]:
-        """The log-likelihood, and its slopes in each of the table's arrays, flat."""
+        """Return the log-likelihood, and its slopes in each of the table's arrays, flat."""
         edges = np.cumsum([1, *(array.size for array in table.arrays)])
 
         def compute() -> Floats:
@@ -49,6 +49,7 @@ class Journal:
     def _recall(
         self, kind: str, solver: Solver, table: Table, compute: Callable[[], Floats]
     ) -> Floats:
+        """Look a pass up by the table and by the solver's tree, values and variances."""
         asked = f"{kind} {table.smoothness}".encode() + solver.layout.digest
         asked += b"".join(array.tobytes() for array in table.arrays)
         key = hashlib.blake2b(asked, digest_size=16).digest()

@@ -1,64 +1,67 @@
-"""A Gaussian picture of the posterior around one point."""
+"""The Laplace approximation is a Gaussian at the mode, with the posterior's curvature there."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.inference.sheet import Sheet
-from spamtree_engine.inference.surrogate import Surrogate
-from spamtree_engine.inference.target import Target
-
-Density = Target | Surrogate
+from spamtree_engine.inference.optimize import Maximum, WithGradient
 
 # No free value has a prior wider than this, so no direction of the posterior should be.
 _WIDEST_SD = 1.5
+_DIFFERENCE = 0.1  # sds: short enough for a quadratic, and long enough to drown rounding
+_STEEP = 3.0  # a fall in log density at two sds, where a Gaussian's is 2
+_MOST_NARROWINGS = 12  # each keeps 60 to 90% of the width
 
 
 @dataclass(frozen=True, eq=False)
 class Laplace:
-    """The free values are sheet.bend(mode + scale @ z), with z standard normal.
+    """The free values are mode + scale @ z, with z standard normal."""
 
-    sheet: centred on the mode.
-    surrogate: a cheap copy of the posterior around it, if the data are large.
-    """
-
-    sheet: Sheet
+    mode: Floats
     scale: Floats
-    log_density: float = -np.inf
-    surrogate: Surrogate | None = None
-
-    @property
-    def mode(self) -> Floats:
-        return self.sheet.centre
-
-    @property
-    def precision(self) -> Floats:
-        inverse = np.linalg.inv(self.scale)
-        return inverse.T @ inverse
+    log_density: float
 
     @classmethod
-    def from_precision(cls, sheet: Sheet, precision: Floats, log_density: float = -np.inf) -> Self:
-        """The columns of the scale are the principal axes."""
-        values, axes = np.linalg.eigh((precision + precision.T) / 2)
-        # Left to LAPACK, a rounding error could reverse an axis, and so change every draw.
-        axes *= np.copysign(1, np.sqrt(np.arange(len(axes)) + 2) @ axes)
-        return cls(sheet, axes / np.sqrt(np.maximum(np.abs(values), _WIDEST_SD**-2)), log_density)
+    def at(cls, top: Maximum, function: WithGradient) -> Self:
+        """Measure the Hessian by differences of the gradient along the optimiser's axes."""
+        axes = _scale(top.precision)
+        gradients = np.array([function(top.x + step)[1] for step in _DIFFERENCE * axes.T])
+        whitened = (top.gradient - gradients) @ axes / _DIFFERENCE
+        values, vectors = np.linalg.eigh((whitened + whitened.T) / 2)
+        root = np.linalg.solve(axes.T, vectors * np.sqrt(np.abs(values)))
+        return cls(top.x, _scale(root @ root.T), top.value)
 
-    @classmethod
-    def expected(cls, target: Density, free: Floats) -> Self:
-        """With the curvature that is to be expected at a point, before any step."""
-        sheet = Sheet(target.spectrum, free)
-        return cls.from_precision(sheet, expected_precision(target, sheet))
+    def free(self, z: Floats) -> Floats:
+        """Return the free values for (n, d) standard scores."""
+        return self.mode + z @ self.scale.T
 
-    def at(self, z: Floats) -> Floats:
-        """The free values for (n, d) standard scores."""
-        return self.sheet.bend(self.mode + z @ self.scale.T)
+    def draw(
+        self, count: int, log_density: Callable[[Floats], Floats], rng: np.random.Generator
+    ) -> Floats:
+        """Draw from a split normal (Geweke, 1989), in antithetic pairs half the sample apart.
+
+        Few observations give a skewed posterior, flat at the mode and then steep. So each half of
+        each axis is narrowed until it does not stray far down such a slope.
+        """
+        axes = np.vstack([np.eye(len(self.mode)), -np.eye(len(self.mode))])
+        widths, steep = np.ones(len(axes)), np.arange(len(axes))
+        for _ in range(_MOST_NARROWINGS):
+            fall = self.log_density - log_density(self.free(2 * widths[steep, None] * axes[steep]))
+            steep, fall = steep[fall > _STEEP], fall[fall > _STEEP]
+            if not len(steep):
+                break
+            widths[steep] *= np.clip((2 / fall) ** 0.25, 0.6, 0.9)
+        z = rng.standard_normal((count // 2, len(self.mode)))
+        z = np.vstack([z, -z])
+        return self.free(z * np.where(z > 0, *widths.reshape(2, -1)))
 
 
-def expected_precision(target: Density, sheet: Sheet) -> Floats:
-    """The information, and the prior's curvature along each free value."""
-    steps = 1e-3 * np.eye(len(sheet.centre))
-    ahead, here, behind = (target.family.log_prior(sheet.centre + k * steps) for k in (1, 0, -1))
-    return sheet.information + np.diag(((2 * here - ahead - behind) / 1e-6).clip(1.0))
+def _scale(precision: Floats) -> Floats:
+    """Return a square root of the covariance, whose columns are its principal axes."""
+    values, axes = np.linalg.eigh((precision + precision.T) / 2)
+    # Left to LAPACK, a rounding error could reverse an axis, and so change every draw.
+    axes *= np.copysign(1, np.sqrt(np.arange(len(axes)) + 2) @ axes)
+    return axes / np.sqrt(np.maximum(np.abs(values), _WIDEST_SD**-2))

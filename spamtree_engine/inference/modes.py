@@ -1,69 +1,122 @@
-"""Finding the posterior's modes, and a Gaussian around each."""
+"""The search for the posterior's modes begins every method.
+
+Small data are searched from two starts. Large data are searched that way on a subsample, and the
+best mode of that is followed to the exact posterior's.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from spamtree_engine.arrays import Floats
 from spamtree_engine.errors import InputError
-from spamtree_engine.inference.climb import climb, measure_curvature
+from spamtree_engine.inference import plan
 from spamtree_engine.inference.guess import starting_points
 from spamtree_engine.inference.laplace import Laplace
-from spamtree_engine.inference.leap import leap
-from spamtree_engine.inference.monitor import Monitor
-from spamtree_engine.inference.plan import GRADIENT_COST, VERY_LARGE, usual_leaps
-from spamtree_engine.inference.stand_in import stand_ins
-from spamtree_engine.inference.target import Target
+from spamtree_engine.inference.log_posterior import Evaluation, LogPosterior
+from spamtree_engine.inference.optimize import Maximum, by_differences, maximize, next_radius
+from spamtree_engine.inference.subsample import subsamples
+from spamtree_engine.inference.surrogate import Accelerator, Surrogate
+
+# Tolerances in log density: for small data; for the subsample that only gives a start; and for
+# large data, whose gradients are expensive.
+_EXACT, _ROUGH, _LARGE = 0.02, 0.2, 0.3
+# For each observation, large data add to that: for a subsample, which is itself wrong by more; for
+# the maps of very large data, which further steps would not change; and for all else.
+_SUBSAMPLE, _MAPS, _PARAMETERS = 3e-4, 3e-5, 3e-6
+_SAME, _NEGLIGIBLE = 0.1, 10.0  # how far below the best another mode is, in log density
+_MOST_SURROGATE_STEPS = 60
+
+
+class Mode(NamedTuple):
+    """A mode has its Laplace approximation, and the surrogate that led to it, if one did."""
+
+    laplace: Laplace
+    best: Evaluation
+    surrogate: Surrogate | None = None
 
 
 def find_modes(
-    exact: Target, monitor: Monitor, later: float, *, for_maps: bool = False
-) -> list[Laplace]:
-    """The modes found, best first. `later` is the work that will follow, for the monitor.
-
-    Small data are searched from every start. Large data are searched that way on a thin sample,
-    and the best mode of that is followed, through any stand-in, to the exact posterior.
-
-    for_maps: on very large data, stop where further steps would move the parameters by a few of
-        their tiny sds, and no map at all.
-    """
-    first, *rest = ladder = [*stand_ins(exact), exact]
-    starts = starting_points(first.dataset, exact.family)
+    exact: LogPosterior, accelerator: Accelerator | None, later: float, *, for_maps: bool = False
+) -> Iterator[Mode]:
+    """Yield the distinct modes, best first. `later` is the work to follow, for the monitor."""
+    first, *rest = stages = [*subsamples(exact), exact]
+    starts, count = starting_points(first.solver.dataset, exact.family), len(exact.solver.dataset.y)
     size = len(starts[0])
-    gradients = [len(starts) * (12 + size), *[usual_leaps(size)] * len(rest)]
-    work = [GRADIENT_COST * rung.flops * n for rung, n in zip(ladder, gradients, strict=True)]
+    gradients = [plan.first_gradients(size), *[plan.later_gradients(size)] * len(rest)]
+    work = [plan.GRADIENT_COST * each.flops * n for each, n in zip(stages, gradients, strict=True)]
 
-    def announce(rung: int) -> None:
-        stage = "Finding the mode" if ladder[rung] is exact else "Finding the mode on a sample"
-        monitor.plan(stage, work[rung], sum(work[rung + 1 :]) + later)
+    def announce(number: int) -> None:
+        stage = "Finding the mode" if stages[number] is exact else "Finding the mode on a sample"
+        exact.monitor.plan(stage, work[number], sum(work[number + 1 :]) + later)
 
     announce(0)
-    tolerance = 0.2 if rest else 0.02
-    modes = _distinct(
-        [
-            climb(first, Laplace.expected(first, start), tolerance, monitor, path=-1 - i)
-            for i, start in enumerate(starts)
-        ]
-    )
-    if not rest:
-        return [measure_curvature(exact, mode, monitor) for mode in modes]
-    for rung, target in enumerate(rest, start=1):
-        announce(rung)
-        tolerance = _tolerance(len(exact.dataset.y), target is exact, for_maps)
-        modes = _distinct([leap(target, modes[0].mode, tolerance, monitor)])
-    return modes
+    guess = max(1.0, len(first.solver.dataset.y) / 100) * np.eye(size)
+    tolerance = _ROUGH if rest else _EXACT
+    tops = [_maximize(first, x, guess, tolerance, -1 - i) for i, x in enumerate(starts)]
+    top, *others = sorted(tops, key=lambda top: -top.value)
+    share = _MAPS if for_maps and count > plan.VERY_LARGE else _PARAMETERS
+    for number, stage in enumerate(rest, start=1):
+        announce(number)
+        tolerance, others = _LARGE + count * (share if stage is exact else _SUBSAMPLE), []
+        if accelerator is None:
+            top = _maximize(stage, top.x, top.precision * stage.flops / first.flops, tolerance)
+            continue
+        top, best, surrogate = _maximize_by_surrogate(stage, accelerator, top.x, tolerance)
+        if stage is exact:
+            yield Mode(Laplace.at(top, by_differences(surrogate.log_density)), best, surrogate)
+            return
+    _check(top.value)
+    for each in [top, *(x for x in others if _SAME < top.value - x.value < _NEGLIGIBLE)]:
+        yield Mode(Laplace.at(each, exact.with_gradient), Evaluation(*each[:3]))
 
 
-def _tolerance(count: int, exact: bool, for_maps: bool) -> float:
-    """Of the log density. A stand-in is itself wrong by more than it is asked for here."""
-    if not exact:
-        return 3e-4 * count
-    return 0.3 + count * (3e-5 if for_maps and count > VERY_LARGE else 3e-6)
+def _maximize(
+    density: LogPosterior, start: Floats, precision: Floats, tolerance: float, path: int = -1
+) -> Maximum:
+    """Run the optimiser, and tell the monitor of each point that is the best so far."""
+    best = -np.inf
+
+    def function(free: Floats) -> tuple[float, Floats]:
+        nonlocal best
+        value, gradient = density.with_gradient(free)
+        if value > best:
+            density.monitor.visit(path, density.family.values(free), best := value)
+        return value, gradient
+
+    return maximize(function, start, precision, tolerance)
 
 
-def _distinct(modes: list[Laplace]) -> list[Laplace]:
-    """Best first, without repeats."""
-    best, *others = sorted(modes, key=lambda mode: -mode.log_density)
-    if best.log_density == -np.inf:
+def _maximize_by_surrogate(
+    density: LogPosterior, accelerator: Accelerator, start: Floats, tolerance: float
+) -> tuple[Maximum, Evaluation, Surrogate]:
+    """Take trust-region steps whose model is a surrogate fitted to all the gradients so far.
+
+    This is the model management of Alexandrov, Dennis, Lewis and Torczon (1998). Returns the
+    surrogate's maximum, the best exact evaluation, and the surrogate.
+    """
+    evaluations, radius = [Evaluation(start, *density.with_gradient(start))], 1.0
+    _check(evaluations[0].log_density)
+    for _ in range(_MOST_SURROGATE_STEPS):
+        best = max(evaluations, key=lambda evaluation: evaluation.log_density)
+        density.monitor.visit(-1, density.family.values(best.free), best.log_density)
+        surrogate = accelerator(evaluations, for_sampling=False)
+        function, precision = by_differences(surrogate.log_density), surrogate.precision(best.free)
+        top = maximize(function, best.free, precision, _EXACT, within=radius)
+        if (predicted := top.value - best.log_density) < tolerance:
+            break
+        value, gradient = density.with_gradient(top.x)
+        if np.isfinite(value):
+            evaluations.append(Evaluation(top.x, value, gradient))
+        length = float(np.linalg.norm(top.x - best.free))
+        radius = next_radius(radius, length, (value - best.log_density) / predicted)
+    return top, best, surrogate
+
+
+def _check(log_density: float) -> None:
+    if log_density == -np.inf:
         raise InputError(
             "The model cannot be computed on these data: its covariance is singular. Check for"
             " variables that are copies of each other, and for priors far from the defaults."
         )
-    return [best, *(mode for mode in others if 0.1 < best.log_density - mode.log_density < 10)]

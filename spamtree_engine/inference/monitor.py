@@ -1,4 +1,4 @@
-"""How a fit tells the outside what it is doing."""
+"""A monitor is how a fit tells the outside what it is doing."""
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.inference.journal import Journal
@@ -6,7 +6,7 @@ from spamtree_engine.inference.posterior import Posterior
 
 
 class Monitor:
-    """Ignores everything; a run overrides it. Any method may raise to stop the fit.
+    """This monitor ignores everything, and a run overrides it. A method may raise to stop a fit.
 
     Work is counted in floating-point operations, which are close to proportional to time.
     """
@@ -20,7 +20,7 @@ class Monitor:
         """Some work is done. May be called from any thread."""
 
     def visit(self, chain: int, values: Floats, log_density: float) -> None:
-        """A chain, or a climb to a mode (−1, −2, …), is at these values. From any thread."""
+        """A chain, or an optimiser's path (−1, −2, …), is at these values. From any thread."""
 
     def checkpoint(self, posterior: Posterior) -> None:
         """These draws are worth keeping if the fit goes no further."""

@@ -1,15 +1,16 @@
-"""Which way a fit will go, known from the counts alone. It imports nothing that is slow to load."""
+"""These rules say from the counts alone which way a fit will go. They import nothing slow."""
 
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.tree_design import TreeDesign
 
 GRADIENT_COST = 4.0  # likelihoods
 THIN = 1000  # observations of each variable in the thin sample
-VERY_LARGE = 300_000  # observations, below which a stand-in costs more gradients than it saves
+VERY_LARGE = 300_000  # observations, below which dense patches cost more gradients than they save
+LIKELIHOODS_PER_DRAW = 5  # that `collapsed` usually needs for each effective draw
 
 
 def is_large(dataset: Dataset, design: TreeDesign) -> bool:
-    """Whether the search begins on a thin sample. `design` has its open choices made.
+    """Say whether the search begins on a thin sample. `design` has its open choices made.
 
     With independent leaves or a shallow tree, the model itself would change with the thinning.
     """
@@ -21,5 +22,11 @@ def thin_design(dataset: Dataset) -> TreeDesign:
     return TreeDesign(knots=8 + 4 * len(dataset.outcomes))
 
 
-def usual_leaps(parameters: int) -> int:
+def first_gradients(parameters: int) -> int:
+    """Return the usual number of gradients in the search from both starts."""
+    return 24 + 3 * parameters
+
+
+def later_gradients(parameters: int) -> int:
+    """Return the usual number of gradients from a subsample's mode to the next."""
     return 12 + parameters // 8

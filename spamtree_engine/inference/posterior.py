@@ -1,4 +1,4 @@
-"""Draws of the parameters, in the user's units."""
+"""A posterior holds draws of the parameters, in the user's units."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -6,19 +6,16 @@ from typing import Any, Self
 import numpy as np
 
 from spamtree_engine.arrays import Floats
+from spamtree_engine.inference.diagnostics import LEAST_ESS, MOST_RHAT, rhat_and_ess
 from spamtree_engine.model.covariance.families import family_of
 from spamtree_engine.model.covariance.family import Family
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset
 
-# A fit has converged if every parameter is within both.
-MOST_RHAT = 1.05
-LEAST_ESS = 100
-
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Named draws. They hold no reference to the model's internal scales, which may change.
+    """The draws are named, and hold no reference to the model's internal scales, which may change.
 
     draws: (chains, draws, parameters).
     rhat, ess_bulk: (parameters,), or None for draws that are not from MCMC.
@@ -32,7 +29,7 @@ class Posterior:
 
     @classmethod
     def from_model(cls, dataset: Dataset, values: Floats, coefficients: Floats) -> Self:
-        """From (chains, draws, …) arrays of the family's values and the solver's β."""
+        """Convert (chains, draws, …) arrays of the family's values and the solver's β."""
         parameters = family_of(dataset).parameters
         names, units, scales = map(list, zip(*parameters, strict=True))
         columns = [values * scales]
@@ -45,16 +42,8 @@ class Posterior:
         return cls(names, units, np.concatenate(columns, axis=-1))
 
     def diagnosed(self) -> Self:
-        """With the rank-normalised split R-hat and the bulk effective sample size, from ArviZ."""
-        from arviz_stats.base import array_stats  # slow to import, and only MCMC needs it
-
-        by_parameter = np.moveaxis(self.draws, -1, 0)
-        with np.errstate(all="ignore"):
-            rhat, ess = array_stats.rhat(by_parameter), array_stats.ess(by_parameter)
-        # A chain that never moved has no diagnostics, and must not pass for converged.
-        stuck = (np.ptp(by_parameter, axis=-1) == 0).any(axis=-1) | ~np.isfinite(rhat + ess)
-        rhat, ess = np.where(stuck, 99.0, rhat), np.where(stuck, 1.0, ess)
-        return type(self)(self.names, self.units, self.draws, rhat, ess)
+        """Return a copy with the diagnostics of MCMC."""
+        return type(self)(self.names, self.units, self.draws, *rhat_and_ess(self.draws))
 
     @property
     def converged(self) -> bool | None:
@@ -63,7 +52,7 @@ class Posterior:
         return bool(self.rhat.max() <= MOST_RHAT and self.ess_bulk.min() >= LEAST_ESS)
 
     def summary(self) -> dict[str, Any]:
-        """The diagnostics, and a row for each parameter, as plain values."""
+        """Return the diagnostics, and a row for each parameter, as plain values."""
         pooled = self.draws.reshape(-1, len(self.names))
         low, high = np.quantile(pooled, [0.025, 0.975], axis=0).tolist()
         missing = [None] * len(self.names)
@@ -86,20 +75,20 @@ class Posterior:
         }
 
     def tables(self, dataset: Dataset, count: int) -> list[Table]:
-        """The covariances of `count` evenly spaced draws, on the data set's scales."""
+        """Return the covariances of `count` evenly spaced draws, on the data set's scales."""
         family = family_of(dataset)
         values = self._values(family)
         return [family.table(row) for row in values[np.arange(count) * len(values) // count]]
 
     def central_table(self, dataset: Dataset) -> Table:
-        """That of the draw nearest the medians, which themselves need not form a covariance."""
+        """Return the covariance of the draw nearest the medians, which need not form one."""
         family = family_of(dataset)
         values = self._values(family)
         offsets = np.abs(values.argsort(axis=0).argsort(axis=0) - len(values) / 2)
         return family.table(values[np.argmin((offsets**2).sum(axis=1))])
 
     def residuals(self, dataset: Dataset) -> Floats:
-        """y − Xβ at the posterior mean of β, on the data set's scales."""
+        """Return y − Xβ at the posterior mean of β, on the data set's scales."""
         means = dict(zip(self.names, self.draws.mean(axis=(0, 1)), strict=True))
         residuals = dataset.y.copy()
         for i, outcome in enumerate(dataset.outcomes):

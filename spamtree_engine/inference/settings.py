@@ -1,4 +1,4 @@
-"""The settings of a fit."""
+"""These are the settings of a fit."""
 
 import param
 

@@ -12,9 +12,10 @@ from spamtree_engine.inference.plan import (
     GRADIENT_COST,
     THIN,
     VERY_LARGE,
+    first_gradients,
     is_large,
+    later_gradients,
     thin_design,
-    usual_leaps,
 )
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.model.covariance.families import family_of
@@ -56,10 +57,10 @@ def estimate(dataset: Dataset, design: TreeDesign, inference: Inference) -> Cost
         thin = np.minimum(dataset.counts, THIN).tolist()
         few = thin_design(dataset).resolve(dataset.names, thin)
         seconds += GRADIENT_COST * 3 * size * likelihood(_shape(dataset, few, sum(thin))[0])
-        leaps = usual_leaps(size) * (0.4 if count > VERY_LARGE else 1)
+        leaps = later_gradients(size) * (0.4 if count > VERY_LARGE else 1)
         seconds += GRADIENT_COST * leaps * exact + _LEAP * size**2
     else:
-        seconds += GRADIENT_COST * (24 + 4 * size) * exact
+        seconds += GRADIENT_COST * (first_gradients(size) + size) * exact
     if inference.method != "quick":
         fixed = inference.draws and inference.chains * inference.draws
         if inference.method == "gibbs":

@@ -96,7 +96,7 @@ def test_chains_share_the_workers(cluster):
     xr.testing.assert_identical(run.draws, fit(inference=settings).draws)
 
 
-def test_the_stand_ins_of_large_data_work_there_too(cluster, monkeypatch):
+def test_the_subsamples_of_large_data_work_there_too(cluster, monkeypatch):
     monkeypatch.setattr(plan, "THIN", 200)
     monkeypatch.setattr(plan, "VERY_LARGE", 1000)
     monkeypatch.setattr(plan, "is_large", lambda *_: True)

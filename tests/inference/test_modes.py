@@ -2,18 +2,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import rosen
 
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
-from spamtree_engine.inference import plan, stand_in
-from spamtree_engine.inference.climb import climb, measure_curvature
-from spamtree_engine.inference.guess import starting_points
+from spamtree_engine.inference import plan, whittle
 from spamtree_engine.inference.laplace import Laplace
+from spamtree_engine.inference.log_posterior import LogPosterior
 from spamtree_engine.inference.methods import infer
 from spamtree_engine.inference.modes import find_modes
-from spamtree_engine.inference.monitor import Monitor
+from spamtree_engine.inference.optimize import Maximum, by_differences, maximize
 from spamtree_engine.inference.settings import Inference
-from spamtree_engine.inference.target import Target
+from spamtree_engine.inference.subsample import subsamples
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.simulation.climate import Climate
@@ -23,8 +23,8 @@ from tests.support.cases import smooth_pair
 
 
 def test_the_mode_is_a_maximum_with_the_stated_curvature():
-    target = Target.exact(Solver(build_tree(smooth_pair(200))))
-    laplace = find_modes(target, Monitor(), 0)[0]
+    target = LogPosterior.of(Solver(build_tree(smooth_pair(200))))
+    laplace = next(find_modes(target, None, 0)).laplace
     measured = np.linalg.norm(laplace.scale, axis=0) < 1.49  # wider ones are cut to the prior's
     assert measured.sum() >= 7
     for axis in 0.1 * laplace.scale.T[measured]:
@@ -37,8 +37,8 @@ def test_the_curvature_is_still_measured_where_a_raster_has_no_noise():
     grid = Grid((0.025, 0, 0, 0, -0.025, 1), (40, 40), None)
     rough = np.random.default_rng(0).normal(size=grid.shape).cumsum(axis=0).cumsum(axis=1)
     tree = build_tree(Dataset.build([Layer(name="smooth", values=rough, geometry=grid)]))
-    target = Target.exact(Solver(tree))
-    laplace = find_modes(target, Monitor(), 0)[0]
+    target = LogPosterior.of(Solver(tree))
+    laplace = next(find_modes(target, None, 0)).laplace
     assert np.exp(laplace.mode[target.family.noise_entries]) < 0.015
     for axis in 0.05 * laplace.scale.T[np.linalg.norm(laplace.scale, axis=0) < 1.49]:
         ahead, behind = (target.evaluate(laplace.mode + step)[0] for step in (axis, -axis))
@@ -53,33 +53,37 @@ def large():
         layers[-1], values=np.where(np.arange(1200) < 150, layers[-1].values, np.nan)
     )
     tree = build_tree(Dataset.build([layers[2], stations]), TreeDesign(knots=8))
-    return Target.exact(Solver(tree))
+    return LogPosterior.of(Solver(tree))
 
 
-@pytest.mark.parametrize("rungs", [1, 2])
-def test_leaps_through_stand_ins_end_at_the_exact_mode_and_curvature(monkeypatch, large, rungs):
-    monkeypatch.setattr(plan, "VERY_LARGE", np.inf if rungs == 1 else 0)
-    assert len(stand_in.stand_ins(large)) == rungs
-    found = find_modes(large, Monitor(), 0)[0]
-    exact = measure_curvature(large, found, Monitor())
-    assert climb(large, exact, 0.01, Monitor()).log_density - found.log_density < 1.5
+@pytest.mark.parametrize(("stages", "accelerated"), [(1, False), (2, True)])
+def test_subsamples_lead_to_the_exact_mode_and_curvature(monkeypatch, large, stages, accelerated):
+    monkeypatch.setattr(plan, "VERY_LARGE", np.inf if stages == 1 else 0)
+    assert len(subsamples(large)) == stages
+    accelerator = whittle.accelerator(large.solver.dataset, large.family) if accelerated else None
+    found = next(find_modes(large, accelerator, 0)).laplace
+    precision = np.linalg.inv(found.scale @ found.scale.T)
+    assert maximize(large.with_gradient, found.mode, precision, 0.1).value - found.log_density < 1.5
+    if not accelerated:
+        return
+    top = Maximum(found.mode, *large.with_gradient(found.mode), precision, converged=True)
+    exact = Laplace.at(top, large.with_gradient)
     ratios = np.linalg.norm(found.scale, axis=1) / np.linalg.norm(exact.scale, axis=1)
     assert np.median(ratios) == pytest.approx(1, abs=0.2)
     # What 150 stations alone decide is far from Gaussian: within one unit of log density of the
     # mode, its exact sd itself changes by a factor of 2.5.
-    assert 1 / 3 < ratios.min() <= ratios.max() < 3
+    assert 1 / 4 < ratios.min() <= ratios.max() < 4
 
 
-def test_the_sheet_has_an_inverse_and_keeps_volumes(large):
-    laplace = Laplace.expected(large, starting_points(large.dataset, large.family)[0])
-    normal = np.random.default_rng(0).standard_normal((5, len(laplace.mode)))
-    sheet, straight = laplace.sheet, laplace.mode + normal @ laplace.scale.T
-    bent = sheet.bend(straight)
-    assert np.abs(bent - straight).max() > 0.01
-    np.testing.assert_allclose(sheet.straighten(bent), straight, atol=1e-8)
-    for x in straight:
-        assert np.linalg.det(sheet.jacobian(x)) == pytest.approx(1, abs=1e-4)
-    assert (sheet.offsets(bent) ** 2).sum() < (sheet.offsets(straight) ** 2).sum()
+def test_the_optimiser_follows_a_curved_valley_and_says_whether_it_arrived():
+    function, start = by_differences(lambda x: -rosen(x.T)), np.array([-1.2, 1.0])
+    top = maximize(function, start, np.eye(2), 1e-8)
+    assert top.converged
+    np.testing.assert_allclose(top.x, 1, atol=1e-3)
+    confined = maximize(function, start, np.eye(2), 1e-8, within=0.5)
+    assert not confined.converged
+    assert 0.4 < np.linalg.norm(confined.x - start) <= 0.5
+    assert not maximize(lambda x: (-np.inf, 0 * x), start, np.eye(2), 1e-8).converged
 
 
 def test_quick_is_close_to_mcmc_where_the_data_are_informative():

@@ -13,10 +13,10 @@ from tests.support import joint
 from tests.support.cases import smooth_pair, smooth_pair_layers
 
 
-@pytest.mark.parametrize("variables", [1, 3])
-def test_collapsed_keeps_the_joint_distribution(variables):
+@pytest.mark.parametrize(("variables", "swaps"), [(1, True), (3, False)])
+def test_collapsed_keeps_the_joint_distribution(variables, swaps):
     tree = joint.small_tree(variables, estimate_latent_power=True)
-    scores = joint.z_scores(joint.collapsed_sampler, tree, replicates=250, steps=15)
+    scores = joint.z_scores(joint.collapsed_sampler(swaps=swaps), tree, replicates=250, steps=15)
     assert np.abs(scores).max() < joint.LIMIT
 
 
@@ -38,7 +38,8 @@ def test_the_joint_test_catches_a_missing_jacobian(monkeypatch):
     monkeypatch.setattr(
         Family, "log_prior", lambda self, x: right(self, x) - x[..., 0] - x[..., -1]
     )
-    scores = joint.z_scores(joint.collapsed_sampler, joint.small_tree(1), replicates=400, steps=15)
+    sampler = joint.collapsed_sampler(swaps=False)
+    scores = joint.z_scores(sampler, joint.small_tree(1), replicates=400, steps=15)
     assert np.abs(scores).max() > joint.LIMIT
 
 

@@ -12,8 +12,9 @@ import numpy as np
 import pytest
 
 import spamtree_engine as st
-from spamtree_engine.inference import chains, plan
-from spamtree_engine.inference.gibbs import GibbsChain
+from spamtree_engine.inference import plan
+from spamtree_engine.inference.mcmc import chains
+from spamtree_engine.inference.mcmc.gibbs import GibbsChain
 from spamtree_engine.solver.solver import Solver
 
 METHODS = {
@@ -26,7 +27,7 @@ COMMAND = sys.executable, "-m", "spamtree_app.cli"
 
 @pytest.fixture
 def work(monkeypatch):
-    """Counts the dear steps, and presses Ctrl-C at the one that `work["until"]` names."""
+    """Counts the expensive steps, and presses Ctrl-C at the one that `work["until"]` names."""
     counts = Counter()
 
     def count(owner, name):

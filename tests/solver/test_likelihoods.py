@@ -6,9 +6,9 @@ import pytest
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.guess import starting_points
 from spamtree_engine.inference.journal import Journal
+from spamtree_engine.inference.log_posterior import LogPosterior
 from spamtree_engine.inference.methods import infer
 from spamtree_engine.inference.settings import Inference
-from spamtree_engine.inference.target import Target
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.likelihood import LIKELIHOODS, Likelihood, Sites, sites_of
 from spamtree_engine.model.settings import Model
@@ -39,9 +39,9 @@ def test_the_solver_uses_each_variables_own_likelihood(trees):
 
 
 def test_inference_sees_the_same_likelihood_at_half_the_noise(trees):
-    gaussian, means = (Target.exact(Solver(tree)) for tree in trees)
+    gaussian, means = (LogPosterior.of(Solver(tree)) for tree in trees)
     family = gaussian.family
-    free = starting_points(gaussian.dataset, family)[0]
+    free = starting_points(gaussian.solver.dataset, family)[0]
     doubled = free.copy()
     doubled[family.noise_entries.stop - 1] += np.log(2)
     likelihoods = [

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from spamtree_engine.inference.target import Target
+from spamtree_engine.inference.log_posterior import LogPosterior
 from spamtree_engine.solver.solver import Solver
 from tests.support.dense import Dense
 
 
 def assert_gradient_is_dense(tree, free):
     """The posterior's, against differences of the dense likelihood and the prior."""
-    target = Target.exact(Solver(tree))
+    target = LogPosterior.of(Solver(tree))
     family = target.family
 
     def density(x):

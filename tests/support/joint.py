@@ -8,16 +8,16 @@ paired differences of such functions are independent, and their mean gives a z s
 
 from dataclasses import replace
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 
-from spamtree_engine.inference.chart import Chart
-from spamtree_engine.inference.collapsed import CollapsedChain, Kernel
-from spamtree_engine.inference.emulator import Emulator, Features
-from spamtree_engine.inference.gibbs import GibbsChain
-from spamtree_engine.inference.laplace import Laplace
-from spamtree_engine.inference.sheet import Sheet
-from spamtree_engine.inference.target import Target
+from spamtree_engine.inference.log_posterior import LogPosterior
+from spamtree_engine.inference.mcmc.collapsed import CollapsedChain
+from spamtree_engine.inference.mcmc.coordinates import BoundedCoordinates
+from spamtree_engine.inference.mcmc.gibbs import GibbsChain
+from spamtree_engine.inference.mcmc.metropolis import Metropolis
+from spamtree_engine.inference.mcmc.mixture import Mixture
 from spamtree_engine.model.covariance.families import family_of
 from spamtree_engine.model.covariance.family import NOISE_FREEDOM, Guess
 from spamtree_engine.model.dataset import Dataset
@@ -111,23 +111,32 @@ def _functions(tree, family, free, coefficients, w):
     ]
 
 
-def collapsed_sampler(tree, free, coefficients, w, points_of, rng):
-    """With a mixture and an emulator that are fixed, and deliberately off the posterior."""
-    target = Target.exact(Solver(tree, threads=1))
-    family, features = target.family, Features(tree.dataset, target.family)
-    slope, correlation = np.full(family.processes, 3.0), (np.eye(family.processes) + 1) / 2
-    centre = family.start(Guess(slope, correlation, np.ones(family.outcomes), (0.5, 1.0)))
-    chart, tilt = Chart(family, centre), 0.2 * np.cos(np.arange(len(free)))
-    sheets = [Sheet(target.spectrum, centre + side * tilt) for side in (1, -1)]
-    modes = [Laplace(sheet, np.eye(len(free)), 0.0) for sheet in sheets]
-    slopes = np.zeros(features(free[None]).shape[1])
-    slopes[0] = 0.3
-    kernel = Kernel(target, chart, chart.carry(modes))
-    kernel.emulator, kernel.candidates = Emulator(features, slopes, 0.0, np.inf), 6
-    kernel.chances = np.array([0.3, 0.1, 0.3, 0.3])
-    start = free if kernel.evaluate(chart.point(free)) else family.mirror(free)
-    chain = CollapsedChain(kernel, start, rng)
-    return lambda: (*chain.step()[:2], None)
+def collapsed_sampler(*, swaps):
+    """With a fixed mixture that is deliberately off the posterior.
+
+    The surrogate is the prior, from which the auxiliary chains can start in equilibrium.
+    """
+
+    def sampler(tree, free, coefficients, w, points_of, rng):
+        density = LogPosterior.of(Solver(tree, threads=1))
+        family, size = density.family, len(free)
+        slope, correlation = np.full(family.processes, 3.0), (np.eye(family.processes) + 1) / 2
+        centre = family.start(Guess(slope, correlation, np.ones(family.outcomes), (0.5, 1.0)))
+        coordinates, tilt = BoundedCoordinates(family, centre), 0.2 * np.cos(np.arange(size))
+        centres = coordinates.from_free(np.array([centre + tilt, centre - tilt]))
+        shapes = np.multiply.outer([0.3, 0.8], np.eye(size) + 0.2)
+        shared = SimpleNamespace(
+            density=density,
+            kernel=Metropolis(coordinates, Mixture(np.array([0.3, 0.7]), centres, shapes)),
+            surrogate=SimpleNamespace(log_density=family.log_prior) if swaps else None,
+            steps=1,
+        )
+        starts = np.array([free, *(draw_prior(family, rng) for _ in range(2 * swaps))])
+        chain = CollapsedChain(shared, coordinates.to_free(coordinates.from_free(starts)), rng)
+        chain.values = family.log_prior(chain.auxiliary)
+        return lambda: (*chain.step()[:2], None)
+
+    return sampler
 
 
 def gibbs_sampler(*, integrated_moves, chain_class=GibbsChain):

@@ -1,4 +1,4 @@
-"""Turning what a fit reports into progress, traces and checkpoints on disk."""
+"""The recorder turns what a fit reports into progress, traces and checkpoints on disk."""
 
 import threading
 import time
@@ -20,7 +20,7 @@ _COMPILING = "Compiling, which only the first fit after installing needs"
 
 
 class Recorder(Monitor):
-    """Keeps a run's record up to date, and raises KeyboardInterrupt when asked to stop."""
+    """It keeps a run's record up to date, and raises KeyboardInterrupt when asked to stop."""
 
     def __init__(
         self, folder: Folder, record: Record, on_progress: Callable[[Progress], None] | None
@@ -56,8 +56,8 @@ class Recorder(Monitor):
     def plan(self, stage: str, work: float, later: float) -> None:
         with self._lock:
             self._stage = stage
-            for climb in [path for path in self._visits if path < 0]:
-                del self._visits[climb]  # each stage climbs a density of its own
+            for search in [path for path in self._visits if path < 0]:
+                del self._visits[search]  # each stage maximises a density of its own
             self._stage_done, self._stage_work, self._later = 0.0, work, later
             if work and self._work_began is None:
                 self._work_began = time.monotonic() - self._earlier
@@ -124,7 +124,7 @@ class Recorder(Monitor):
             raise KeyboardInterrupt
 
     def _write_trace(self) -> None:
-        """This stage's climbs or chains, thinned."""
+        """Write this stage's optimiser paths or chains, thinned."""
         chains = [self._visits[path] for path in sorted(self._visits, key=abs)]
         length = max(map(len, chains))
         stride = 1 + length // _TRACE_POINTS

@@ -1,19 +1,21 @@
-"""A cheap stand-in for the posterior of a large data set.
+"""Subsamples give cheap approximations of a large data set's posterior, to start the search on.
 
 Thinning keeps the broad patterns and loses the fine ones; a few dense patches do the reverse. With
-C a thin sample and P the patches,
+C a thin sample and P the patches, the composite likelihood
 
     log p(y) = log p(C) + log p(rest | C) ≈ log p(C) + (|rest| / |P|) · log p(P | C),
 
-which has about the same mode and curvature as the whole.
+has about the same mode and curvature as the whole.
 """
+
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from spamtree_engine.arrays import Ints
 from spamtree_engine.inference import plan
-from spamtree_engine.inference.target import Target
+from spamtree_engine.inference.log_posterior import LogPosterior
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.solver.solver import Solver
@@ -24,8 +26,8 @@ _PATCH_SHARE, _MOST_IN_PATCHES = 0.1, 100_000  # of all the observations
 _NEIGHBOURS = 6  # of each other variable, kept around every observation of a sparse one
 
 
-def stand_ins(exact: Target) -> list[Target]:
-    """The posterior of the thin sample and then the stand-in; nothing if they would not pay."""
+def subsamples(exact: LogPosterior) -> list[LogPosterior]:
+    """Return the posterior of the thin sample and then the composite one, as far as they pay."""
     solver = exact.solver
     tree, dataset = solver.tree, solver.dataset
     rng = np.random.default_rng(0)
@@ -35,7 +37,7 @@ def stand_ins(exact: Target) -> list[Target]:
     thin = _thin(dataset, rng)
     few = plan.thin_design(dataset)
     thinned = Solver(build_tree(dataset.take(thin), few), threads=solver.threads)
-    ladder = [Target.exact(thinned, exact.journal)]
+    stages = [replace(exact, terms=[(1.0, thinned)])]
     if len(dataset.y) > plan.VERY_LARGE:
         both = np.union1d(thin, _patches(solver, rng))
         # One tree serves both terms, or the weight would magnify the difference between two trees.
@@ -44,13 +46,16 @@ def stand_ins(exact: Target) -> list[Target]:
         coarse = solver.sibling(tree, only=np.searchsorted(both, thin))
         weight = (len(dataset.y) - len(thin)) / (len(both) - len(thin))
         terms = [(weight, solver.sibling(tree)), (1 - weight, coarse)]
-        ladder.append(Target(exact.spectrum, terms, exact.journal))
-    return ladder
+        stages.append(replace(exact, terms=terms))
+    return stages
 
 
 def _thin(dataset: Dataset, rng: np.random.Generator) -> Ints:
-    """A sample of each variable. A sparse one is kept whole, with what the others say beside it,
-    so that its few observations in the patches are not blown up by their weight."""
+    """Choose a random sample of each variable.
+
+    A sparse one is kept whole, with its nearest neighbours among the others, so that its few
+    observations in the patches are not blown up by their weight.
+    """
     members = [np.flatnonzero(dataset.variable == i) for i in range(len(dataset.outcomes))]
     kept = [rng.choice(own, min(plan.THIN, len(own)), replace=False) for own in members]
     if sparse := [own for own in members if len(own) <= plan.THIN]:
@@ -64,7 +69,7 @@ def _thin(dataset: Dataset, rng: np.random.Generator) -> Ints:
 
 
 def _patches(solver: Solver, rng: np.random.Generator) -> Ints:
-    """Runs of consecutive leaves, which are close together, spread evenly through the tree."""
+    """Choose runs of consecutive leaves, which lie close together, evenly through the tree."""
     tree, leaves = solver.tree, len(solver.tree.leaf_parent)
     wanted = min(_PATCH_SHARE, _MOST_IN_PATCHES / len(tree.leaf_of)) * leaves / _PATCHES
     run = 2 ** max(round(np.log2(wanted)), 0)  # whole subtrees, if the tree is binary

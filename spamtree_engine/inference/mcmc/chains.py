@@ -1,4 +1,4 @@
-"""Running Markov chains in rounds until they agree."""
+"""Markov chains are run in rounds until they agree."""
 
 import json
 import time
@@ -8,17 +8,16 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.inference.journal import Journal
+from spamtree_engine.inference.log_posterior import LogPosterior
 from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.settings import Inference
-from spamtree_engine.inference.target import Target
 from spamtree_engine.solver.threads import available_threads, in_parallel
 
-_WARM_UP = 0.25
-_FIRST_ROUND = 70
+_WARM_UP = 0.25  # the share of the steps that is dropped
+_FIRST_ROUND = 70  # steps, of which two chains keep about the 100 that diagnostics need
 _GROWTH = 0.2  # each later round, as a share of the steps so far
-_SHAREABLE_WORK = 1e9
+_SHAREABLE_WORK = 1e9  # operations in a step that keeps many threads busy
 _SECONDS_BETWEEN_SNAPSHOTS = 0.25
 _SPARING = 50  # the time between snapshots is at least this many times what one takes
 # Sampling gives up when it has taken this many steps for each effective draw that it was asked for.
@@ -37,19 +36,20 @@ class Chain(Protocol):
 
 class Restorable(Chain, Protocol):
     def snapshot(self) -> tuple[Any, Floats]:
-        """All that its next steps depend on: plain values, and one long array."""
+        """Return all that its next steps depend on: plain values, and one long array."""
 
     def restore(self, values: Any, array: Floats) -> None: ...
 
 
 class Journalled:
-    """A chain whose own steps are the dear part of a fit.
+    """This wrapper lets a chain whose own steps are expensive be resumed.
 
-    It notes each state, and now and then a snapshot. Resumed, it recites the states up to the last
+    It notes each state, and now and then a snapshot. Resumed, it replays the states up to the last
     snapshot and goes on from there.
     """
 
-    def __init__(self, chain: Restorable, number: int, journal: Journal) -> None:
+    def __init__(self, chain: Restorable, number: int, monitor: Monitor, cost: float) -> None:
+        self._monitor, self._cost, journal = monitor, cost, monitor.journal
         self._chain, self._journal, self._name = chain, journal, b"chain %d" % number
         self._steps = self._known = 0
         self._due = time.monotonic() + _SECONDS_BETWEEN_SNAPSHOTS
@@ -59,6 +59,7 @@ class Journalled:
             chain.restore(values, np.frombuffer(array).copy())
 
     def step(self) -> State:
+        self._monitor.advance(self._cost)
         self._steps += 1
         key = b"%b step %d" % (self._name, self._steps)
         if self._steps <= self._known:
@@ -75,22 +76,21 @@ class Journalled:
 
 
 def sample(
-    target: Target,
+    density: LogPosterior,
     chains: Sequence[Chain],
-    adapt: Callable[[Floats], None],
+    adapt: Callable[[], None],
     cost: float,
     usual_steps: int,
     settings: Inference,
-    monitor: Monitor,
 ) -> Posterior:
     """Run the chains, and keep all but the first quarter of their steps.
 
-    Rounds grow geometrically, so `adapt`, which gets the kept (chains, steps, d) free values,
-    changes the kernel ever more rarely. That keeps the chains valid
-    (Chimisov, Łatuszyński and Roberts, 2018).
+    Rounds grow geometrically, so `adapt` changes the kernel ever more rarely. That keeps the chains
+    valid (Chimisov, Łatuszyński and Roberts, 2018).
 
     cost, usual_steps: the work of one step, and how many all the chains are expected to take.
     """
+    monitor, family = density.monitor, density.family
     history: list[list[State]] = [[] for _ in chains]
     fixed = settings.draws and round(settings.draws / (1 - _WARM_UP))
     most = fixed or _PATIENCE * settings.effective_draws // len(chains)
@@ -106,8 +106,7 @@ def sample(
         while len(history[number]) < steps:
             state = chains[number].step()
             history[number].append(state)
-            monitor.visit(number, target.family.values(state.free), state.log_density)
-            monitor.advance(cost)
+            monitor.visit(number, family.values(state.free), state.log_density)
 
     while True:
         monitor.plan("Sampling", (expected - steps) * len(chains) * cost, 0.0)
@@ -119,7 +118,7 @@ def sample(
         free = np.array([[state.free for state in states[-count:]] for states in history])
         slopes = np.array([[state.coefficients for state in states[-count:]] for states in history])
         posterior = Posterior.from_model(
-            target.dataset, target.family.values(free), slopes
+            density.solver.dataset, family.values(free), slopes
         ).diagnosed()
         assert posterior.rhat is not None
         assert posterior.ess_bulk is not None
@@ -127,5 +126,5 @@ def sample(
         if steps == most or (not fixed and reached >= 1 and posterior.rhat.max() <= rhat_goal):
             return posterior
         monitor.checkpoint(posterior)
-        adapt(free)
+        adapt()
         expected = fixed or np.clip(steps / reached, (1 + _GROWTH) * steps, most)

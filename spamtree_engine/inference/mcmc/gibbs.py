@@ -1,4 +1,4 @@
-"""`gibbs`: the paper's sampler, which draws w itself.
+"""`gibbs` is the paper's sampler, which draws w itself.
 
 θ and w pin each other, so on its own it mixes slowly. By default each step therefore ends with the
 move that the paper offers as an alternative: θ and τ² by their integrated likelihood, and β and w
@@ -11,39 +11,37 @@ import numpy as np
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.errors import InputError
-from spamtree_engine.inference.chains import Journalled, State, sample
+from spamtree_engine.inference.log_posterior import LogPosterior, is_plausible
+from spamtree_engine.inference.mcmc.chains import Journalled, State, sample
 from spamtree_engine.inference.modes import find_modes
-from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.settings import Inference
-from spamtree_engine.inference.target import Target, is_plausible
+from spamtree_engine.inference.surrogate import Accelerator
 from spamtree_engine.model.covariance.family import NOISE_FREEDOM, Family, log_noise_floor
 from spamtree_engine.solver.explicit import blocks
 from spamtree_engine.solver.explicit.regression import Regression, draw_gaussian
-from spamtree_engine.solver.solver import Solver
 
 _STEP_COST = 6.0  # likelihoods
 _STEPS_PER_DRAW = 100  # expected, for the estimate of the time left
-_ACCEPTANCE = 0.234
+_ACCEPTANCE = 0.234  # the best rate for a random walk in many dimensions
 
 
-def gibbs(solver: Solver, settings: Inference, monitor: Monitor) -> Posterior:
-    """Chains start around the mode, as those of `collapsed` do."""
-    target = Target.exact(solver, monitor.journal)
-    cost, steps = _STEP_COST * target.flops, _STEPS_PER_DRAW * settings.effective_draws
-    laplace = find_modes(target, monitor, later=steps * cost)[0]
-    regression = Regression(solver.tree, threads=solver.threads)
+def gibbs(density: LogPosterior, accelerator: Accelerator | None, settings: Inference) -> Posterior:
+    """Sample from around the mode until the chains agree."""
+    regression = Regression(density.solver.tree, threads=density.solver.threads)
+    cost, steps = _STEP_COST * density.flops, _STEPS_PER_DRAW * settings.effective_draws
+    laplace = next(find_modes(density, accelerator, steps * cost)).laplace
     chains: list[Journalled] = []
     for rng in np.random.default_rng(settings.seed).spawn(settings.chains):
-        start = laplace.at(rng.standard_normal(len(laplace.mode)))
-        chain = GibbsChain(regression, target.family, start, laplace.scale, rng)
+        start = laplace.free(rng.standard_normal(len(laplace.mode)))
+        chain = GibbsChain(regression, density.family, start, laplace.scale, rng)
         chain.integrated_moves = settings.integrated_moves
-        chains.append(Journalled(chain, len(chains), monitor.journal))
-    return sample(target, chains, lambda free: None, cost, steps, settings, monitor)
+        chains.append(Journalled(chain, len(chains), density.monitor, cost))
+    return sample(density, chains, lambda: None, cost, steps, settings)
 
 
 class RobustAdaptiveMetropolis:
-    """A random walk whose shape learns to be accepted 23.4% of the time (Vihola, 2012)."""
+    """This random walk adapts its shape to be accepted 23.4% of the time (Vihola, 2012)."""
 
     def __init__(self, scale: Floats) -> None:
         self.scale, self.steps = scale * 2.38 / np.sqrt(len(scale)), 0
@@ -76,12 +74,8 @@ class GibbsChain:
         scale: Floats,
         rng: np.random.Generator,
     ) -> None:
-        self.regression, self.graph, self.family, self.rng = (
-            regression,
-            regression.graph,
-            family,
-            rng,
-        )
+        self.regression, self.graph = regression, regression.graph
+        self.family, self.rng = family, rng
         self.spatial = np.ones(len(free), dtype=bool)
         self.spatial[family.noise_entries] = False
         spatial_scale = np.linalg.cholesky((scale @ scale.T)[np.ix_(self.spatial, self.spatial)])
@@ -120,11 +114,8 @@ class GibbsChain:
 
     def restore(self, values: Any, array: Floats) -> None:
         free, coefficients, walks, self.rng.bit_generator.state = values
-        self.free, self.coefficients, self.w = (
-            np.array(free),
-            np.array(coefficients),
-            array[:, None],
-        )
+        self.free, self.coefficients = np.array(free), np.array(coefficients)
+        self.w = array[:, None]
         for walk, (scale, steps) in zip((self.given_latent, self.integrated), walks, strict=True):
             walk.scale, walk.steps = np.array(scale), steps
         whitener = self._whitener(self.free)
@@ -144,7 +135,7 @@ class GibbsChain:
         self.coefficients = draw_gaussian(*conditional, self.rng)
 
     def update_noise(self) -> None:
-        """The half-t prior is an inverse gamma whose rate is gamma, so both steps are conjugate.
+        """Draw τ². Its half-t prior is an inverse gamma with a gamma rate, and both are conjugate.
 
         The prior's floor is not, and vetoes a draw by the Metropolis rule.
         """
@@ -158,7 +149,7 @@ class GibbsChain:
         self.free[self.family.noise_entries] = np.log(noise) / 2
 
     def update_covariance(self) -> float:
-        """θ given w. Returns log p(w, θ)."""
+        """Move θ given w. Returns log p(w, θ)."""
 
         def log_density(free: Floats, whitener: Floats) -> float:
             prior = float(self.family.log_spatial_prior(free))
@@ -176,7 +167,7 @@ class GibbsChain:
         return there
 
     def update_all(self) -> float:
-        """θ and τ² with β and w integrated out, and then those two. Returns log p(y, θ, τ²)."""
+        """Move θ and τ² with β and w integrated out, and draw those. Returns log p(y, θ, τ²)."""
         current = self.regression.integrate(self.whitener, self.precision, self.noise)
         if current is None:
             return -np.inf

@@ -1,25 +1,27 @@
-"""How much a data set can tell one covariance from another, without looking at its values.
+"""The spectral density of a covariance is computed in the bands that a data set can resolve.
 
-After Whittle, n observations are about as good as n independent Fourier modes, each with the
-spectral matrix of its frequency as covariance. That is rough for scattered data, but it costs
-microseconds, and it is right about which functions of the parameters the data fix sharply.
+Whittle's approximation takes n observations as n independent Fourier modes, each with the spectral
+matrix of its frequency as covariance. That is rough for scattered data, but it costs microseconds,
+and it is right about which functions of the parameters the data fix sharply. A Matérn term with
+amplitude a, smoothness ν and metric M has the density 4πν·a·|M|^−½ (1 + ωᵀM⁻¹ω)^−(ν+1).
 """
 
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.inference import small_matrices
+from spamtree_engine.inference.whittle import small_matrices
 from spamtree_engine.model.covariance.family import Family
 from spamtree_engine.model.dataset import Dataset
 
 _LOWEST, _RING_RATIO = 2.0, 1.7  # frequencies, in radians across the data
-_DIRECTIONS = 7
+_DIRECTIONS = 7  # in each ring, if there is anisotropy
 _UNRESOLVED = 0.3  # the share of the observations that count for what is finer than their spacing
 
 
 class Spectrum:
-    """The spectral matrices of rings of frequencies, and then of what each process leaves
-    unresolved. Processes are in order of density, so each is conditioned on those that see more.
+    """A spectrum has a matrix for each ring of frequencies and each process's unresolved rest.
+
+    Processes are in order of density, so each is conditioned on those that resolve more.
 
     modes: (processes, matrices), how many independent values each conditional stands for.
     """
@@ -30,7 +32,7 @@ class Spectrum:
             [_area(dataset.coords[dataset.variable == i]) for i in range(family.outcomes)]
         )
         self._order = np.argsort(-(dataset.counts / areas).repeat(per_site), kind="stable")
-        self._outcome = self._order // per_site
+        self._outcome, self.lower = self._order // per_site, np.tril_indices(family.processes)
         counts = dataset.counts[self._outcome]
         self._density = counts / areas[self._outcome]
         self._finest = np.sqrt(4 * np.pi * self._density)
@@ -45,7 +47,7 @@ class Spectrum:
         self.modes = np.c_[shares, _UNRESOLVED * np.eye(len(counts))] * counts[:, None] / per_site
 
     def factors(self, free: Floats) -> Floats:
-        """The Cholesky factors, (n, processes, processes, matrices), for (n, d) free values."""
+        """Return the Cholesky factors, (n, processes, processes, matrices), at (n, d) points."""
         table, order = self.family.table(self.family.values(free)), self._order
         amplitude, metric = (array[:, :, order][:, :, :, order] for array in table.arrays[:2])
         nu, determinant = table.smoothness, metric**2 @ [1.0, -1.0, -1.0]
@@ -64,19 +66,21 @@ class Spectrum:
         small_matrices.cholesky(matrices)
         return matrices
 
-    def offsets(self, free: Floats, origin: Floats) -> Floats:
-        """(n, m) coordinates in which distance is Fisher's, around the `factors` of one point."""
-        ratio, (rows, columns) = self.factors(free), np.tril_indices(len(origin))
-        small_matrices.solve(origin[None], ratio)
-        offsets, diagonal = ratio[:, rows, columns], ratio[:, columns, columns]
-        offsets /= diagonal
-        offsets[:, rows == columns] = np.sqrt(2) * np.log(diagonal[:, rows == columns])
-        offsets *= np.sqrt(self.modes[rows])
-        return offsets.reshape(len(free), -1)
+    def residuals(self, factors: Floats, origin: Floats) -> Floats:
+        """Return how n spectra differ from one other, (n, m). Their factors are overwritten.
+
+        Near the origin, the squared length of a row is twice the Kullback-Leibler divergence.
+        """
+        rows, columns = self.lower
+        small_matrices.solve(origin[None], factors)
+        diagonal = factors[:, columns, columns]
+        residuals = factors[:, rows, columns] / diagonal
+        residuals[:, rows == columns] = np.sqrt(2) * np.log(diagonal[:, rows == columns])
+        return (residuals * np.sqrt(self.modes[rows])).reshape(len(factors), -1)
 
 
 def _area(coords: Floats) -> float:
-    """Of the boxes that hold any of the points, on a grid with some eight points to a box."""
+    """Return the area of the boxes that hold a point, on a grid with some eight points to a box."""
     sides = np.sort(np.ptp(coords, axis=0))[-2:].clip(0.01)
     side = np.sqrt(sides.prod() * min(8 / len(coords), 1.0))
     boxes = ((coords - coords.min(axis=0)) / side).astype(np.int64)

@@ -1,4 +1,4 @@
-"""Kernels for the many tiny matrices of a spectrum, on which NumPy would spend its time calling."""
+"""These kernels work on a spectrum's many tiny matrices, where NumPy would be mostly overhead."""
 
 import math
 
@@ -27,7 +27,7 @@ def add_rings(amplitude: Floats, metric: Floats, waves: Floats, power: int, out:
 
 @kernel
 def cholesky(matrices: Floats) -> None:
-    """In place, for the lower triangles of (n, p, p, f)."""
+    """Factor the lower triangles of (n, p, p, f) in place."""
     for m in matrices:
         for i in range(m.shape[0]):
             for j in range(i + 1):
@@ -42,7 +42,7 @@ def cholesky(matrices: Floats) -> None:
 
 @kernel
 def solve(factors: Floats, out: Floats) -> None:
-    """out ← factors⁻¹ out, for lower triangles (n, p, p, f). One factor may serve every n."""
+    """Set out to factors⁻¹ out, for lower triangles (n, p, p, f). One factor may serve every n."""
     for n in range(len(out)):
         factor, x = factors[min(n, len(factors) - 1)], out[n]
         for i in range(x.shape[0]):

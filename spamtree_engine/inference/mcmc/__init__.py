@@ -1,0 +1,1 @@
+"""These samplers draw from the exact posterior."""

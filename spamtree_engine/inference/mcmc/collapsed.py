@@ -1,0 +1,187 @@
+"""`collapsed` is adaptive MCMC on the covariance parameters, with w and β integrated out.
+
+On its own, a chain takes Metropolis-Hastings steps on the posterior p. With a surrogate q, it also
+has auxiliary chains that sample q by the same kernel, at little cost. Most steps then offer to swap
+its state x with the state y of the next of those, as in parallel tempering (Geyer, 1991), with
+
+    probability min(1, p(y) q(x) / p(x) q(y)).
+
+That keeps p(x)·Πq(y) invariant whatever q is, and with a good q nearly every likelihood gives an
+independent draw. Between rounds, the surrogate and the kernel are fitted again.
+"""
+
+from collections import deque
+from collections.abc import Iterable
+
+import numpy as np
+
+from spamtree_engine.arrays import Floats
+from spamtree_engine.inference import plan
+from spamtree_engine.inference.log_posterior import Evaluation, LogPosterior
+from spamtree_engine.inference.mcmc.chains import State, sample
+from spamtree_engine.inference.mcmc.coordinates import BoundedCoordinates
+from spamtree_engine.inference.mcmc.metropolis import Metropolis
+from spamtree_engine.inference.mcmc.mixture import Mixture
+from spamtree_engine.inference.modes import Mode, find_modes
+from spamtree_engine.inference.posterior import Posterior
+from spamtree_engine.inference.settings import Inference
+from spamtree_engine.inference.surrogate import Accelerator, Surrogate
+
+_AUXILIARY = 32  # chains for each exact one, so that NumPy's overhead is a small part of a step
+_DIRECT = 0.1  # the share of steps that ignore the surrogate, for wherever it is wrong
+_WARM_UP_ROUNDS, _GRADIENTS = 3, 12  # before sampling; and the most gradients in one of them
+_POOR = 0.5  # the acceptance rate of swaps below which a round ends with more gradients
+_MOST_POINTS = 2000  # or equations, to which a mixture or a surrogate is fitted
+_STEPS_PER_DRAW = 2.5  # of the kernel, for each parameter, between nearly independent states
+# Before each swap the auxiliary chains take a step for so many of a likelihood's operations for
+# each parameter, which takes about a third of the likelihood's time.
+_FLOPS_PER_STEP = 5e6
+
+
+def collapsed(
+    density: LogPosterior, accelerator: Accelerator | None, settings: Inference
+) -> Posterior:
+    """Sample from around the modes until the chains agree."""
+    steps = plan.LIKELIHOODS_PER_DRAW * settings.effective_draws
+    modes = list(find_modes(density, accelerator, steps * density.flops))
+    if accelerator:
+        work = _WARM_UP_ROUNDS * _GRADIENTS * plan.GRADIENT_COST * density.flops
+        density.monitor.plan("Learning the posterior's shape", work, steps * density.flops)
+    sampler = Sampler(density, accelerator, modes, settings)
+    return sample(density, sampler.chains, sampler.adapt, density.flops, steps, settings)
+
+
+class Sampler:
+    """The sampler owns the chains, and the kernel and surrogate that they share.
+
+    steps: those of the auxiliary chains before each swap.
+    """
+
+    def __init__(
+        self,
+        density: LogPosterior,
+        accelerator: Accelerator | None,
+        modes: list[Mode],
+        settings: Inference,
+    ) -> None:
+        self._rng, *streams = np.random.default_rng(settings.seed).spawn(1 + settings.chains)
+        self.density, self._accelerator, self._gradients = density, accelerator, [modes[0].best]
+        self._coordinates = BoundedCoordinates(density.family, modes[0].best.free)
+        self._size = size = len(modes[0].best.free)
+        self.steps = int(np.clip(density.flops / _FLOPS_PER_STEP / size, 1 + size / 5, 2 * size))
+        self.surrogate: Surrogate | None = None
+
+        count = 2 * _AUXILIARY + 10 * size  # enough to start the chains, and for a covariance
+        draws = [
+            m.laplace.draw(count, (m.surrogate or density).log_density, self._rng) for m in modes
+        ]
+        initial = self._coordinates.to_free(self._coordinates.from_free(np.vstack(draws)))
+        self._initial = initial[np.isfinite(initial[:, 0])]
+        self.chains = [
+            CollapsedChain(self, rng.choice(self._initial, 1 + _AUXILIARY, replace=False), rng)
+            for rng in streams
+        ]
+        self._fit_kernel()
+        if accelerator:
+            for _ in range(_WARM_UP_ROUNDS):
+                states = np.hstack([chain.auxiliary for chain in self.chains]).reshape(-1, size)
+                self._fit_surrogate(states[: min(size, _GRADIENTS)])
+            for chain in self.chains:
+                chain.move_to(chain.auxiliary[-1].copy())
+
+    def adapt(self) -> None:
+        """Learn from the last round."""
+        if self.surrogate is None:
+            self._fit_kernel()
+            return
+        poor = np.mean([swap for chain in self.chains for swap in chain.swaps]) < _POOR
+        states = [x.copy() for chain in self.chains for x in (chain.free, *chain.auxiliary[:2])]
+        self._fit_surrogate(states[:_GRADIENTS] if poor else [])
+
+    def _fit_surrogate(self, places: Iterable[Floats]) -> None:
+        """Add the gradients at these places, and let the auxiliary chains settle on the result."""
+        assert self._accelerator is not None
+        found = (Evaluation(free, *self.density.with_gradient(free)) for free in places)
+        self._gradients += [each for each in found if np.isfinite(each.log_density)]
+        values = [
+            x for chain in self.chains for x in chain.seen[-_MOST_POINTS // len(self.chains) :]
+        ]
+        gradients = self._gradients[-_MOST_POINTS // self._size :]
+        self.surrogate = self._accelerator(gradients + values, for_sampling=True)
+        for chain in self.chains:
+            chain.values = self.surrogate.log_density(chain.auxiliary)
+            for _ in range(self._size):
+                chain.advance_auxiliary(self.surrogate)
+        self._fit_kernel()
+
+    def _fit_kernel(self) -> None:
+        """Fit the mixture to the later states, and to the draws that the chains began from."""
+        later = (x for chain in self.chains for x in chain.visited[len(chain.visited) // 3 :])
+        free = np.vstack([self._initial, *later])
+        worth = len(free) * (self.steps if self.surrogate else 1) / (_STEPS_PER_DRAW * self._size)
+        x = self._coordinates.from_free(self._rng.permutation(free)[:_MOST_POINTS])
+        self.kernel = Metropolis(
+            self._coordinates, Mixture.fit(x, min(worth, len(x) / 3), self._rng)
+        )
+
+
+class CollapsedChain:
+    """A chain samples the exact posterior, and owns its auxiliary chains.
+
+    auxiliary, values: (n, d) and (n,), their states and the surrogate's log density there.
+    seen: every exact evaluation. swaps: whether each of the latest was accepted.
+    visited: the states that the kernel has led to.
+    """
+
+    def __init__(self, sampler: Sampler, starts: Floats, rng: np.random.Generator) -> None:
+        self._sampler, self._rng, self._turn = sampler, rng, 0
+        self.auxiliary, self.values = starts[1:], np.zeros(len(starts) - 1)
+        self.seen: list[Evaluation] = []
+        self.swaps = deque[bool](maxlen=100)
+        self.visited: list[Floats] = []
+        self.move_to(starts[0])
+
+    def move_to(self, free: Floats) -> None:
+        self.free, self._value = free, self._evaluate(free[None])[0]
+        self._marginal = self._latest
+
+    def step(self) -> State:
+        surrogate, rng = self._sampler.surrogate, self._rng
+        free, value = self.free[None].copy(), np.array([self._value])
+        if surrogate is None or rng.uniform() < _DIRECT:
+            self._sampler.kernel.run(self._evaluate, free, value, 1, rng)
+            self.visited.append(free)
+        else:
+            free, value = self._swap(surrogate, free, value)
+        if (free[0] != self.free).any():
+            self.free, self._value, self._marginal = free[0], value[0], self._latest
+        if self._marginal is None:  # only at a singular start
+            self.move_to(rng.choice(self.auxiliary))
+            return self.step()
+        return State(self.free, self._marginal.draw_coefficients(rng), float(self._value))
+
+    def advance_auxiliary(self, surrogate: Surrogate) -> None:
+        kernel, steps = self._sampler.kernel, self._sampler.steps
+        kernel.run(surrogate.log_density, self.auxiliary, self.values, steps, self._rng)
+        self.visited = [*self.visited[-_MOST_POINTS // 4 :], self.auxiliary.copy()]
+        self._sampler.density.monitor.advance(0.0)  # so that the fit can be stopped here
+
+    def _swap(self, surrogate: Surrogate, free: Floats, value: Floats) -> tuple[Floats, Floats]:
+        """Offer (1, d) free values to the next auxiliary chain, and return what this one keeps."""
+        self.advance_auxiliary(surrogate)
+        self._turn = turn = (self._turn + 1) % len(self.auxiliary)
+        offer, own = self.auxiliary[[turn]], surrogate.log_density(free)[0]
+        exact = self._evaluate(offer)
+        threshold = value[0] + self.values[turn] - self._rng.exponential()
+        self.swaps.append(bool(exact[0] + own > threshold))
+        if not self.swaps[-1]:
+            return free, value
+        self.auxiliary[turn], self.values[turn] = free[0], own
+        return offer, exact
+
+    def _evaluate(self, free: Floats) -> Floats:
+        """Return the exact log density at (1, d) free values, and keep the pass that gave it."""
+        value, self._latest = self._sampler.density.evaluate(free[0])
+        if self._latest:
+            self.seen.append(Evaluation(free[0].copy(), value))
+        return np.array([value])
