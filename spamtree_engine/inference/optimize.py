@@ -56,7 +56,7 @@ def maximize(
         if room < within / 10:
             break
         step = _best_step(precision, gradient, min(radius, room))
-        predicted = gradient @ step - step @ precision @ step / 2
+        predicted = float(gradient @ step - step @ precision @ step / 2)
         stalled = value - values[-1 - _STALLED_STEPS] < tolerance
         converged = predicted < tolerance * (_MARGIN_IF_STALLED if stalled else _MARGIN)
         if converged:
@@ -70,7 +70,7 @@ def maximize(
         if ratio > 0:
             x, value, gradient = x + step, new_value, new_gradient
             values.append(value)
-    return Maximum(x, value, gradient, precision, bool(converged))
+    return Maximum(x, value, gradient, precision, converged)
 
 
 def next_radius(radius: float, length: float, ratio: float) -> float:

@@ -6,7 +6,8 @@ from spamtree_engine.model.tree_design import TreeDesign
 GRADIENT_COST = 4.0  # likelihoods
 THIN = 1000  # observations of each variable in the thin sample
 VERY_LARGE = 300_000  # observations, below which dense patches cost more gradients than they save
-LIKELIHOODS_PER_DRAW = 5  # that `collapsed` usually needs for each effective draw
+LIKELIHOODS_PER_DRAW = 6  # that `collapsed` usually needs for each effective draw
+WARM_UP_ROUNDS, ROUND_GRADIENTS = 3, 12  # to fit its surrogate; and the most gradients in a round
 
 
 def is_large(dataset: Dataset, design: TreeDesign) -> bool:

@@ -1,4 +1,4 @@
-"""What a fit will cost, worked out before it begins and without building its tree."""
+"""The cost of a fit is estimated before it begins, and without building its tree."""
 
 import time
 from functools import cache
@@ -10,8 +10,11 @@ import psutil
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.plan import (
     GRADIENT_COST,
+    LIKELIHOODS_PER_DRAW,
+    ROUND_GRADIENTS,
     THIN,
     VERY_LARGE,
+    WARM_UP_ROUNDS,
     first_gradients,
     is_large,
     later_gradients,
@@ -26,14 +29,17 @@ from spamtree_engine.solver.threads import available_threads, serial_blas
 _SHARE_OF_DGEMM = 0.28  # between processors, and with threads that share a core
 _UNSHARED_FLOPS = 2e8  # of a likelihood that gains half of what more threads could give
 # Seconds in Python: to start, to read an observation and place it in a tree, for any likelihood,
-# and, for each pair of parameters, in all the leaps and in a sampler's step.
-_START, _PER_OBSERVATION, _CALL, _LEAP, _STEP = 3.5, 4e-6, 1e-3, 3e-3, 2e-3
+# and, for each pair of parameters, in the search by a surrogate and in a sampler's step.
+_START, _PER_OBSERVATION, _CALL, _SEARCH, _STEP = 3.5, 4e-6, 1e-3, 2e-3, 3e-5
 _LIBRARIES_GB = 0.3
 
 
 class Cost(NamedTuple):
-    """seconds: of the fit. map_seconds: of a map with about as many cells as there are data.
-    gigabytes: the most memory that either takes."""
+    """A cost is in time and in memory.
+
+    seconds: of the fit. map_seconds: of a map with about as many cells as there are data.
+    gigabytes: the most memory that either takes.
+    """
 
     seconds: float
     map_seconds: float
@@ -41,7 +47,7 @@ class Cost(NamedTuple):
 
 
 def estimate(dataset: Dataset, design: TreeDesign, inference: Inference) -> Cost:
-    """For this machine, with the kernels compiled. The counts of steps are typical ones."""
+    """Estimate for this machine, with the kernels compiled and typical counts of steps."""
     design = design.resolve(dataset.names, dataset.counts.tolist())
     count, size = len(dataset.y), len(family_of(dataset).parameters)
     threads = min(inference.threads or available_threads(), available_threads())
@@ -57,8 +63,8 @@ def estimate(dataset: Dataset, design: TreeDesign, inference: Inference) -> Cost
         thin = np.minimum(dataset.counts, THIN).tolist()
         few = thin_design(dataset).resolve(dataset.names, thin)
         seconds += GRADIENT_COST * 3 * size * likelihood(_shape(dataset, few, sum(thin))[0])
-        leaps = later_gradients(size) * (0.4 if count > VERY_LARGE else 1)
-        seconds += GRADIENT_COST * leaps * exact + _LEAP * size**2
+        gradients = later_gradients(size) * (0.4 if count > VERY_LARGE else 1)
+        seconds += GRADIENT_COST * gradients * exact + _SEARCH * size**2
     else:
         seconds += GRADIENT_COST * (first_gradients(size) + size) * exact
     if inference.method != "quick":
@@ -66,8 +72,9 @@ def estimate(dataset: Dataset, design: TreeDesign, inference: Inference) -> Cost
         if inference.method == "gibbs":
             seconds += 6 * exact * (1.33 * fixed if fixed else 100 * inference.effective_draws)
         else:
-            steps = fixed or (4 if large else 8) * inference.effective_draws
-            seconds += (steps + large * 3 * size) * (exact + _STEP * size ** (1 + large) / 10)
+            steps = fixed or LIKELIHOODS_PER_DRAW * inference.effective_draws
+            seconds += GRADIENT_COST * WARM_UP_ROUNDS * min(size, ROUND_GRADIENTS) * exact
+            seconds += steps * (exact + max(_STEP * size**2, exact / 5))
     numbers = stored + (1 + threads) * workspace + 60 * count
     passes = 6 if dataset.counts.min() <= THIN else 3  # on each of eight trees
     map_seconds = _START + 8 * (passes * exact + _PER_OBSERVATION * count)
@@ -85,7 +92,7 @@ def check_memory(cost: Cost) -> None:
 
 @cache
 def dgemm_rate() -> float:
-    """Floating-point operations a second in a product of matrices, on one thread."""
+    """Measure the floating-point operations a second in a product of matrices, on one thread."""
     matrix, best = np.ones((384, 384)), np.inf
     with serial_blas():
         for _ in range(4):
@@ -96,8 +103,7 @@ def dgemm_rate() -> float:
 
 
 def _shape(dataset: Dataset, design: TreeDesign, count: int) -> tuple[float, float, float]:
-    """Of an even tree: the operations in a likelihood, and the numbers that are stored for the
-    way back down and in one workspace."""
+    """Count an even tree's operations in a likelihood, and its numbers kept and in a workspace."""
     assert design.levels is not None
     assert design.knots is not None
     per_site = dataset.rows.loadings.shape[1]

@@ -29,7 +29,6 @@ from spamtree_engine.inference.surrogate import Accelerator, Surrogate
 
 _AUXILIARY = 32  # chains for each exact one, so that NumPy's overhead is a small part of a step
 _DIRECT = 0.1  # the share of steps that ignore the surrogate, for wherever it is wrong
-_WARM_UP_ROUNDS, _GRADIENTS = 3, 12  # before sampling; and the most gradients in one of them
 _POOR = 0.5  # the acceptance rate of swaps below which a round ends with more gradients
 _MOST_POINTS = 2000  # or equations, to which a mixture or a surrogate is fitted
 _STEPS_PER_DRAW = 2.5  # of the kernel, for each parameter, between nearly independent states
@@ -45,7 +44,7 @@ def collapsed(
     steps = plan.LIKELIHOODS_PER_DRAW * settings.effective_draws
     modes = list(find_modes(density, accelerator, steps * density.flops))
     if accelerator:
-        work = _WARM_UP_ROUNDS * _GRADIENTS * plan.GRADIENT_COST * density.flops
+        work = plan.WARM_UP_ROUNDS * plan.ROUND_GRADIENTS * plan.GRADIENT_COST * density.flops
         density.monitor.plan("Learning the posterior's shape", work, steps * density.flops)
     sampler = Sampler(density, accelerator, modes, settings)
     return sample(density, sampler.chains, sampler.adapt, density.flops, steps, settings)
@@ -83,9 +82,9 @@ class Sampler:
         ]
         self._fit_kernel()
         if accelerator:
-            for _ in range(_WARM_UP_ROUNDS):
+            for _ in range(plan.WARM_UP_ROUNDS):
                 states = np.hstack([chain.auxiliary for chain in self.chains]).reshape(-1, size)
-                self._fit_surrogate(states[: min(size, _GRADIENTS)])
+                self._fit_surrogate(states[: min(size, plan.ROUND_GRADIENTS)])
             for chain in self.chains:
                 chain.move_to(chain.auxiliary[-1].copy())
 
@@ -96,7 +95,7 @@ class Sampler:
             return
         poor = np.mean([swap for chain in self.chains for swap in chain.swaps]) < _POOR
         states = [x.copy() for chain in self.chains for x in (chain.free, *chain.auxiliary[:2])]
-        self._fit_surrogate(states[:_GRADIENTS] if poor else [])
+        self._fit_surrogate(states[: plan.ROUND_GRADIENTS] if poor else [])
 
     def _fit_surrogate(self, places: Iterable[Floats]) -> None:
         """Add the gradients at these places, and let the auxiliary chains settle on the result."""

@@ -72,7 +72,7 @@ class WhittleSurrogate:
         """
         spectrum = self._spectrum
         slopes = jacobian(lambda x: spectrum.residuals(spectrum.factors(x), self._origin), free)
-        return slopes, np.linalg.cholesky(slopes.T @ slopes + np.eye(len(free)))
+        return slopes, linalg.cholesky(slopes.T @ slopes + np.eye(len(free)), lower=True)
 
     def _equations(self, evaluations: Sequence[Evaluation]) -> tuple[Floats, Floats]:
         """Return the regression's rows and their observed values, scaled to errors of sd one.
