@@ -44,6 +44,10 @@ class Transform:
     high: float = np.inf
     closed_form: Callable[[Floats, Floats], tuple[Floats, Floats]] | None = None
 
+    def __reduce__(self) -> tuple[Callable[..., "Transform"], tuple[str, str]]:
+        """Send only the name to another process, since `pickle` cannot send the functions."""
+        return named, (self.name, "")
+
     def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         """Return the mean and variance of the inverse transform of a Gaussian."""
         if self.closed_form:

@@ -1,6 +1,7 @@
 """A model is decided once. Neither opening its run nor validating it decides it again."""
 
 import json
+import pickle
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import spamtree_engine as st
 from spamtree_engine.data.domain import Axis, Domain, Plane
+from spamtree_engine.data.notes import warning
 from spamtree_engine.model import resolve
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.mean import derivatives
@@ -63,7 +65,7 @@ def test_a_stored_model_is_the_same_under_other_rules(fitted, tmp_path):
     assert run.grid().identical(fitted.grid())
     assert run.summary().items() >= fitted.summary().items()
     assert (run.status, run.requested.model) == ("done", MODEL)
-    assert run.draws.identical(fitted.draws)
+    assert run.draws.identical(pickle.loads(pickle.dumps(fitted)).draws)
     stored = json.loads((run.folder / "spec.json").read_text())["outcomes"][0]["terms"]
     assert {term["kind"]: list(term["scaling"]) for term in stored} == {
         "trend": ["trend_x", "trend_y"],
@@ -116,6 +118,14 @@ def test_a_model_in_memory_writes_nothing_and_reports_its_progress(tmp_path, mon
     for against in [model], {"this run": model}, {"a": "folder"}:
         with pytest.raises(st.InputError, match="labels of their own"):
             st.validate(model, against=against)
+
+
+@pytest.mark.parametrize("fit", [st.fit, st.FittedModel.fit])
+def test_a_warning_among_the_notes_is_issued_at_the_users_line(fit):
+    layer = replace(OUTCOMES[1], notes=("A plain note.", warning("These may be feet.")))
+    with pytest.warns(UserWarning, match="^These may be feet") as issued:
+        fit(layer)
+    assert [each.filename for each in issued] == [__file__]
 
 
 def test_a_domain_may_have_a_further_axis_beside_east_and_north(monkeypatch):
