@@ -62,9 +62,8 @@ def write_table(table: "pd.DataFrame | xr.Dataset", path: str | os.PathLike[str]
     from spamtree_engine.io.formats import delimited
 
     if not isinstance(table, pd.DataFrame):
-        columns = {name: table[name].to_numpy() for name in [*table.coords, *table.data_vars]}
-        flag = {"with_noise": 0} if table.attrs.get("noise") == "excluded" else {}
-        table = pd.DataFrame({**columns, **flag})
+        names = [*table.coords, *table.data_vars]
+        table = pd.DataFrame({name: table[name].to_numpy() for name in names})
     with _replacing(check_destination(path, [".csv"])) as draft:
         delimited.write_table(table, draft)
 

@@ -3,7 +3,6 @@ import zipfile
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pyogrio.raw
 import pytest
 import rasterio
@@ -15,7 +14,6 @@ from scipy.spatial.distance import cdist
 
 import spamtree_engine as st
 from spamtree_engine.data.places import LONLAT
-from spamtree_engine.io import write_table
 from spamtree_engine.io.polygons import read_polygons
 from spamtree_engine.prediction import areas, draws
 from spamtree_engine.prediction.support import support
@@ -79,15 +77,15 @@ def test_the_smooth_field_lacks_just_the_noise(pair):
     assert 0.3 < noise[0] / (pair.draws["noise_sd[heat]"] ** 2).mean() < 3
 
 
-@pytest.mark.parametrize("suffix", ["tif", "nc", "zarr", "csv"])
-def test_results_without_noise_say_so_in_every_format(pair, suffix, tmp_path):
+@pytest.mark.parametrize("suffix", ["tif", "nc", "zarr"])
+def test_results_without_noise_say_so_in_their_attributes(pair, suffix, tmp_path):
     grid, path = st.Grid((0.5, 0, 0, 0, -0.5, 1), (2, 2), None), tmp_path / f"maps.{suffix}"
     pair.export(path, grid, noise=False)
-    if suffix == "csv":
-        write_table(pair.sample(1, NEW, noise=False).isel(draw=0, drop=True), tmp_path / "a.csv")
-        assert all((pd.read_csv(x).with_noise == 0).all() for x in (path, tmp_path / "a.csv"))
+    if suffix == "tif":
+        for found in pair.predict(NEW, noise=False), pair.sample(1, NEW, noise=False):
+            assert found.attrs["noise"] == "excluded"
+            assert all(own.long_name.endswith("without noise") for own in found.values())
         assert "noise" not in pair.grid(grid).attrs
-    elif suffix == "tif":
         with rasterio.open(path) as raster:
             assert raster.tags()["noise"] == "excluded"
             assert raster.tags(2)["long_name"] == "heat, standard deviation, without noise"

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from spamtree_engine.data.places import Places
@@ -19,6 +18,4 @@ def write(maps: Tiled, path: Path) -> None:
         if crs is not None and not is_lonlat(crs):
             columns["lon"], columns["lat"] = Places(x, y, crs).lonlat()
         columns |= {name: values.ravel() for name, values in zip(maps.layers, tile, strict=True)}
-        if any(own.get("noise") == "excluded" for own in maps.layers.values()):
-            columns["with_noise"] = np.zeros(len(x), dtype=int)  # a CSV has no attributes
         write_table(pd.DataFrame(columns), path, append=number > 0)
