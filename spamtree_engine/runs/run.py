@@ -259,7 +259,7 @@ class Run:
         outcomes: Sequence[Layer],
         covariates: Sequence[Layer],
         folder: Path,
-        scheduler: str | None,
+        scheduler: str | None = None,
     ) -> Self:
         dataset = Dataset.build(outcomes, covariates, project.model, project.tree)
         cost.check_memory(cost.estimate(dataset, dataset.spec.tree, project.inference))
