@@ -59,13 +59,14 @@ def furnish(picture: Picture, plot: Any, _: Any) -> None:
     figure.update(toolbar_location="above", toolbar_inner=True, lod_threshold=None)
     figure.update(min_border=0, min_border_top=0, border_fill_color=theme.paper)
     figure.grid.visible = figure.title.visible = False
+    small_print = " · ".join(filter(None, [picture.remark, credit(scene.tiles)]))
     title = wrapped(scene.title, 15 * theme.size, picture.view.width - 4 * _gap(theme), 2)
-    for name, text in (("map_title", title), ("map_credit", credit(scene.tiles))):
+    for name, text in (("map_title", title), ("map_credit", small_print)):
         plot.handles[name].update(text=style.literal(text), visible=bool(text), **_card(theme))
     free = picture.view.width - _colour_bars(picture, plot)
     plot.handles["map_scale"].update(
         visible=bool(scene.frame.centre) and free > _SCALE_BAR * theme.size,
-        margin=24 if scene.tiles else _gap(theme),
+        margin=24 if small_print else _gap(theme),
         **_card(theme),
     )
     figure.background_fill_color = theme.sea if scene.frame.located else theme.land

@@ -27,6 +27,7 @@ class Picture:
     """A scene reduced to one view.
 
     positions: (2, m, m), the coordinates to report on hover, on a mesh over the view.
+    remark: what the reader must be told if there is too much in view to draw it all.
     """
 
     scene: Scene
@@ -40,6 +41,7 @@ class Picture:
     outlines: dict[str, Floats]
     tree: Sketch | None
     positions: Floats
+    remark: str
 
     @property
     def strokes(self) -> list[tuple[Floats, str, float]]:
@@ -73,6 +75,8 @@ class Picture:
         room = self.view.width * self.view.height / max(len(self.dots), 1)
         size = float(np.clip(0.3 * np.sqrt(room), 3.5, 11)) * (0.6 if scene.plain_stations else 1)
         crowded = room < 600  # when strong edges would hide the map
+        if scene.raster and room < 200:  # halos would run together; grey shows on most colours
+            return size, "#8c8c8c99", None
         if not scene.raster:
             return size, self.theme.ink + ("8c" if crowded else "e6"), None
         return (
@@ -89,6 +93,10 @@ def picture(scene: Scene, view: Viewport, theme: Theme = LIGHT) -> Picture:
         grid = scene.raster.layers[-1].geometry
         cell = rasterise.cell_size(grid, scene.frame).max() if isinstance(grid, Grid) else 0
         traced = contours(image, scene.raster.scale, view, np.nan_to_num(cell))
+    points = rasterise.in_view(scene.points, view)
+    knots = rasterise.in_view(scene.tree.knots, view) if scene.tree else ()
+    remark = "Crowded points are averaged" * (len(points) > rasterise.MAX_DOTS)
+    remark = remark or "Only some of the knots are drawn" * (len(knots) > rasterise.MAX_DOTS)
     return Picture(
         scene,
         view,
@@ -96,10 +104,11 @@ def picture(scene: Scene, view: Viewport, theme: Theme = LIGHT) -> Picture:
         image,
         _image(scene.veil, scene, view),
         *traced,
-        rasterise.dots(scene.points, view),
+        rasterise.dots(points, view),
         outlines(scene.frame, view),
         _visible(scene.tree, view) if scene.tree else None,
         _positions(scene.frame, view),
+        remark,
     )
 
 
@@ -113,8 +122,7 @@ def _image(field: Field | None, scene: Scene, view: Viewport) -> rasterise.Image
 
 
 def _visible(tree: Sketch, view: Viewport) -> Sketch:
-    left, bottom, right, top = view.bounds
-    knots = tree.knots[tree.knots.x.between(left, right) & tree.knots.y.between(bottom, top)]
+    knots = rasterise.in_view(tree.knots, view)
     if len(knots) > rasterise.MAX_DOTS:
         knots = knots.sample(rasterise.MAX_DOTS, random_state=0).sort_index()
     return Sketch(Lines(tree.cuts).within(view), Lines(tree.next_cuts).within(view), knots)

@@ -39,10 +39,15 @@ def image(layers: Sequence[Layer], frame: Frame, view: Viewport) -> Image:
     return result
 
 
+def in_view(points: pd.DataFrame, view: Viewport) -> pd.DataFrame:
+    """Return the rows whose x and y are in a view."""
+    left, bottom, right, top = view.bounds
+    return points[points.x.between(left, right) & points.y.between(bottom, top)]
+
+
 def dots(points: pd.DataFrame, view: Viewport) -> pd.DataFrame:
     """Return the points (x, y, value) in view, or their local means if they are too many."""
-    left, bottom, right, top = view.bounds
-    points = points[points.x.between(left, right) & points.y.between(bottom, top)]
+    points = in_view(points, view)
     if len(points) <= MAX_DOTS:
         return points
     spacing = np.sqrt(view.width * view.height / MAX_DOTS)

@@ -90,7 +90,9 @@ def faded(colour: str, theme: Theme) -> tuple[str, ...]:
 
 def plain_units(units: str) -> str:
     """Return units with degrees as readers write them, rather than as the CF conventions do."""
-    return re.sub(r"\bdeg(?:rees?)?_?(?:(C)(?:elsius)?|(F)(?:ahrenheit)?)\b", r"°\1\2", units)
+    return re.sub(
+        r"\bdeg(?:rees?)?_?(?:(C)(?:elsius)?|(F)(?:ahrenheit)?)(?![A-Za-z])", r"°\1\2", units
+    )
 
 
 def with_units(name: str, units: str) -> str:

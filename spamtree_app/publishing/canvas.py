@@ -1,5 +1,6 @@
 """Matplotlib figures that are safe to make in a server."""
 
+import logging
 import threading
 import warnings
 from collections.abc import Iterator
@@ -11,6 +12,11 @@ from matplotlib.figure import Figure
 from spamtree_app.plots.style import LIGHT, Theme
 
 _SETTINGS_IN_USE = threading.Lock()  # Matplotlib's settings are global
+
+# A font that stands in for a few letters need not have the weight that was asked for.
+logging.getLogger("matplotlib.font_manager").addFilter(
+    lambda record: "Failed to find font weight" not in record.getMessage()
+)
 
 
 @contextmanager

@@ -152,6 +152,9 @@ def _draw(axes: Axes, fine: Picture, coarse: Picture) -> None:
             ring: dict[str, Any] = {"facecolors": "none", "edgecolors": halo, "linewidths": 0.6}
             axes.scatter(dots.x, dots.y, (_POINTS * size + 1) ** 2, zorder=3, **ring)
         axes.scatter(dots.x, dots.y, (_POINTS * size) ** 2, zorder=3, **looks)
+    if scene.stations and coarse.remark:
+        corner: dict[str, Any] = {"transform": axes.transAxes, "bbox": card, "size": 6.5}
+        axes.text(0.015, 0.02, coarse.remark, color=style.LIGHT.ink, **corner)
     axes.set(xlim=(left, right), ylim=(bottom, top), xticks=[], yticks=[])
     axes.set_title(scene.title, weight="bold", pad=5)
     axes.spines[:].set_visible(True)

@@ -39,9 +39,8 @@ class Presentation(Settings):
             presentation = cls.from_dict(values)
             for region in presentation.areas.values():
                 Region.from_dict(region)
-        for number, view in enumerate(presentation.views, 1):
-            if not view.slide:  # in format 1, every slide showed the run's area
-                view.param.update(slide=str(number), area=presentation._store(presentation.region))
+            if "areas" not in values:
+                presentation._upgrade()
         return presentation
 
     @classmethod
@@ -119,6 +118,14 @@ class Presentation(Settings):
         if identifier in self.removed:
             self.views = [view for view in self.views if view.slide != identifier]
             self.removed.remove(identifier)
+
+    def _upgrade(self) -> None:
+        """Take over a presentation of format 1, in which every slide showed the run's area."""
+        box = self.region.box
+        if box and box[2] < box[0]:  # any such box went eastward across the date line
+            box[2] += 360
+        for number, view in enumerate(self.views, 1):
+            view.param.update(slide=str(number), area=self._store(self.region))
 
     def _store(self, region: Region) -> str:
         """Keep a region among the areas, once, and return its key."""

@@ -83,6 +83,10 @@ def test_too_many_points_become_local_means_until_zoomed_in():
     np.testing.assert_allclose(far.value, far.x, atol=0.01)
     near = rasterise.dots(points, Viewport((0, 0, 0.1, 0.1), 800, 800))
     assert len(near) == ((x <= 0.1) & (y <= 0.1)).sum()
+    layer = Layer(name="x", values=x, geometry=Places(x, y, None))
+    scene = data_scene(Frame.around([layer]), [], [layer])
+    remarks = [picture(scene, Viewport((0, 0, end, end), 80, 80)).remark for end in (1, 0.1)]
+    assert remarks == ["Crowded points are averaged", ""]
 
 
 def test_lines_keep_what_is_seen_and_little_else():

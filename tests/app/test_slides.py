@@ -31,6 +31,12 @@ def test_slides_of_format_1_open_as_they_were_and_keep_their_area(tmp_path):
         assert talk.region_of(MapView.from_dict(old)) == talk.region  # as in an old address
 
 
+def test_a_box_of_format_1_still_goes_the_long_way_round(tmp_path):
+    stored = {"format": 1, "region": {"box": [20, 0, 10, 5, 1]}}
+    (tmp_path / "studio.json").write_text(json.dumps(stored))
+    assert Presentation.of(tmp_path).region.box == [20, 0, 370, 5, 1]
+
+
 def test_slides_are_reordered_removed_and_restored_in_place():
     talk = Presentation()
     a, b, c, d = (talk.add(MapView(title=title), Region()).slide for title in "abcd")

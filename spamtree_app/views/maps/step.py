@@ -6,7 +6,6 @@ import spamtree_engine as st
 from spamtree_app.plots.frame import Frame
 from spamtree_app.plots.map_view import WORDS
 from spamtree_app.plots.scene import Marks
-from spamtree_app.state.status import explain
 from spamtree_app.state.studio import Studio
 from spamtree_app.views.maps.polygon_means import PolygonMeans
 from spamtree_app.views.maps.probe import Probe
@@ -14,7 +13,6 @@ from spamtree_app.views.maps.region import RegionForm
 from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.downloads import Downloads
 from spamtree_app.views.shared.map_step import MapStep
-from spamtree_engine.frontend import Region
 
 if TYPE_CHECKING:
     from spamtree_app.plots.run_maps import RunMaps
@@ -62,16 +60,7 @@ class MapsStep(MapStep):
     async def load(self, run: st.Run) -> bool:
         self._probe.open(run)
         self._means.clear()
-        try:
-            return await super().load(run)
-        except st.InputError as error:
-            if self.studio.read_only or self.studio.results.presentation.region == Region():
-                raise
-            reset = parts.button(
-                "Map the usual area", self._reset_area, sizing_mode=None, align="center"
-            )
-            self.stage[:] = [parts.empty("This area cannot be mapped", explain(error), reset)]
-            return False
+        return await super().load(run)
 
     def marks(self, frame: Frame) -> Marks:
         marks = self._probe.marks(frame)
@@ -80,10 +69,6 @@ class MapsStep(MapStep):
     async def draw(self) -> Any:
         parts.set_if_changed(self._body, await super().draw())
         return self._shown
-
-    def _reset_area(self, _: Any) -> None:
-        with self.studio.results.editing() as presentation:
-            presentation.region = Region()
 
     def _present(self, _: Any) -> None:
         """Carry the view over to Present, whose words stay if they are of the same variable."""

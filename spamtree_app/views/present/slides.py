@@ -44,7 +44,7 @@ class Slides(pn.viewable.Viewer):
         self._removed = pmui.MenuList(dense=True, highlight=False, **parts.WIDE)
         for menu in (self._talk, self._removed):
             for action in _ACTIONS:
-                menu.on_action(action, partial(self._act, action))  # type: ignore[arg-type]
+                menu.on_action(action, partial(self._act, action))
         self._bin = parts.fold("Removed slides", self._removed)
         self._hint = parts.markup()
         self._update = parts.button("Update", self._revise, icon="check", variant="contained")

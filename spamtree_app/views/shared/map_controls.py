@@ -106,7 +106,8 @@ class MapControls(pn.viewable.Viewer):
             return
         view, prediction = self._view, self._run_maps.prediction
         others = [name for name in prediction.names if name != view.variable]
-        panels = {k: panel for k, panel in PANELS.items() if panel != "truth" or prediction.truth}
+        with_truth = prediction.truth or "truth" in view.panels  # so that it can be unticked
+        panels = {k: panel for k, panel in PANELS.items() if panel != "truth" or with_truth}
         self._following = True
         if view.variable in prediction.names:
             self._variable.param.update(options=prediction.names, value=view.variable)
