@@ -10,11 +10,11 @@ import numpy as np
 import spamtree_engine as st
 from benchmarks import peer
 from benchmarks.table import Row
+from spamtree_engine.inference.cost import dgemm_rate
 from spamtree_engine.inference.guess import starting_points
 from spamtree_engine.model.covariance.families import family_of
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset
-from spamtree_engine.runs.cost import dgemm_rate
 from spamtree_engine.simulation.climate import Climate
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.solver.threads import available_threads

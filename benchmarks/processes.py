@@ -51,7 +51,7 @@ def spamtree(*arguments: object, **environment: str) -> Usage:
 def estimated(run: Path, seconds: float, gigabytes: float) -> str:
     """How the estimate that is shown before a fit compares with what the fit took."""
     from spamtree_engine import Run
-    from spamtree_engine.runs.cost import estimate
+    from spamtree_engine.inference.cost import estimate
 
     fitted = Run(run)
     cost = estimate(fitted.dataset, fitted.project.tree, fitted.project.inference)

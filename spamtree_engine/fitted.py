@@ -16,6 +16,7 @@ from spamtree_engine import loading, markup, parallel
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
+from spamtree_engine.inference import cost
 from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.settings import Inference
@@ -78,6 +79,7 @@ class FittedModel:
             (inference or Inference()).replace(),
         )
         dataset = Dataset.build(*layers, model, tree)
+        cost.check_memory(cost.estimate(dataset, dataset.spec.tree, inference))
         notes = description.notes(dataset, *layers)
         loading.warn(notes)
         with parallel.site_at(scheduler) as site:

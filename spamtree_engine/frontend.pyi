@@ -15,6 +15,9 @@ from .diagnostics.correlation import correlations as correlations
 from .diagnostics.curves import Kind as Kind
 from .diagnostics.nodes import Lineage as Lineage
 from .errors import InputError as InputError
+from .inference.cost import Cost as Cost
+from .inference.cost import check_memory as check_memory
+from .inference.cost import estimate as estimate
 from .io import check_axes as check_axes
 from .io import confined as confined
 from .io import read_layers as read_layers
@@ -45,9 +48,6 @@ from .prediction.region import Region as Region
 from .prediction.statistics import Statistic as Statistic
 from .prediction.targets import read_areas as read_areas
 from .progress import Progress as Progress
-from .runs.cost import Cost as Cost
-from .runs.cost import check_memory as check_memory
-from .runs.cost import estimate as estimate
 from .runs.process.queueing import tickets as tickets
 from .runs.process.validation_job import ValidationJob as ValidationJob
 from .runs.process.validation_job import ValidationState as ValidationState

@@ -1,5 +1,6 @@
 """This module computes the fitted covariance functions, with credible bands."""
 
+import re
 from collections.abc import Sequence
 from typing import Literal, get_args
 
@@ -15,6 +16,7 @@ from spamtree_engine.model.dataset import Dataset
 Kind = Literal["covariance", "correlation", "variogram"]
 
 _DRAWS = 1024
+_SINGLE_UNIT = re.compile(r"°?[^\W\d]+(\(.*\))?")  # as mm, °C and log(mm) are, and m/s is not
 
 
 def covariance_curves(
@@ -84,4 +86,6 @@ def units_of(units: Sequence[str], kind: Kind) -> list[list[str]]:
 def _product(first: str, second: str) -> str:
     if not (first and second):
         return ""
-    return f"{first}²" if first == second and first.isalpha() else f"{first}·{second}"
+    if first != second:
+        return f"{first}·{second}"
+    return f"{first}²" if _SINGLE_UNIT.fullmatch(first) else f"({first})²"

@@ -12,11 +12,11 @@ from spamtree_engine import parallel
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.errors import InputError
 from spamtree_engine.fitted import FittedModel, summary_card
+from spamtree_engine.inference import cost
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.model import description
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.progress import OnProgress, Progress
-from spamtree_engine.runs import cost
 from spamtree_engine.runs.process.job import FitJob
 from spamtree_engine.runs.store.files import check_vacant
 from spamtree_engine.runs.store.folder import Folder

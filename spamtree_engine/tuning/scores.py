@@ -8,13 +8,13 @@ import numpy as np
 
 from spamtree_engine.diagnostics.divergence import Divergence, divergence
 from spamtree_engine.diagnostics.nodes import Nodes, Sparsity
+from spamtree_engine.inference.cost import Cost, estimate
 from spamtree_engine.inference.guess import starting_points
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.model.covariance.families import family_of
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.tree_design import TreeDesign
-from spamtree_engine.runs.cost import Cost, estimate
 from spamtree_engine.runs.run import Run
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree

@@ -6,10 +6,10 @@ from typing import Any
 import psutil
 
 from spamtree_engine.errors import InputError
+from spamtree_engine.inference.cost import estimate
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.parallel import Site, site_at
-from spamtree_engine.runs.cost import estimate
 from spamtree_engine.tuning.scores import OnProgress, TreeScore, TreeScorer
 
 _KNOTS = (8, 12, 16, 24, 32, 48, 64, 96, 128)

@@ -3,6 +3,7 @@
 import json
 import pickle
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -126,6 +127,12 @@ def test_a_warning_among_the_notes_is_issued_at_the_users_line(fit):
     with pytest.warns(UserWarning, match="^These may be feet") as issued:
         fit(layer)
     assert [each.filename for each in issued] == [__file__]
+
+
+def test_a_fit_in_memory_that_cannot_be_held_is_refused(monkeypatch):
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(total=1e8))
+    with pytest.raises(st.InputError, match="GB of memory"):
+        st.FittedModel.fit(OUTCOMES[1])
 
 
 def test_a_domain_may_have_a_further_axis_beside_east_and_north(monkeypatch):

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import spamtree_engine as st
+from spamtree_engine.diagnostics.curves import units_of
 from spamtree_engine.model.transforms import IDENTITY, TRANSFORMS
 from spamtree_engine.prediction import predictor
 from spamtree_engine.prediction.mixture import GaussianMixture
@@ -109,6 +110,8 @@ def test_covariance_curves_are_in_the_users_units(run):
     assert at_zero.median() < 0
     assert (own.q025 < own["mean"]).all()
     assert (own.units.item(), cross.units.item()) == ("mm²", "degC·mm")
+    squares = np.diagonal(units_of(["log(mm)", "°C", "m/s", ""], "covariance")).tolist()
+    assert squares == ["log(mm)²", "°C²", "(m/s)²", ""]
 
 
 def test_coefficients_come_back_in_the_users_units():

@@ -5,11 +5,11 @@ from contextlib import closing
 from numba.core import event
 
 from spamtree_engine._version import __version__
+from spamtree_engine.inference import cost
 from spamtree_engine.inference.methods import infer
 from spamtree_engine.model.covariance.families import family_of
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.parallel import site_at
-from spamtree_engine.runs import cost
 from spamtree_engine.runs.process import journal, queueing
 from spamtree_engine.runs.process.recorder import Recorder
 from spamtree_engine.runs.store.project import Project
