@@ -4,6 +4,7 @@ from contextlib import suppress
 
 from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 
 _USUAL = "DejaVu Sans"
@@ -43,7 +44,7 @@ def _installed() -> list[tuple[str, str]]:
             manager.addfont(path)
     names = [name for name in manager.get_font_names() if not name.startswith("Last Resort")]
     names.sort(key=lambda name: ("Sans" not in name, "Mono" in name, name))
-    return [(name, manager.findfont(font_manager.FontProperties([name]))) for name in names]
+    return [(name, manager.findfont(FontProperties(family=[name]))) for name in names]
 
 
 def _drawable(file: str, letters: set[str]) -> set[str]:

@@ -39,8 +39,7 @@ class Presentation(Settings):
             presentation = cls.from_dict(values)
             for region in presentation.areas.values():
                 Region.from_dict(region)
-            if "areas" not in values:
-                presentation._upgrade()
+            presentation._upgrade()
         return presentation
 
     @classmethod
@@ -120,12 +119,13 @@ class Presentation(Settings):
             self.removed.remove(identifier)
 
     def _upgrade(self) -> None:
-        """Take over a presentation of format 1, in which every slide showed the run's area."""
+        """Fill in what format 1 lacks. Its slides all showed the run's area."""
         box = self.region.box
-        if box and box[2] < box[0]:  # any such box went eastward across the date line
+        if box and box[2] < box[0]:  # it goes eastward across the date line, however far that is
             box[2] += 360
         for number, view in enumerate(self.views, 1):
-            view.param.update(slide=str(number), area=self._store(self.region))
+            if not view.slide:
+                view.param.update(slide=str(number), area=self._store(self.region))
 
     def _store(self, region: Region) -> str:
         """Keep a region among the areas, once, and return its key."""

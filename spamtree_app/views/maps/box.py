@@ -35,4 +35,6 @@ def read_box(typed: Mapping[str, str], *, located: bool) -> tuple[list[float], d
     for name in ("West", "East"):
         if located and abs(values[name]) > 360:
             faults[name] = "Give a longitude, in degrees."
+    if west > east:
+        box[2] += 360
     return box, faults
