@@ -1,66 +1,77 @@
-from ._version import __version__ as __version__
+# A name belongs here only while the app uses it, and only if `spamtree_engine` lacks it.
+
+# isort: split
+# Types and settings
 from .arrays import Bools as Bools
 from .arrays import Floats as Floats
 from .arrays import Ints as Ints
-from .data.grid import Grid as Grid
+from .data.places import LONLAT as LONLAT
+from .jit import ensure_cache as ensure_cache
+from .progress import Progress as Progress
+from .settings import Settings as Settings
+from .settings import expected as expected
+
+# isort: split
+# Reading inputs
 from .data.joins import Join as Join
 from .data.joins import distinct_roles as distinct_roles
 from .data.joins import joins as joins
-from .data.layer import Layer as Layer
 from .data.notes import split_notes as split_notes
-from .data.places import LONLAT as LONLAT
-from .data.places import Places as Places
-from .data.source import Source as Source
-from .diagnostics.correlation import correlations as correlations
-from .diagnostics.curves import Kind as Kind
-from .diagnostics.nodes import Lineage as Lineage
-from .errors import InputError as InputError
-from .inference.cost import Cost as Cost
-from .inference.cost import check_memory as check_memory
-from .inference.cost import estimate as estimate
 from .io import check_axes as check_axes
 from .io import confined as confined
 from .io import read_layers as read_layers
-from .io import write_table as write_table
-from .io.maps import cell_centres as cell_centres
-from .io.maps import map_grid as map_grid
-from .io.maps import masked as masked
 from .io.polygons import read_polygons as read_polygons
 from .io.problems import UnsettledError as UnsettledError
 from .io.survey import Survey as Survey
 from .io.survey import survey as survey
 from .io.tiles import is_pattern as is_pattern
-from .io.writing import check_destination as check_destination
-from .io.writing import write_draws as write_draws
-from .io.writing import write_maps as write_maps
-from .io.writing import write_text as write_text
-from .jit import ensure_cache as ensure_cache
-from .model.covariance.table import Table as Table
+from .runs.simulated import SIMULATORS as SIMULATORS
+from .runs.simulated import read_truth as read_truth
+
+# isort: split
+# The model, before a fit
+from .inference.cost import Cost as Cost
+from .inference.cost import check_memory as check_memory
+from .inference.cost import estimate as estimate
 from .model.dataset import Dataset as Dataset
 from .model.transforms import KINDS as KINDS
 from .model.transforms import Suggestion as Suggestion
 from .model.transforms import suggest as suggest
-from .model.tree_design import TreeDesign as TreeDesign
+
+# isort: split
+# Designing a tree
+from .diagnostics.correlation import correlations as correlations
+from .diagnostics.nodes import Lineage as Lineage
+from .model.covariance.table import Table as Table
+from .tree.build import build_tree as build_tree
+from .tree.tree import Tree as Tree
+from .tuning.scores import TreeScore as TreeScore
+from .tuning.scores import TreeScorer as TreeScorer
+from .tuning.search import search as search
+
+# isort: split
+# Runs and their results
+from .diagnostics.curves import Kind as Kind
+from .io.maps import cell_centres as cell_centres
+from .io.maps import map_grid as map_grid
+from .io.maps import masked as masked
 from .prediction.probes import distribution as distribution
 from .prediction.probes import route as route
 from .prediction.probes import transect as transect
 from .prediction.region import Region as Region
 from .prediction.statistics import Statistic as Statistic
 from .prediction.targets import read_areas as read_areas
-from .progress import Progress as Progress
 from .runs.process.queueing import tickets as tickets
 from .runs.process.validation_job import ValidationJob as ValidationJob
-from .runs.process.validation_job import ValidationState as ValidationState
-from .runs.simulated import SIMULATORS as SIMULATORS
-from .runs.simulated import read_truth as read_truth
+from .runs.store.folder import Folder as Folder
+from .validation.result import Validation as Validation
+
+# isort: split
+# Writing files
+from .io import write_table as write_table
+from .io.writing import check_destination as check_destination
+from .io.writing import write_draws as write_draws
+from .io.writing import write_maps as write_maps
+from .io.writing import write_text as write_text
 from .runs.store.files import check_format as check_format
 from .runs.store.files import write_json as write_json
-from .runs.store.folder import Folder as Folder
-from .settings import Settings as Settings
-from .settings import expected as expected
-from .tree.build import build_tree as build_tree
-from .tree.tree import Tree as Tree
-from .tuning.scores import TreeScore as TreeScore
-from .tuning.scores import TreeScorer as TreeScorer
-from .tuning.search import search as search
-from .validation.result import Validation as Validation
