@@ -1,5 +1,6 @@
 """This module finds the missing values that a file does not declare."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Literal, TypeAlias
@@ -22,6 +23,7 @@ _USUAL_CODES = np.array(
     dtype=np.float32,  # as rasters store them
 )
 _PLAUSIBLE_CODES = np.array([-99.99, -99.9, -99, -9.99, 99.99, 999], dtype=np.float32)
+_LIKE_CODE = re.compile(r"-9|(-9\.9|-?99)[9.]*|(-88|888)[8.]*|-?777[7.]*")
 _HUGE = 1e20
 
 Declared: TypeAlias = Literal["fill", "range"] | None  # what a file says of its missing values
@@ -93,11 +95,14 @@ def drop_undeclared(
     return notes
 
 
-def fill_warnings(name: str, values: Floats, kept: Sequence[float] = ()) -> list[str]:
-    """Warn of 0, 255 and other extremes, which fill many empty cells but may well be real."""
+def fill_warnings(
+    name: str, values: Floats, kept: Sequence[float] = (), declared: Declared = None
+) -> list[str]:
+    """Warn of extremes that may be real: any that fills many cells, and even one such as 99."""
     valid = values[~np.isnan(values)]
     fills = {0.0, 255.0, float(valid.min()), float(valid.max())} if valid.size else set()
-    return [note for fill in sorted(fills - set(kept)) for note in _fill_warning(name, valid, fill)]
+    doubtful = sorted(fills - set(kept))
+    return [note for fill in doubtful for note in _fill_warning(name, valid, fill, declared)]
 
 
 def equals(values: Floats, code: float) -> np.ndarray:
@@ -130,17 +135,18 @@ def _codes(valid: Floats) -> list[float]:
     return found
 
 
-def _fill_warning(name: str, valid: Floats, fill: float) -> list[str]:
-    count = int(np.count_nonzero(valid == fill))
-    if count < max(3, 0.01 * valid.size) or count == valid.size:
-        return []
+def _fill_warning(name: str, valid: Floats, fill: float, declared: Declared) -> list[str]:
     rest = valid[valid != fill]
+    count = valid.size - rest.size
+    is_code = not declared and rest.size >= 5 and _LIKE_CODE.fullmatch(f"{fill:.7g}")
+    if count < (1 if is_code else max(3, 0.01 * valid.size)) or not rest.size:
+        return []
     low, high = float(rest.min()), float(rest.max())
-    if not 0 < high - low < max(low - fill, fill - high):
+    if not 0 < high - low < max(low - fill, fill - high) * (2 if is_code and count > 1 else 1):
         return []
     return [
         warning(
-            f"{name!r} is {number(fill)} at {count:,} places, far from its other values "
+            f"{name!r} is {number(fill)} at {counted(count, 'place')}, far from its other values "
             f"({number(low)} to {number(high)}). They were kept. If they mean 'no data', say "
             f"FILE::missing={fill:.7g}."
         )

@@ -17,7 +17,12 @@ from spamtree_engine.io.attributes import (
     spellings,
     text_attribute,
 )
-from spamtree_engine.io.plausibility import class_code_warnings, count_warnings, misscaling_warnings
+from spamtree_engine.io.plausibility import (
+    class_code_warnings,
+    count_warnings,
+    misscaling_warnings,
+    sign_warnings,
+)
 from spamtree_engine.io.wording import counted, listed, number
 
 DEFAULT_FILL = "default_fill"  # for the fill value that a format has where a file declares none
@@ -123,6 +128,8 @@ def unpack(
         notes.append(f"dropped {counted(dropped, 'value')} of {name!r} outside its valid range.")
     if source is None:
         return values, _scale(name, values, scale, offset) + notes
+    if stored.dtype == np.int8 and not (low.size or spellings(attributes, "_Unsigned")):
+        notes += sign_warnings(name, values)
     notes += _drop_flags(name, values, attributes, as_stored, kept)
     if source.scale is None and source.offset is None:
         notes += unapplied(name, attributes, *_applied(attributes, whole))
@@ -158,7 +165,7 @@ def to_physical(name: str, values: Floats, packing: Packing, source: Source) -> 
         )
     if source.scale is None and source.offset is None and is_packed:
         notes += misscaling_warnings(name, values, scale, offset, packing.units)
-    return notes + gaps.fill_warnings(name, values, kept)
+    return notes + gaps.fill_warnings(name, values, kept, packing.declared)
 
 
 def _applied(attributes: Mapping[str, Any], whole: bool) -> tuple[str, str]:
@@ -169,7 +176,7 @@ def _applied(attributes: Mapping[str, Any], whole: bool) -> tuple[str, str]:
         return next((key for key, own in found.items() if len(own) == 1 and own != {0}), "")
 
     scale = first(*_SCALES, *_LOOSE_SCALES * whole)
-    return scale, first("add_offset", *_OFFSETS * bool(scale or whole))
+    return scale, first("add_offset", *_OFFSETS * bool(scale or whole), *["bias"] * bool(scale))
 
 
 def _is_unsigned(

@@ -63,6 +63,20 @@ def misscaling_warnings(
     return [warning(f"{text} If so, say FILE::{advice}.")]
 
 
+def sign_warnings(name: str, values: Floats) -> list[str]:
+    """Warn of signed bytes that lie closer together if they are read as unsigned."""
+    present = np.flatnonzero(np.bincount(values[np.isfinite(values)].astype(np.int16) + 128)) - 128
+    below, above = present[present < 0], present[present >= 0]
+    if len(below) < 2 or not above.size or above[0] - below[-1] <= 256 - np.ptp(present):
+        return []
+    text = (
+        f"{name!r} holds signed bytes from {present[0]} to {present[-1]}, which look like unsigned "
+        f"ones from {above[0]} to {below[-1] + 256}. They were read as signed. If they are not, "
+        'give the variable the attribute _Unsigned = "true".'
+    )
+    return [warning(text)]
+
+
 def class_code_warnings(name: str, values: Floats, kept: Sequence[float]) -> list[str]:
     """Warn of a raster that has a few codes, such as 'cloud', above a range of 0 to 100."""
     if values.ndim < 2 or not 110 < np.nanmax(values, initial=0) <= 255:
@@ -76,7 +90,8 @@ def class_code_warnings(name: str, values: Floats, kept: Sequence[float]) -> lis
     if not 0 < len(codes) <= 12 or len(shares) < max(5, len(codes)):
         return []
     # Measurements that merely run past 100 leave no wide gap, and do not repeat so often.
-    if codes[0] < 200 and counts[codes].mean() <= 3 * np.median(counts[shares]):
+    is_near = codes[0] < shares[-1] + 40
+    if is_near and counts[codes].mean() <= 3 * np.median(counts[shares]):
         return []
     given = ",".join(map(str, codes))
     return [

@@ -8,7 +8,7 @@ from typing import Self
 from spamtree_engine.data.notes import warning
 from spamtree_engine.io.cf.variable import Variable
 from spamtree_engine.io.problems import UnsettledError
-from spamtree_engine.io.selection import find_steps, step_labels
+from spamtree_engine.io.selection import describe_axis, find_steps, step_labels
 
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
 
@@ -18,15 +18,17 @@ class ExtraAxis:
     """An extra axis is a dimension that is neither of a raster's two, nor that of the stations.
 
     names: those by which it can be selected, the dimension's first.
-    intervals: when each step begins and ends, if the file says (CF 7.1). A step that is stamped
-        with its end is labelled by its beginning, so that July's mean is found under July.
-    stamps: the labels as the file has them.
+    intervals: when each step begins and ends, if the file says (CF 7.1).
+    stamps: the dates as the file has them.
+    starts: the same, but a step that is stamped with its end has its beginning, so that July's
+        mean is found under July. These are the labels, unless the stamps have a time of day.
     """
 
     names: Sequence[str]
     labels: Sequence[str]
     intervals: Sequence[tuple[str, str]] = ()
     stamps: Sequence[str] = ()
+    starts: Sequence[str] = ()
 
     @classmethod
     def of(cls, dim: str, coordinate: Variable, bounds: Variable | None) -> Self:
@@ -40,11 +42,12 @@ class ExtraAxis:
         if not all(map(_DAY.match, (*edges, *stamps))):
             return cls(names, stamps)
         intervals = [(min(pair), max(pair)) for pair in zip(edges[::2], edges[1::2], strict=True)]
-        labels = [
+        starts = [
             start if stamp.removesuffix("T00:00:00") == end.removesuffix("T00:00:00") else stamp
             for stamp, (start, end) in zip(stamps, intervals, strict=True)
         ]
-        return cls(names, step_labels(labels), intervals, stamps)
+        starts = step_labels(starts)
+        return cls(names, stamps if "T" in stamps[0] else starts, intervals, stamps, starts)
 
     def choose(self, key: str | None, wanted: str) -> tuple[list[int], list[str]]:
         """Return the positions that a selection means, and notes. With no key, the only one."""
@@ -67,22 +70,31 @@ class ExtraAxis:
         return steps, [note, *notes]
 
     def _find(self, key: str, wanted: str) -> tuple[list[int], list[str]]:
+        labels = self.labels if re.search(r"\d[T ]\d", wanted) else self.starts or self.labels
         try:
-            return find_steps(key, self.labels, wanted), []
+            return find_steps(key, labels, wanted), []
         except UnsettledError:
-            if f"{wanted}T00:00:00" in self.labels:
-                count = sum(label.startswith(wanted) for label in self.labels)
+            count = sum(label.startswith(wanted) for label in labels)
+            if f"{wanted}T00:00:00" in labels:
                 text = (
                     f"{wanted} has {count} steps, and only the hour 00:00 was taken. For the mean "
                     f"of the day, say --select '{key}={wanted}..{wanted}'."
                 )
-                return [self.labels.index(f"{wanted}T00:00:00")], [warning(text)]
+                # The hour is that of the stamp, where there is one.
+                own = self.labels if f"{wanted}T00:00:00" in self.labels else labels
+                return [own.index(f"{wanted}T00:00:00")], [warning(text)]
             at = wanted.replace(" ", "T")
             at = "" if not _DAY.match(at) or ".." in at else at + "T00:00:00"[len(at) - 10 :]
             around = [i for i, ends in enumerate(self.intervals) if _holds(ends, at)]
-            if len(around) != 1 or sum(label.startswith(wanted) for label in self.labels) > 1:
-                raise
-            return around, []
+            if len(around) == 1 and count <= 1:
+                return around, []
+            if wanted in self.stamps:
+                text = f"no step begins on {wanted}, so the one that ends then was taken."
+                return [self.stamps.index(wanted)], [warning(text)]
+            if labels != self.labels:  # name the steps as they can be selected
+                problem = f"{key}={wanted} is no one step. {describe_axis(key, self.labels)}"
+                raise UnsettledError(problem, "select", key, self.labels) from None
+            raise
 
 
 def _holds(interval: tuple[str, str], instant: str) -> bool:

@@ -1,5 +1,6 @@
 """This module finds which variables of a file are fields, and on which coordinates."""
 
+import math
 import posixpath
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -21,6 +22,8 @@ from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.safety import limits
 from spamtree_engine.io.selection import describe_axis, selection_key, used
 from spamtree_engine.io.wording import listed
+
+_STATION = "one station"  # the name of a dimension that no file has
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,8 @@ class Contents:
 
     def told(self, coordinates: Sequence[str] | None, crs: str | None = None) -> "Contents":
         """Return the contents with these two variables as the only coordinates."""
+        if self._one_station:
+            return self._one_station.told(coordinates, crs)
         if not coordinates:
             return self
         known = {v.name: v for v in self.variables if v.is_numeric and v.sizes}
@@ -155,6 +160,27 @@ class Contents:
                 places, _ = build_geometry(degrees.x, degrees.y, field.dims, steps, mapping, None)
                 return places, ["its projection disagrees with its lon and lat, which were used."]
         return geometry, notes
+
+    @cached_property
+    def step_dims(self) -> set[str]:
+        """Return the dimensions along which there are times or depths."""
+        return {dim for v in self.variables if v.is_time or v.is_vertical for dim in v.sizes}
+
+    @cached_property
+    def _one_station(self) -> "Contents | None":
+        """Return a lone station's series or profiles (CF H.2.3) with a dimension of stations."""
+        single = (v for v in self.variables if math.prod(v.sizes.values()) == 1)
+        place = [v for v in single if replace(v, sizes={_STATION: 1}).axis in ("lon", "lat")]
+        if len(place) != 2 or _STATION in place[0].sizes or self.fields()[0]:
+            return None
+        variables = []
+        for v in self.variables:
+            is_own = is_data(v) and all(
+                dim in self.step_dims or n == 1 for dim, n in v.sizes.items()
+            )
+            sizes = {_STATION: 1} | ({} if v in place else v.sizes)
+            variables.append(v.reshaped(sizes) if is_own or v in place else v)
+        return Contents(variables, self.attributes)
 
     @cached_property
     def _coordinates(self) -> list[Variable]:

@@ -47,17 +47,20 @@ def observation_table(contents: Contents, source: Source) -> TextTable | None:
     units, axes, is_dated = {}, [], False
     for variable in variables:
         index = tuple(rows[dim] for dim in variable.sizes)
+        absent = np.min(index, axis=0) < 0
         of_station = len(rows) > 1 and list(variable.sizes) == [station]
         if variable.is_time and not (of_station and is_dated):
             labels = np.reshape(variable.labels(), [*variable.sizes.values()])
-            columns[variable.name], is_dated = labels[index].tolist(), True
+            columns[variable.name], is_dated = np.where(absent, "", labels[index]).tolist(), True
         elif variable.is_vertical and len(rows) > 1 and not of_station:
-            columns[variable.name] = [*variable.read([*variable.sizes], {})[index].astype("f4")]
+            levels = variable.read([*variable.sizes], {})[index]
+            columns[variable.name] = [*np.where(absent, np.nan, levels).astype("f4")]
             axes.append(variable.name)
         elif is_data(variable):
             stored = variable.block(list(variable.sizes), {})
             values, found = unpack(variable.name, stored, variable.attributes, source)
-            columns[variable.name], notes = values[index].tolist(), notes + found
+            columns[variable.name] = np.where(absent, np.nan, values[index]).tolist()
+            notes += found
             units[variable.name] = text_attribute(variable.attributes, "units", "unit")
     table = TextTable.from_columns(columns, notes, units).placed(places.take(rows[station]))
     return replace(table, is_unpacked=True, axes=axes)
@@ -87,19 +90,48 @@ def _ragged(contents: Contents, station: str, count: int, source: Source) -> Pos
         row_of[rows[parent]] = np.arange(len(rows[parent]))
         used = np.flatnonzero(row_of[owners] >= 0)
         rows = {name: at[row_of[owners[used]]] for name, at in rows.items()} | {dim: used}
+        rows |= _beside(contents, parent, dim, owners, used)
         parent, size = dim, len(owners)
     return rows if len(rows) > 1 else None
 
 
+def _beside(contents: Contents, parent: str, dim: str, owners: Ints, used: Ints) -> Positions:
+    """Return the rows' positions along further sample dimensions; −1 where one has nothing.
+
+    Ocean casts may count each variable apart: it has a value at each of a cast's depths, or none.
+    """
+    found = {}
+    for variable in contents.variables:
+        other = variable.text("sample_dimension")
+        if other in ("", dim) or list(variable.sizes) != [parent]:
+            continue
+        length = _length(contents, other)
+        counts = _checked(variable, length, unused=0)
+        full = np.bincount(owners[used], minlength=len(counts))
+        in_order = (np.diff(owners[used]) >= 0).all()
+        if in_order and counts.sum() <= length and ((counts == full) | (counts == 0)).all():
+            has = counts[owners[used]] > 0
+            found[other] = np.where(has, has.cumsum() - 1, -1)
+    return found
+
+
+def _length(contents: Contents, dim: str) -> int:
+    length = next((v.sizes[dim] for v in contents.variables if dim in v.sizes), 0)
+    limits.check_table(length)
+    return length
+
+
 def _link(contents: Contents, parent: str, size: int) -> tuple[str, Ints] | None:
     """Return the dimension whose elements belong to those of another, and the owner of each."""
-    for variable in contents.variables:
+    steps = contents.step_dims
+    for variable in sorted(
+        contents.variables, key=lambda v: v.text("sample_dimension") not in steps
+    ):
         dim = variable.text("sample_dimension")
         if variable.text("instance_dimension") == parent and len(variable.sizes) == 1:
             return next(iter(variable.sizes)), _checked(variable, size - 1, unused=-1)
         if dim and list(variable.sizes) == [parent]:
-            length = next((v.sizes[dim] for v in contents.variables if dim in v.sizes), 0)
-            limits.check_table(length)
+            length = _length(contents, dim)
             counts = _checked(variable, length, unused=0)
             spare = length - counts.sum()
             if spare < 0 or spare == length or _has_data(contents, dim, length - spare):

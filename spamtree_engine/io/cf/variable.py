@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
 from typing import Any
@@ -104,6 +104,12 @@ class Variable:
         whole = (size for dim, size in self.sizes.items() if dim in dims and dim not in at)
         limits.check(math.prod(whole), limits.CELLS, f"values of {self.name!r}")
         return unpack(self.name, self.block(dims, at), self.attributes)[0]
+
+    def reshaped(self, sizes: dict[str, int]) -> "Variable":
+        """Return the same numbers, which are read whole, along other dimensions."""
+        limits.check_table(math.prod(sizes.values()))
+        stored = self._take((slice(None),) * len(self.sizes))
+        return replace(self, sizes=sizes, stored=stored.reshape([*sizes.values()]))
 
     def labels(self) -> list[str]:
         """Return every value as text, row by row: dates in ISO form, and '' for a date that is

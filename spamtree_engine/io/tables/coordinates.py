@@ -24,7 +24,7 @@ from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.tables import names, numbers, spelling
 from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.tables.values import Values
-from spamtree_engine.io.tables.zones import by_zone
+from spamtree_engine.io.tables.zones import by_zone, zone_warnings
 from spamtree_engine.io.wording import counted, listed
 
 
@@ -95,6 +95,7 @@ def _from_columns(values: Values, source: Source) -> tuple[Places, list[str]]:
             places, notes = zoned
         elif crs is not None and crs.is_projected:
             _check_unit(labels[0], table, crs)
+            notes += zone_warnings(places, table)
             if named_degrees:
                 text = f"{listed(labels)} are too large for degrees, and were read as x and y."
                 notes.append(warning(f"{text} Check that the places are where they should be."))

@@ -11,18 +11,22 @@ from spamtree_engine.io.tables.cells import as_text
 from spamtree_engine.io.tables.numbers import MISSING, tidy
 from spamtree_engine.io.tables.table import TextTable
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_CLOCK = (
-    r"(?:[T, ]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)? ?(?P<half>[AP]M)?"
-    r" ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?)?"
+_MONTHS = (  # how their names begin in the languages of western Europe
+    *("jan|ene|gen", "fe[bv]", "mar|maa|mr[tz]", "a[pbv]r", "ma[yijg]|mei", "jun|juin|giu"),
+    *("jul|juil|lug", "aug|ago|aou", "se[pt]", "o[cktu]t", "nov", "de[cz]|dic"),
 )
-_YEAR, _WORD = r"(?P<year>\d{4}|\d\d)", r"(?P<month>[a-z]{3,9})\.?"
+_CLOCK = (
+    r"(?:[T, ]+(?P<hour>\d\d?)(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?)?"
+    r" ?(?P<half>[AP]M)? ?(?:Z|UTC|[A-Z]{1,3}[TZ])?(?:[+-]\d\d?(?::?\d\d)?)?)?"
+)
+_YEAR, _WORD = r"(?P<year>\d{4}|\d\d)", r"(?P<month>[^\W\d]{3,10})\.?"
 _DIGITS = r"(?P<year>(?:1[789]|2[01])\d\d)(?P<month>\d\d)(?P<day>0[1-9]|[12]\d|3[01])"
 _FORMS = [
     re.compile(form + _CLOCK, re.IGNORECASE)
     for form in (
         r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
         r"(?P<year>\d{4})[-/](?P<month>\d\d?)",
+        r"(?P<year>\d{4})[年년] ?(?P<month>\d\d?)[月월](?: ?(?P<day>\d\d?)[日일])?",
         _DIGITS,
         rf"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?{_YEAR}",
         rf"(?P<first>\d\d?)[-/](?P<next>\d\d?)[-/]{_YEAR}",
@@ -34,6 +38,7 @@ _FORMS.append(
     re.compile(rf"{_DIGITS}[T ]?(?P<hour>[01]\d|2[0-4])(:?(?P<minute>[0-5]\d)(?P<second>\d\d)?)?Z?")
 )
 _MONTH_DIGITS = re.compile(r"((?:1[789]|2[01])\d\d)(0[1-9]|1[0-2])")
+_TIME_OF_DAY = re.compile(r"(?i)([01]?\d|2[0-4]):[0-5]\d(:[0-5]\d)? ?([AP]M|Z|UTC)?")
 _SAMPLE = 500  # cells by which a column is told to hold dates
 _CENTURY_TURNS = 69  # as in POSIX: 68 is 2068, and 69 is 1969
 
@@ -64,7 +69,7 @@ def date_pieces(table: TextTable) -> dict[str, str]:
         ):
             continue  # millimetres
         some = [cell.strip().removesuffix(".0") for cell in cells[:_SAMPLE] if _is_filled(cell)]
-        if piece and all(c.isdecimal() or (piece == "month" and _month(c)) for c in some):
+        if piece and all(_can_be(piece, cell) for cell in some):
             found[piece] = name
     return found if "year" in found and found.keys() & {"month", "day of year"} else {}
 
@@ -82,12 +87,31 @@ def with_date(table: TextTable) -> TextTable:
     return table.extended({"date": [dates[row] for row in rows]})
 
 
+def time_columns(table: TextTable) -> list[str]:
+    """Return the columns that say when a row was measured, the date first."""
+    found = [date_column(table)]
+    for name, cells in table.columns.items():
+        some = [cell.strip().removesuffix(".0") for cell in cells[:_SAMPLE] if _is_filled(cell)]
+        if names.words(name) in ("hr", "hh"):  # which may be a relative humidity, or households
+            found += [name] * all(_can_be("hour", cell) for cell in some)
+        elif names.is_time(name) or (some and all(map(_TIME_OF_DAY.fullmatch, some))):
+            found.append(name)
+    return [name for name in dict.fromkeys([*found, *date_pieces(table).values()]) if name]
+
+
+def _can_be(piece: str, cell: str) -> bool:
+    if piece == "month":
+        return bool(_month(cell) or re.fullmatch(r"0?\d|1[0-3]", cell))  # 13 is the whole year
+    return cell.isdecimal() and not (piece == "hour" and len(cell) == 2 and int(cell) > 24)
+
+
 def _is_piece(piece: str, word: str) -> bool:
     return bool(re.fullmatch(names.PIECES[piece], word))
 
 
 def _month(word: str) -> str | None:
-    return str(_MONTHS.index(word[:3].lower()) + 1) if word[:3].lower() in _MONTHS else None
+    plain = names.words(word)
+    return next((str(i) for i, start in enumerate(_MONTHS, 1) if re.match(start, plain)), None)
 
 
 def _joined(parts: dict[str, str]) -> str:
@@ -103,9 +127,11 @@ def _joined(parts: dict[str, str]) -> str:
 
 
 def _are_months(name: str, cells: Sequence[str]) -> bool:
-    """Return whether a column that is named for time holds months such as 202007."""
+    """Return whether a column holds months such as 202007: several, or one by its name."""
     filled = [cell.strip() for cell in cells if _is_filled(cell)]
-    return names.is_time(name) and bool(filled) and all(map(_MONTH_DIGITS.fullmatch, filled))
+    is_likely = names.is_time(name) or not names.is_identifier(name, whole_numbers=True)
+    enough = len({*filled}) > (0 if names.is_time(name) else 1)
+    return is_likely and enough and all(map(_MONTH_DIGITS.fullmatch, filled))
 
 
 def iso_dates(name: str, cells: Sequence[str], order: str | None) -> tuple[list[str], list[str]]:

@@ -14,6 +14,7 @@ from spamtree_engine.io.wording import counted
 
 Row = tuple[int, list[str]]  # the line's number in the file, and its cells
 HEADER_SEARCH = 300  # rows
+_LEAD = re.compile(r"(?i)([#%!*;]+|//)( ?[\w ]{0,9}(column|field|header|format|variable)s?:)? ")
 _TOTAL = re.compile(r"(?i)((grand )?totals?|sum(me)?|mean|average|gesamt|totale?):?")
 
 
@@ -44,8 +45,13 @@ def lay_out(rows: list[Row], coordinates: Sequence[str] | None, *, marks_gaps: b
     if not is_header:
         cells = [""] * len(cells)
         notes.append("has no header, so its columns are called column_1, column_2 and so on.")
-    body = _without_asides(rows[at + is_header :], cells, notes)
-    header = _header(cells, marks_gaps=marks_gaps)
+    header, body = _header(cells, marks_gaps=marks_gaps), rows[at + is_header :]
+    if is_header and body and body[0][1][0].startswith("#"):  # units may be among the comments too
+        below = _header(body[0][1], marks_gaps=marks_gaps)
+        if len(below) == len(header) and any(map(names.is_unit, below)):
+            uncommented = [(body[0][0], below), *body[1:]]
+            body = uncommented if _starts_with_units(uncommented, header) else body
+    body = _without_asides(body, cells, notes)
     units = [names.units_of(name) for name in header]
     while is_header and _starts_with_units(body, header):
         line, cells = body.pop(0)
@@ -150,11 +156,9 @@ def _start_of_table(
 
 def _header(cells: list[str], *, marks_gaps: bool) -> list[str]:
     header = [clean_name(cell) for cell in cells]
-    if header[0].startswith("#"):
-        header[0] = header[0].lstrip("# ")
-        if not header[0] and not marks_gaps:
-            del header[0]
-    return header
+    if not marks_gaps and (lead := _LEAD.match(" ".join(header))):
+        return header[len(lead[0].split()) :]
+    return [header[0].lstrip("# "), *header[1:]]
 
 
 def _without_asides(rows: list[Row], header: list[str], notes: list[str]) -> list[Row]:

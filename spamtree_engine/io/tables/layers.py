@@ -54,12 +54,12 @@ def table_layers(table: TextTable, source: Source) -> list[Layer]:
     notes = [*table.choices.notes, *table.notes, *place_notes, *origin_notes]
     notes += _unplaced(places, table)
 
-    long = long_form(table, places)
+    others = coordinate_columns(table, places) | selected | flags | {*table.axes, *table.flags}
+    long = long_form(values, places, others, source.layers)
     if long and (
         long.variable in selected or (long.value in source.layers and long.value not in long.rows)
     ):
         long = None
-    others = coordinate_columns(table, places) | selected | flags | {*table.axes, *table.flags}
     found, left_out = _series(values, long, others, sites, source.layers)
     notes += left_out + ([] if long else kind_warnings(table) + repeat_notes(table, sites, spanned))
     layers = []

@@ -20,12 +20,17 @@ _AXES = {
     "x": r"x(coord|utm)?|(coord|utm)x|eastings?|east|utme|rechtswert",
     "y": r"y(coord|utm)?|(coord|utm)y|northings?|north|utmn|hochwert",
 }
+ZONE = r"(zone?|zona|sone|strefa|huso|fuso?|fuseau)"
 _THING = r"(station|stn|sta|site|plot|sample|gauge|gage|well|point|record|row|obs|object|cell)"
 _IDENTIFIER = re.compile(
     rf"(.* )?(id|ids|uid|fid|gid|oid|code|zip|wmo|wban)|id .*|{_THING} ?(id|no|nr|num|number)?"
-    r"|(num|numer|numero|nr|cod|code|codigo|codice) .*|.*番号"
+    r"|(code|codigo|codice) .*|(num|numer|numero|nr|cod) (de )?(e?sta|post|sit|p[ou]i?nt)\w*|.*番号"
     r"|(site|station|agency|huc|state|county) (no|nr|cd)|indicativo|souid"
-    r"|unnamed \d+|column \d+|index|idx|key|name|nr|zipcode|postcode|fips|usaf|(utm )?zone|epsg"
+    rf"|unnamed \d+|column \d+|index|idx|key|name|nr|zipcode|postcode|fips|usaf|(utm )?{ZONE}|epsg"
+)
+_UNIT = re.compile(
+    r"(?i).*([°‰µμ]|%|\w/\w|[a-z]-[123]\b).*|pp[mbt]v?|[kcmnu]?[gml]|[hk]?pa|mb(ar)?|ft|feet|in(ch\w*)?"
+    r"|deg\w*( \w+)?|celsius|fahrenheit|kelvin|k|met(er|re)s?|percent|(parts|\w*grams) per .*"
 )
 DATE_NAMES = ("date", "datetime", "date time", "timestamp", "datum", "fecha", "yyyymmdd", "time")
 # The pieces of a date, by their names in some languages. 'mm' is settled by its neighbours.
@@ -94,6 +99,11 @@ def is_identifier(name: str, *, whole_numbers: bool) -> bool:
     """Tell an identifier: 'station_id' always is one, 'index' or 'well' only with whole numbers."""
     plain = words(name)
     return plain.split()[-1:] == ["id"] or (whole_numbers and bool(_IDENTIFIER.fullmatch(plain)))
+
+
+def is_unit(text: str) -> bool:
+    """Return whether a text is plainly a unit of measurement, as 'mg/l' is and 'B2' is not."""
+    return bool(_UNIT.fullmatch(text[:60].strip(" ()[]")))
 
 
 def is_time(name: str) -> bool:

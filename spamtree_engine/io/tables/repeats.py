@@ -10,7 +10,7 @@ from spamtree_engine.data.source import Source
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.selection import describe_axis
 from spamtree_engine.io.tables import names
-from spamtree_engine.io.tables.dates import date_column, date_pieces, with_date
+from spamtree_engine.io.tables.dates import time_columns, with_date
 from spamtree_engine.io.tables.numbers import is_number
 from spamtree_engine.io.tables.rows import date_axes
 from spamtree_engine.io.tables.table import TextTable
@@ -28,7 +28,7 @@ def repeat_notes(table: TextTable, sites: Ints, combined: list[str]) -> list[str
     if not (repeats := len(rows) - len(np.unique(sites[rows]))):
         return []
     table = with_date(table)
-    times = _times(table)
+    times = time_columns(table)
     spans_time = any(name in times for name in combined)
     # A depth that is measured anew at each visit is no axis: that has a few levels.
     levels = (
@@ -68,7 +68,7 @@ def check_one_date(
     if len(rows) == len(np.unique(sites[rows])):
         return []
     dated = with_date(table)
-    if column := _varying(dated, _times(dated), rows, sites, within=[]):
+    if column := _varying(dated, time_columns(dated), rows, sites, within=[]):
         steps = {column: list(dict.fromkeys(dated.columns[column]))}
         axis, labels = next(iter((date_axes(table, source) or steps).items()))
         raise UnsettledError(
@@ -82,7 +82,7 @@ def check_one_date(
 def check_one_row_a_step(table: TextTable, rows: Ints, sites: Ints, combined: list[str]) -> None:
     """Refuse a sum in which one step would count twice."""
     table = with_date(table)
-    steps = [table.columns[name] for name in (*combined, *_times(table))]
+    steps = [table.columns[name] for name in (*combined, *time_columns(table))]
     seen: dict[tuple[object, ...], int] = {}
     for row in rows.tolist():
         if (first := seen.setdefault((sites[row], *(cells[row] for cells in steps)), row)) != row:
@@ -93,15 +93,6 @@ def check_one_row_a_step(table: TextTable, rows: Ints, sites: Ints, combined: li
             )
 
 
-def _times(table: TextTable) -> list[str]:
-    found = (
-        date_column(table),
-        *filter(names.is_time, table.columns),
-        *date_pieces(table).values(),
-    )
-    return [name for name in dict.fromkeys(found) if name]
-
-
 def _is_kind(table: TextTable, name: str) -> bool:
     """Return whether a column has a few words, each in many rows, as a pollutant's name has."""
     kinds = set(table.columns[name])
@@ -110,9 +101,10 @@ def _is_kind(table: TextTable, name: str) -> bool:
 
 
 def _counts_steps(cells: Sequence[str], rows: Ints, sites: Ints) -> bool:
-    """Return whether a column has few whole numbers, each at most once at a place, as years are."""
+    """Return whether a column has few labels, each at most once at a place, as years are."""
     kinds = set(cells)
-    if not 1 < len(kinds) <= len(cells) / 2 or not all(k.strip().isdecimal() for k in kinds):
+    are_labels = (k.isdecimal() or (k and not is_number(k)) for k in map(str.strip, kinds))
+    if not 1 < len(kinds) <= len(cells) / 2 or not all(are_labels):
         return False
     return len({(sites[i], cells[i]) for i in rows.tolist()}) == len(rows)
 

@@ -114,7 +114,10 @@ def further_columns(table: TextTable, name: str) -> dict[str, str]:
     found: dict[str, str] = {}
     at = header.index(name)
     kin = [n for n in header[at + 1 :] if axis and names.loose_axis_of(n) == axis]
-    has_range = any(names.words(n).endswith(" max") for n in kin)
+    # A minimum comes with a maximum, and a second corner is numbered.
+    has_range = any(re.search(r" (max|\d+)$", names.words(n)) for n in kin)
+    if [names.words(n) for n in header[at + 1 : at + 3]] == ["min", "max"]:
+        return {}
     is_apart = bool(kin) and not has_range and kin[0] != header[at + 1]
     for other in (kin if is_apart and not _part(header[at + 1], axis) else header[at + 1 :])[:3]:
         part = _part(other, axis)

@@ -12,7 +12,7 @@ from spamtree_engine.data.notes import warning
 from spamtree_engine.errors import InputError
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.tables import names, numbers
-from spamtree_engine.io.tables.dates import date_pieces, holds_dates
+from spamtree_engine.io.tables.dates import holds_dates, time_columns
 from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.wording import counted
 
@@ -109,9 +109,9 @@ class Values:
         """
         valid = values[np.isfinite(values)]
         whole = bool(valid.size) and not (valid % 1).any()
-        if names.is_identifier(name, whole_numbers=whole) or (whole and names.is_time(name)):
+        if names.is_identifier(name, whole_numbers=whole) or (whole and name in self._times):
             return True
-        if holds_dates(self.table, name) or (whole and name in self._pieces):
+        if holds_dates(self.table, name):
             return True
         if not whole:
             return False
@@ -155,8 +155,8 @@ class Values:
         return [i for i in censored if np.isfinite(values[i])]
 
     @cached_property
-    def _pieces(self) -> set[str]:
-        return set(date_pieces(self.table).values())
+    def _times(self) -> list[str]:
+        return time_columns(self.table)
 
     @cached_property
     def _marks(self) -> dict[str, set[str]]:

@@ -7,6 +7,7 @@ from pyproj import CRS
 from pyproj.crs import ProjectedCRS
 from pyproj.crs.coordinate_operation import UTMConversion
 
+from spamtree_engine.data.notes import warning
 from spamtree_engine.data.places import LONLAT, Places
 from spamtree_engine.io.georeference import parse_crs
 from spamtree_engine.io.problems import UnsettledError
@@ -14,7 +15,7 @@ from spamtree_engine.io.tables import names
 from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.wording import listed
 
-_ZONE_NAME = re.compile(r"(\w+ ?)?(zone|zona|huso|fuso|fuseau)( ?(utm|no|nr|number))?|utm")
+_ZONE_NAME = re.compile(rf"(\w+ ?)?{names.ZONE}( ?(utm|no|nr|number))?|(.* )?utm( .*)?")
 _CODE_NAME = re.compile(r"epsg( code)?|srid|crs|srs")
 _ZONE = re.compile(r"0?([1-9]|[1-5]\d|60)(?:\.0)? ?([C-HJ-NP-X]?)")
 _CODE = re.compile(r"(?:EPSG:)?(\d{4,6})")
@@ -43,6 +44,19 @@ def by_zone(places: Places, table: TextTable) -> tuple[Places, list[str]] | None
             lon[rows], lat[rows] = Places(places.x[rows], places.y[rows], crs).lonlat()
         return Places(lon, lat, LONLAT, places.labels), [note]
     return None
+
+
+def zone_warnings(places: Places, table: TextTable) -> list[str]:
+    """Warn of a column, whatever its name, that holds just the given zone and its neighbours."""
+    given = int((_zone_of(places.crs) or "0N")[:-1])
+    for name, column in table.columns.items() if given else ():
+        kinds = {*column}
+        found = [_ZONE.fullmatch(cell.strip()) for cell in kinds] if len(kinds) <= 6 else []
+        zones = {int(zone[1]) for zone in found if zone}
+        if all(found) and given > 9 and {given} < zones <= {given - 1, given, given + 1}:
+            text = f"{name!r} may hold UTM zones, but all rows were placed in zone {given}."
+            return [warning(f"{text} If it does, name that column utm_zone.")]
+    return []
 
 
 def _zone_of(crs: CRS | None) -> str | None:
