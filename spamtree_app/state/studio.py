@@ -102,10 +102,10 @@ class Studio(param.Parameterized):
         if (report := self.results.report) is None or self.read_only:
             return False
         own = self.inputs.used()
-        fitted = report.run.project.outcomes, report.run.project.covariates
+        fitted = report.run.outcomes, report.run.covariates
         return any(
-            {repr(layer.source) for layer in layers} != set(map(repr, sources))
-            for layers, sources in zip(own, fitted, strict=True)
+            {repr(x.source) for x in ours} != {repr(x.source) for x in theirs}
+            for ours, theirs in zip(own, fitted, strict=True)
         )
 
     def suited(self, design: st.TreeDesign) -> st.TreeDesign:
