@@ -35,7 +35,9 @@ def locate(values: Values, source: Source) -> tuple[Places, list[str]]:
         source.coordinates and not source.stations and {*source.coordinates} <= {*table.columns}
     )
     if table.position and not overruled:
-        x, y = (numbers.convert(table.columns[name], _float) for name in table.position)
+        x, y = (
+            numbers.convert(table.columns[n], lambda c: float(c or "nan")) for n in table.position
+        )
         places, notes = Places(x, y, table.crs, table.position), []
     elif not source.coordinates and (found := spelling.point_column(table)):
         name, x, y = found
@@ -143,10 +145,6 @@ def _labels(table: TextTable, given: list[str] | None) -> tuple[str, str]:
 
 def _in_degrees(x: Floats, y: Floats) -> Bools:
     return (np.abs(x) <= 540) & (np.abs(y) <= 360)
-
-
-def _float(cell: str) -> float:
-    return float(cell or "nan")
 
 
 def drop_stray_origin(places: Places, table: TextTable) -> tuple[Places, list[str]]:

@@ -63,13 +63,13 @@ def date_pieces(table: TextTable) -> dict[str, str]:
     found: dict[str, str] = {}
     for name, cells in table.columns.items():
         word = names.words(name)
-        piece = next((p for p in names.PIECES if p not in found and _is_piece(p, word)), None)
+        fits = (p for p, usual in names.PIECES.items() if re.fullmatch(usual, word))
+        piece = next((p for p in fits if p not in found), None)
         if word == "mm" and found.keys().isdisjoint(
             ("year", "day") if piece == "month" else ["hour"]
         ):
             continue  # millimetres
-        some = [cell.strip().removesuffix(".0") for cell in cells[:_SAMPLE] if _is_filled(cell)]
-        if piece and all(_can_be(piece, cell) for cell in some):
+        if piece and all(_can_be(piece, cell) for cell in _sample(cells)):
             found[piece] = name
     return found if "year" in found and found.keys() & {"month", "day of year"} else {}
 
@@ -91,7 +91,7 @@ def time_columns(table: TextTable) -> list[str]:
     """Return the columns that say when a row was measured, the date first."""
     found = [date_column(table)]
     for name, cells in table.columns.items():
-        some = [cell.strip().removesuffix(".0") for cell in cells[:_SAMPLE] if _is_filled(cell)]
+        some = _sample(cells)
         if names.words(name) in ("hr", "hh"):  # which may be a relative humidity, or households
             found += [name] * all(_can_be("hour", cell) for cell in some)
         elif names.is_time(name) or (some and all(map(_TIME_OF_DAY.fullmatch, some))):
@@ -105,8 +105,8 @@ def _can_be(piece: str, cell: str) -> bool:
     return cell.isdecimal() and not (piece == "hour" and len(cell) == 2 and int(cell) > 24)
 
 
-def _is_piece(piece: str, word: str) -> bool:
-    return bool(re.fullmatch(names.PIECES[piece], word))
+def _sample(cells: Sequence[str]) -> list[str]:
+    return [cell.strip().removesuffix(".0") for cell in cells[:_SAMPLE] if _is_filled(cell)]
 
 
 def _month(word: str) -> str | None:
@@ -129,9 +129,12 @@ def _joined(parts: dict[str, str]) -> str:
 def _are_months(name: str, cells: Sequence[str]) -> bool:
     """Return whether a column holds months such as 202007: several, or one by its name."""
     filled = [cell.strip() for cell in cells if _is_filled(cell)]
-    is_likely = names.is_time(name) or not names.is_identifier(name, whole_numbers=True)
-    enough = len({*filled}) > (0 if names.is_time(name) else 1)
-    return is_likely and enough and all(map(_MONTH_DIGITS.fullmatch, filled))
+    are_several = len({*filled}) > 1 and not names.is_identifier(name, whole_numbers=True)
+    return (
+        bool(filled)
+        and (are_several or names.is_time(name))
+        and all(map(_MONTH_DIGITS.fullmatch, filled))
+    )
 
 
 def iso_dates(name: str, cells: Sequence[str], order: str | None) -> tuple[list[str], list[str]]:

@@ -190,10 +190,7 @@ def _written(table: TextTable, name: str) -> tuple[Floats, list[str]]:
             "French or Spanish. Write E or W instead."
         )
     if unclear := [i for i, cell in enumerate(cells) if numbers.ACCOUNTING.fullmatch(cell)]:
-        raise InputError(
-            f"{name!r} seems to write negative numbers as accountants do "
-            f"({table.cite(name, unclear)}). Put a minus sign in front of them instead."
-        )
+        raise table.accounting_error(name, unclear)
     values = numbers.convert(cells, _number_or_angle)
     found = np.flatnonzero(np.isfinite(values)).tolist()
     if (spelled := next((i for i in found if not numbers.is_number(cells[i])), None)) is None:

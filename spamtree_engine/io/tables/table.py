@@ -119,6 +119,13 @@ class TextTable:
         }
         return replace(self.extended(columns), position=(east, north), crs=places.crs)
 
+    def accounting_error(self, name: str, rows: Sequence[int]) -> InputError:
+        """Return the error for cells such as '(1.5)', which may or may not be negative."""
+        return InputError(
+            f"{name!r} seems to write negative numbers as accountants do "
+            f"({self.cite(name, rows)}). Put a minus sign in front of them instead."
+        )
+
     def cite(self, name: str, rows: Sequence[int]) -> str:
         """Return some cells with their lines, for a message."""
         cells = self.columns[name]

@@ -9,7 +9,6 @@ import numpy as np
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.data.notes import warning
-from spamtree_engine.errors import InputError
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.tables import names, numbers
 from spamtree_engine.io.tables.dates import holds_dates, time_columns
@@ -58,10 +57,7 @@ class Values:
         replaced = self._substitute(values, cells, censored, mark)
         censored = sorted(set(censored) - set(replaced))
         if text and all(numbers.ACCOUNTING.fullmatch(cells[i]) for i in text):
-            raise InputError(
-                f"{name!r} seems to write negative numbers as accountants do "
-                f"({self.table.cite(name, text)}). Put a minus sign in front of them instead."
-            )
+            raise self.table.accounting_error(name, text)
         mixed = [i for i in text if numbers.is_number(cells[i])]
         words, found = {cells[i] for i in text} - {cells[i] for i in mixed}, len(cells) - len(gaps)
         are_gaps = is_wanted or (len(words) <= 2 and all(map(_MARKER.fullmatch, words)))
@@ -104,9 +100,7 @@ class Values:
         return Column(values, suffix or units, notes)
 
     def is_label(self, name: str, values: Floats) -> bool:
-        """Return whether a column of numbers names or dates its rows, rather than measures
-        something.
-        """
+        """Return whether a column of numbers names or dates its rows, and measures nothing."""
         valid = values[np.isfinite(values)]
         whole = bool(valid.size) and not (valid % 1).any()
         if names.is_identifier(name, whole_numbers=whole) or (whole and name in self._times):
