@@ -152,7 +152,7 @@ def test_a_fit_is_followed_listed_and_reopened(studio):
     asyncio.run(other.start(resolve([str(listed.folder)])))
     assert other.results.report.summary["parameters"] == report.summary["parameters"]
     assert other.inputs.names("covariate") == ["heat"]
-    assert not (studio.shows_other_data or other.shows_other_data)
+    assert (studio.shows_other_data, other.shows_other_data) == (False, False)
     other.inputs.assign(other.inputs.files[1], "heat", "unused")
     assert other.shows_other_data
 
