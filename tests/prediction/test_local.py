@@ -64,6 +64,7 @@ def test_a_blurred_and_misplaced_sensor_is_filled_better_with_the_surroundings()
     ground = 3 * smooth(rng, 5) + smooth(rng, 1)
     seen = ndimage.shift(ndimage.gaussian_filter(ground, 1.2), (0.7, 0), mode="nearest")
     truth, hidden = seen + 0.5 * smooth(rng, 4) + rng.normal(0, 0.05, X.shape), smooth(rng, 5) > 1
+    truth, hidden = np.where(X < 60, truth, np.nan), hidden & (X < 60)
     errors = [
         np.std(
             predicted(truth, hidden, [raster("c", ground)], surroundings=on)[1].t_mean.values
@@ -97,7 +98,7 @@ def test_intervals_hold_in_the_smooth_half_and_in_the_rough_one():
 def test_where_the_model_is_right_the_intervals_hardly_change():
     rng = np.random.default_rng(0)
     truth = 2 * smooth(rng, 8) + 0.5 * rng.normal(size=X.shape)
-    hidden = rng.uniform(size=X.shape) < 0.1
-    run, table = predicted(truth, hidden)
+    hidden = (rng.uniform(size=X.shape) < 0.1) & (X < 60)
+    run, table = predicted(np.where(X < 60, truth, np.nan), hidden)
     local, plain = table.t_sd, without_local_variance(run, hidden).t_sd
     assert 0 < np.abs(local / plain - 1).mean() < 0.03

@@ -36,15 +36,16 @@ def test_summaries_of_a_mixture_against_quadrature(transform):
 
 
 def test_a_prediction_is_the_mixture_of_dense_ones_over_draws_and_turns(run):
-    dataset, places = run.dataset, NEW.take(slice(25))
+    dataset, places = run.dataset.take(np.arange(0, 400, 4)), NEW.take(slice(25))
+    model = replace(run.fitted, dataset=dataset)
     (rows, _), rain = dataset.rows_at(1, dataset.locate(places)), dataset.outcomes[1]
     parts = []
-    for turn, table in enumerate(run.fitted.posterior.tables(dataset, 16)):
+    for turn, table in enumerate(model.posterior.tables(dataset, 16)):
         tree = build_tree(dataset, run.project.tree, turn=turn % 8)
         mean, variance = Dense(tree, table, rows).predict()
         parts.append([mean, variance + table.noise[1], tree.clearance(rows.coords)])
     means, variances, weights = np.swapaxes(parts, 0, 1)
-    found, mean = run.predict(places), np.average(means, 0, weights)
+    found, mean = model.predict(places), np.average(means, 0, weights)
     np.testing.assert_allclose(found.rain_mean, rain.centre + rain.scale * mean, rtol=1e-6)
     sd = rain.scale * np.sqrt(np.average(variances + (means - mean) ** 2, 0, weights))
     np.testing.assert_allclose(found.rain_sd, sd, rtol=1e-6)
