@@ -10,9 +10,9 @@ import re
 import shutil
 import tomllib
 from functools import reduce
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
+from pkgutil import resolve_name
 
 import geopandas as gpd
 import pandas as pd
@@ -181,4 +181,4 @@ def test_the_functions_given_for_the_papers_algorithms_exist():
     )
     assert len(paths) > 12
     for module, rest in paths:
-        assert reduce(getattr, rest.split(".")[1:], import_module(f"spamtree_engine.{module}"))
+        assert resolve_name(f"spamtree_engine.{module}{rest}")
