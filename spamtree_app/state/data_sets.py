@@ -119,9 +119,9 @@ class DataSets(param.Parameterized):
         """Take another reading of a file, in place of it and of the files that it now draws on."""
         others = [x for x in self._inputs.own if x.source.path != new.source.path and x is not file]
         gone = [x for x in others if ownership.reads(new.source, Path(x.source.path))]
-        if file.displaces in others:
+        if displaced := [x for x in others if x.source.path == file.displaces]:
             self._set_undo(f"{file.name} has replaced a different file of the same name.")
-            gone += [x for x in others if x is file.displaces]
+            gone += displaced
         self._take({file: new}, gone=gone)
 
     async def read_again(self, file: File) -> None:
@@ -188,9 +188,12 @@ class DataSets(param.Parameterized):
         """Read files. One that is open already is read again, with the answers given for it."""
         versions: dict[File, File] = {}
         succeeded: dict[str, str] = {}  # by name, the path that each new file takes the place of
+        gone = []
         for old in reversed(self._inputs.own):
             source = ownership.next_version(old, paths)
-            if source and succeeded.setdefault(old.name, old.source.path) == old.source.path:
+            if source and any(x.source.path == old.displaces for x in self._inputs.own):
+                gone.append(old)  # a failed attempt at what this upload does
+            elif source and succeeded.setdefault(old.name, old.source.path) == old.source.path:
                 versions[old] = await asyncio.to_thread(File.read, source, *old.folders)
         sources = [file.source for file in versions.values()]
         rest = [x for x in paths if not any(ownership.reads(source, x) for source in sources)]
@@ -198,7 +201,7 @@ class DataSets(param.Parameterized):
         for old in [old for old, new in versions.items() if old.layers and not new.layers]:
             added.append(spoilt := versions.pop(old))  # beside the old one, until it is put right
             ownership.inherit(spoilt, old)
-            spoilt.displaces = old
+            spoilt.displaces = old.source.path
         changed = [
             new
             for old, new in versions.items()
@@ -207,7 +210,7 @@ class DataSets(param.Parameterized):
         if changed:
             sent = [x for x in paths if any(ownership.reads(new.source, x) for new in changed)]
             self._set_undo(_replaced(sent, changed), list(map(str, sent)))
-        self._take(versions, added)
+        self._take(versions, added, gone)
 
     def _take(
         self, versions: Mapping[File, File], added: Sequence[File] = (), gone: Sequence[File] = ()

@@ -25,7 +25,7 @@ class File:
     roles, transforms: by the layer's name. They include layers that are not being read now.
     joined: the layers that the user has confirmed to be one variable with others of their name.
     setting: the one of its source that would settle the error, if any would.
-    displaces: an earlier version, which stays in use until this one can be read.
+    displaces: the path of an earlier version, which stays in use until this one can be read.
     """
 
     source: Source
@@ -35,7 +35,7 @@ class File:
     transforms: dict[str, str] = field(default_factory=dict)
     joined: list[str] = field(default_factory=list)
     setting: str = ""
-    displaces: "File | None" = None
+    displaces: str = ""
 
     @classmethod
     def read(cls, source: Source, *folders: Path) -> "File":
@@ -56,7 +56,8 @@ class File:
         """Return the file that `to_dict` described, not yet read."""
         roles, transforms = dict(values["roles"]), dict(values["transforms"])
         source, joined = Source.from_dict(values["source"]), list(values.get("joined", []))
-        return cls(source, roles=roles, transforms=transforms, joined=joined)
+        displaces = values.get("displaces", "")
+        return cls(source, roles=roles, transforms=transforms, joined=joined, displaces=displaces)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -64,6 +65,7 @@ class File:
             "roles": dict(self.roles),
             "transforms": dict(self.transforms),
             "joined": list(self.joined),
+            "displaces": self.displaces,
         }
 
     def unread(self) -> "File":
@@ -87,6 +89,7 @@ class File:
             except InputError as error:
                 file = File(self.source, error=explain(error))
         file.roles |= self.roles
+        file.displaces = "" if file.layers else self.displaces
         file.transforms, file.joined = dict(self.transforms), list(self.joined)
         return file
 

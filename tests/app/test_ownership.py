@@ -56,6 +56,7 @@ def test_a_file_that_is_uploaded_again_keeps_its_answers(stations):
 def test_a_version_that_cannot_be_read_displaces_nothing_until_it_can(stations):
     studio = Studio()
     upload(studio, s_csv=stations.read_bytes())
+    upload(studio, s_csv=b"nothing")
     upload(studio, s_csv=first_rows(stations, 10).replace(b"lon,lat", b"a,b"))
     assert (counts(studio), len(studio.inputs.own)) == ([40], 2)
     answer(studio, 1, coordinates=["a", "b"])
