@@ -141,7 +141,10 @@ def value_hover(picture: Picture, field: Field | None, column: str, plot: Any, _
     plot.handles["map_hover"].tooltips = [(label, f"@{column}{{custom}}"), ("At", "$x{custom}")]
 
 
-def knot_hover(plot: Any, _: Any) -> None:
+def knot_hover(plot: Any, knots: Any) -> None:
+    """Show a knot's variable and level under the pointer. HoloViews sends only what it draws."""
+    columns = {name: knots.dimension_values(name) for name in ("variable", "level")}
+    plot.handles["source"].data.update(columns)
     if "map_hover" not in plot.handles:
         tooltips = [("Knot of", "@variable"), ("Level", "@level")]
         plot.handles["map_hover"] = _hover(plot, tooltips=tooltips)

@@ -108,13 +108,14 @@ def _stations(picture: Picture) -> hv.Points:
         size=size,
         line_color=edge,
         line_width=0.8,
-        hooks=[partial(guides.value_hover, picture, field, "value"), partial(halo, picture)],
+        # HoloViews sends the values in a column that is named after the option.
+        hooks=[partial(guides.value_hover, picture, field, "color"), partial(halo, picture)],
     )
 
 
 def _tree(tree: Sketch, frame: Frame, theme: style.Theme) -> list[hv.Element]:
     # HoloViews drops a column whose values are all equal, which the live glyph still refers to.
-    unseen = tree.knots[:1].assign(size=0)
+    unseen = tree.knots[:1].assign(size=0, colour="#000000")
     knots = _points(pd.concat([unseen, tree.knots]), frame).opts(
         color="colour", size="size", line_color=None, hooks=[guides.knot_hover]
     )

@@ -1,10 +1,12 @@
+import re
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import holoviews as hv
 import numpy as np
 import pandas as pd
 import pytest
-from bokeh.models import ColorBar
+from bokeh.models import ColorBar, HoverTool
 from pyproj import CRS
 
 from spamtree_app.plots import rasterise, style
@@ -15,7 +17,7 @@ from spamtree_app.plots.maps import map_plot
 from spamtree_app.plots.outlines import Lines, on_land
 from spamtree_app.plots.picture import picture
 from spamtree_app.plots.predictions import Prediction, belongs_on_land, compared
-from spamtree_app.plots.scene import data_scene
+from spamtree_app.plots.scene import Sketch, data_scene
 from spamtree_app.storage.samples import SAMPLES
 from spamtree_engine import Grid, Layer, Places
 from spamtree_engine.data.places import LONLAT
@@ -190,3 +192,18 @@ def test_a_view_says_which_variables_have_no_room():
 def test_the_real_samples_have_units(sample):
     outcomes, _ = sample.project().read()
     assert {style.plain_units(layer.units) for layer in outcomes} == {"mm", "°C"}
+
+
+def test_a_live_map_has_every_column_that_its_dots_and_hovers_refer_to():
+    stations = Layer(name="t", values=np.ones(2), geometry=Places(np.r_[1, 2], np.r_[1, 2], None))
+    frame, nothing = Frame.around([stations]), np.empty((0, 2))
+    knots = pd.DataFrame({"x": [1, 2], "y": 1, "variable": "t", "level": 1, "colour": "#0072b2"})
+    sketch = Sketch(nothing, nothing, knots.assign(size=6))
+    scene = replace(data_scene(frame, [], [stations]), tree=sketch)
+    figure = hv.render(map_plot(picture(scene, Viewport.around(frame.home, 300, 200))))
+    hovers = list(figure.select(HoverTool))
+    assert len(hovers) == 3
+    for hover in hovers:
+        columns = set(hover.renderers[0].data_source.data)
+        assert set(re.findall(r"@(\w+)", str(hover.tooltips))) <= columns
+        assert "image" in columns or "color" in columns
