@@ -1,1 +1,1 @@
-"""Measurements of accuracy and speed. See docs/performance.md."""
+"""These scripts measure accuracy and speed. See docs/performance.md."""

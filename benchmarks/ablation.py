@@ -21,7 +21,7 @@ import spamtree_engine as st
 from spamtree_engine.arrays import Floats
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.inference import modes, plan, whittle
-from spamtree_engine.inference.mcmc import collapsed, coordinates, mixture
+from spamtree_engine.inference.mcmc import collapsed, coordinates
 from spamtree_engine.inference.methods import infer
 from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.posterior import Posterior
@@ -54,7 +54,6 @@ SWITCHES: dict[str, dict[str, AbstractContextManager[Any]]] = {
         "surrogate": _SURROGATE,
         "polynomial": patch.multiple(regression, _LINEAR_SD=0.0, _QUADRATIC_SD=0.0),
         "bounds": patch.object(collapsed, "BoundedCoordinates", _FreeCoordinates),
-        "components": patch.object(mixture, "_MOST_COMPONENTS", 1),
         "direct": patch.object(collapsed, "_DIRECT", 0.0),
     },
 }

@@ -1,4 +1,4 @@
-"""A fit on two workers of one thread each, beside the same fit on two local threads."""
+"""A fit on two workers of one thread each is compared with one on two local threads."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -21,7 +21,7 @@ _WORK = "1,000,000, two workers"
 
 
 def compare(local: Usage, scratch: Path) -> Iterator[Row]:
-    """local: the fit of `data/project.toml` into `run`, both in this folder."""
+    """Repeat on workers the `local` fit of `data/project.toml` into `run`, in this folder."""
     fit = ["fit", scratch / "data/project.toml", "--out"]
     with running(scratch, workers=2) as processes:
         spread = spamtree(

@@ -1,4 +1,4 @@
-"""The joint-distribution test of both samplers at length, and of one that is broken on purpose.
+"""Run the joint-distribution test at length on both samplers, and on one broken on purpose.
 
     python -m benchmarks.geweke [--replicates 500]
 

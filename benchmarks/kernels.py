@@ -1,4 +1,4 @@
-"""One likelihood and one tree, in this process. Each time is the best of a few."""
+"""One likelihood and one tree are timed in this process, each as the best of a few."""
 
 import timeit
 import tracemalloc

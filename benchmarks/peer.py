@@ -1,4 +1,4 @@
-"""GPBoost on one raster, from files to a table of predictions, as a process of its own.
+"""GPBoost fits one raster and writes a table of predictions, as a process of its own.
 
 python -m benchmarks.peer RASTER POINTS OUT.csv
 """
@@ -22,7 +22,7 @@ gpboost.register_logger(logging.getLogger("gpboost"))  # or it prints into the t
 
 
 def vecchia(layer: st.Layer) -> tuple[gpboost.GPModel, Callable[[Places], Floats], Floats]:
-    """With 20 neighbours and an exponential covariance; the projection to km; and the values."""
+    """Return an exponential model with 20 neighbours, the projection to km, and the values."""
     observed, y = layer.observations()
     domain = Domain.around([observed])
 
@@ -36,7 +36,7 @@ def vecchia(layer: st.Layer) -> tuple[gpboost.GPModel, Callable[[Places], Floats
 
 
 def main(raster: str, points: str, out: str) -> None:
-    """Fitted with a linear trend."""
+    """Fit with a linear trend, and predict."""
     [layer] = st.load(raster)
     model, in_km, y = vecchia(layer)
     km, new = in_km(layer.observations()[0]), in_km(read_places(st.Source.parse(points)))

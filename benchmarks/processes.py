@@ -1,4 +1,4 @@
-"""Timing whole processes."""
+"""These functions time whole processes."""
 
 import os
 import subprocess
@@ -13,7 +13,7 @@ import psutil
 
 
 class Usage(NamedTuple):
-    """gigabytes: the peak, sampled twenty times a second. output: all that was printed."""
+    """Usage is a process's time, its peak memory (sampled twenty times a second) and its output."""
 
     seconds: float
     gigabytes: float
@@ -49,7 +49,7 @@ def spamtree(*arguments: object, **environment: str) -> Usage:
 
 
 def estimated(run: Path, seconds: float, gigabytes: float) -> str:
-    """How the estimate that is shown before a fit compares with what the fit took."""
+    """Say how the estimate that is shown before a fit compares with what the fit took."""
     from spamtree_engine import Run
     from spamtree_engine.inference.cost import estimate
 

@@ -1,4 +1,4 @@
-"""`spamtree fit` and `predict` with default settings on real prediction tasks, beside GPBoost.
+"""`spamtree fit` and `predict` are run with default settings on real tasks, beside GPBoost.
 
 `data` holds a folder for each data set, with its inputs and a test_NAME.csv of held-out values for
 each variable that is scored.

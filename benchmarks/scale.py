@@ -1,4 +1,4 @@
-"""The simulated stand-in for the paper's application, from files to files, as processes."""
+"""Simulated data like those of the paper's application are timed from files to files."""
 
 from collections.abc import Generator, Iterator
 from pathlib import Path
@@ -32,7 +32,7 @@ def million_collapsed(_: Path, scratch: Path) -> Iterator[Row]:
 
 
 def ten_million(_: Path, scratch: Path) -> Iterator[Row]:
-    """Predicted at a sample of the cells under cloud."""
+    """Fit, and predict at a sample of the cells under cloud."""
     work, run, test = "10,000,000, `quick`", scratch / "run", scratch / "test.csv"
     fit = _fit(10**7, st.Inference(), scratch)
     beside = estimated(run, *fit[:2])
@@ -53,7 +53,7 @@ def ten_million(_: Path, scratch: Path) -> Iterator[Row]:
 def _job(
     work: str, settings: st.Inference, scratch: Path, minutes: float
 ) -> Generator[Row, None, Usage]:
-    """Returns what the fit alone took."""
+    """Fit and export the maps, and return what the fit alone took."""
     run, maps = scratch / "run", scratch / "maps.tif"
     fit = _fit(10**6, settings, scratch)
     whole, cloud = fit.then(spamtree("export", run, "--out", maps)), _cloud(scratch)

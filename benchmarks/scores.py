@@ -1,4 +1,4 @@
-"""Scores of predictions against held-out values."""
+"""Predictions are scored against held-out values."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from spamtree_engine.arrays import Floats
 
 
 def score(predicted: pd.DataFrame, truth: Floats) -> dict[str, float]:
-    """predicted: the columns mean, q025, q500 and q975. The MAE is that of the median."""
+    """Score the columns mean, q025, q500 and q975. The MAE is that of the median."""
     mean, low, median, high = predicted[["mean", "q025", "q500", "q975"]].to_numpy().T
     missed = np.maximum(low - truth, truth - high).clip(0)
     return {

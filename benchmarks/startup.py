@@ -1,4 +1,4 @@
-"""What a new user waits for."""
+"""This benchmark times what a new user waits for."""
 
 from collections.abc import Iterator
 from pathlib import Path

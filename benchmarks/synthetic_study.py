@@ -1,4 +1,4 @@
-"""The paper's simulation study (section 4.1): 36 settings, several data sets each.
+"""This repeats the paper's simulation study (section 4.1): 36 settings, several data sets each.
 
     python -m benchmarks.synthetic_study [--repeats 3] [--gibbs-every 51]
 
@@ -32,7 +32,7 @@ SDS, DECAYS = (1.0, 2.0), (0.1, 1.0, 10.0)
 
 
 def oracle(simulation: Simulation, design: Synthetic, test: Ints) -> pd.DataFrame:
-    """test: positions among the cells of the first variable and then the second."""
+    """Krige with the true parameters. `test` indexes one variable's cells, then the other's."""
     table, y = design.table(), _flat(simulation.observed)
     cells = np.column_stack([axis.ravel() for axis in design.grid.centres()])
     seen = np.flatnonzero(np.isfinite(y))
@@ -57,7 +57,7 @@ def predictions(run: st.Run, design: Synthetic, cells: Ints) -> pd.DataFrame:
 
 
 def study(number: int, design: Synthetic, with_gibbs: bool) -> list[dict[str, object]]:
-    """Every method on one data set, on one thread."""
+    """Run every method on one data set, on one thread."""
     threadpool_limits(1)
     rng = np.random.default_rng(number)
     simulation = design.draw(rng)

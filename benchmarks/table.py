@@ -1,4 +1,4 @@
-"""The rows that every benchmark yields, each a measured figure beside its target."""
+"""Every benchmark yields rows, each a measured figure beside its target."""
 
 from dataclasses import dataclass
 from math import inf
@@ -8,7 +8,7 @@ HEADER = "| work | measured | target | met | beside it |\n|---|---|---|---|---|"
 
 @dataclass(frozen=True)
 class Row:
-    """least, most: the target. beside: the test score, or the peer's figure from the same run."""
+    """A row has a target from `least` to `most`, and a score or a peer's figure `beside` it."""
 
     work: str
     value: float

@@ -1,4 +1,4 @@
-"""Stations fitted alone, and beside a dense raster that has nothing to do with them."""
+"""Stations are fitted alone, and beside a dense raster that has nothing to do with them."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,7 +17,7 @@ _STATIONS = (60, 150, 400)
 
 
 def unrelated(_: Path, scratch: Path) -> Iterator[Row]:
-    """The raster is white noise, or a field from another simulation."""
+    """Compare the two fits. The raster is white noise, or a field from another simulation."""
     errors = np.array([_errors(seed, scratch / str(seed)) for seed in range(_SETS)])
     for kind, joint in zip(("noise", "field"), errors.T[1:], strict=True):
         ratios = joint / errors[:, 0]

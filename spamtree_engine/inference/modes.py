@@ -52,6 +52,7 @@ def find_modes(
         exact.monitor.plan(stage, work[number], sum(work[number + 1 :]) + later)
 
     announce(0)
+    # An observation gives a typical free value a precision of about a hundredth.
     guess = max(1.0, len(first.solver.dataset.y) / 100) * np.eye(size)
     tolerance = _ROUGH if rest else _EXACT
     tops = [_maximize(first, x, guess, tolerance, -1 - i) for i, x in enumerate(starts)]

@@ -6,7 +6,7 @@ from spamtree_engine.settings import Settings
 
 
 class Inference(Settings):
-    """How the parameters are estimated. Every method fits the same model."""
+    """These settings say how the parameters are estimated. Every method fits the same model."""
 
     method: "param.Selector[str]" = param.Selector(
         objects=["quick", "collapsed", "gibbs"],

@@ -17,7 +17,6 @@ from spamtree_engine.inference.mcmc.collapsed import CollapsedChain
 from spamtree_engine.inference.mcmc.coordinates import BoundedCoordinates
 from spamtree_engine.inference.mcmc.gibbs import GibbsChain
 from spamtree_engine.inference.mcmc.metropolis import Metropolis
-from spamtree_engine.inference.mcmc.mixture import Mixture
 from spamtree_engine.model.covariance.families import family_of
 from spamtree_engine.model.covariance.family import NOISE_FREEDOM, Guess
 from spamtree_engine.model.dataset import Dataset
@@ -112,7 +111,7 @@ def _functions(tree, family, free, coefficients, w):
 
 
 def collapsed_sampler(*, swaps):
-    """With a fixed mixture that is deliberately off the posterior.
+    """With a fixed kernel that is deliberately off the posterior.
 
     The surrogate is the prior, from which the auxiliary chains can start in equilibrium.
     """
@@ -122,12 +121,11 @@ def collapsed_sampler(*, swaps):
         family, size = density.family, len(free)
         slope, correlation = np.full(family.processes, 3.0), (np.eye(family.processes) + 1) / 2
         centre = family.start(Guess(slope, correlation, np.ones(family.outcomes), (0.5, 1.0)))
-        coordinates, tilt = BoundedCoordinates(family, centre), 0.2 * np.cos(np.arange(size))
-        centres = coordinates.from_free(np.array([centre + tilt, centre - tilt]))
-        shapes = np.multiply.outer([0.3, 0.8], np.eye(size) + 0.2)
+        coordinates = BoundedCoordinates(family, centre)
+        around = centre + 0.7 * np.random.default_rng(0).normal(size=(3 * size, size))
         shared = SimpleNamespace(
             density=density,
-            kernel=Metropolis(coordinates, Mixture(np.array([0.3, 0.7]), centres, shapes)),
+            kernel=Metropolis(coordinates, around),
             surrogate=SimpleNamespace(log_density=family.log_prior) if swaps else None,
             steps=1,
         )

@@ -21,20 +21,20 @@ from spamtree_engine.inference.log_posterior import Evaluation, LogPosterior
 from spamtree_engine.inference.mcmc.chains import State, sample
 from spamtree_engine.inference.mcmc.coordinates import BoundedCoordinates
 from spamtree_engine.inference.mcmc.metropolis import Metropolis
-from spamtree_engine.inference.mcmc.mixture import Mixture
 from spamtree_engine.inference.modes import Mode, find_modes
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.inference.surrogate import Accelerator, Surrogate
 
-_AUXILIARY = 32  # chains for each exact one, so that NumPy's overhead is a small part of a step
+_AUXILIARY = 64  # chains for each exact one, so that NumPy's overhead is a small part of a step
+_SETTLING = 2  # steps for each parameter, after which the kernel has nearly forgotten its start
 _DIRECT = 0.1  # the share of steps that ignore the surrogate, for wherever it is wrong
-_POOR = 0.5  # the acceptance rate of swaps below which a round ends with more gradients
-_MOST_POINTS = 2000  # or equations, to which a mixture or a surrogate is fitted
-_STEPS_PER_DRAW = 2.5  # of the kernel, for each parameter, between nearly independent states
+_POOR = 0.7  # the acceptance rate of swaps below which a round ends with more gradients
+_MOST_POINTS = 2000  # values, and as many entries of gradients, to which a surrogate is fitted
+_MOST_VISITS = 500  # the latest states of a chain's auxiliary ones, to which the kernel is fitted
 # Before each swap the auxiliary chains take a step for so many of a likelihood's operations for
 # each parameter, which takes about a third of the likelihood's time.
-_FLOPS_PER_STEP = 5e6
+_FLOPS_PER_STEP = 1e7
 
 
 def collapsed(
@@ -63,17 +63,15 @@ class Sampler:
         modes: list[Mode],
         settings: Inference,
     ) -> None:
-        self._rng, *streams = np.random.default_rng(settings.seed).spawn(1 + settings.chains)
+        shared, *streams = np.random.default_rng(settings.seed).spawn(1 + settings.chains)
         self.density, self._accelerator, self._gradients = density, accelerator, [modes[0].best]
         self._coordinates = BoundedCoordinates(density.family, modes[0].best.free)
         self._size = size = len(modes[0].best.free)
-        self.steps = int(np.clip(density.flops / _FLOPS_PER_STEP / size, 1 + size / 5, 2 * size))
+        self.steps = int(np.clip(density.flops / _FLOPS_PER_STEP / size, 1 + size // 20, size))
         self.surrogate: Surrogate | None = None
 
         count = 2 * _AUXILIARY + 10 * size  # enough to start the chains, and for a covariance
-        draws = [
-            m.laplace.draw(count, (m.surrogate or density).log_density, self._rng) for m in modes
-        ]
+        draws = [m.laplace.draw(count, (m.surrogate or density).log_density, shared) for m in modes]
         initial = self._coordinates.to_free(self._coordinates.from_free(np.vstack(draws)))
         self._initial = initial[np.isfinite(initial[:, 0])]
         self.chains = [
@@ -94,8 +92,9 @@ class Sampler:
             self._fit_kernel()
             return
         poor = np.mean([swap for chain in self.chains for swap in chain.swaps]) < _POOR
-        states = [x.copy() for chain in self.chains for x in (chain.free, *chain.auxiliary[:2])]
-        self._fit_surrogate(states[: plan.ROUND_GRADIENTS] if poor else [])
+        # A chain sticks where the surrogate is too low, so its own state always gets a gradient.
+        states = [x.copy() for c in self.chains for x in (c.free, *c.auxiliary[: 2 * poor])]
+        self._fit_surrogate(states[: plan.ROUND_GRADIENTS])
 
     def _fit_surrogate(self, places: Iterable[Floats]) -> None:
         """Add the gradients at these places, and let the auxiliary chains settle on the result."""
@@ -109,19 +108,14 @@ class Sampler:
         self.surrogate = self._accelerator(gradients + values, for_sampling=True)
         for chain in self.chains:
             chain.values = self.surrogate.log_density(chain.auxiliary)
-            for _ in range(self._size):
+            for _ in range(max(self._size // 2, _SETTLING * self._size // self.steps)):
                 chain.advance_auxiliary(self.surrogate)
         self._fit_kernel()
 
     def _fit_kernel(self) -> None:
-        """Fit the mixture to the later states, and to the draws that the chains began from."""
+        """Fit the kernel to the later states, and to the draws that the chains began from."""
         later = (x for chain in self.chains for x in chain.visited[len(chain.visited) // 3 :])
-        free = np.vstack([self._initial, *later])
-        worth = len(free) * (self.steps if self.surrogate else 1) / (_STEPS_PER_DRAW * self._size)
-        x = self._coordinates.from_free(self._rng.permutation(free)[:_MOST_POINTS])
-        self.kernel = Metropolis(
-            self._coordinates, Mixture.fit(x, min(worth, len(x) / 3), self._rng)
-        )
+        self.kernel = Metropolis(self._coordinates, np.vstack([self._initial, *later]))
 
 
 class CollapsedChain:
@@ -162,7 +156,7 @@ class CollapsedChain:
     def advance_auxiliary(self, surrogate: Surrogate) -> None:
         kernel, steps = self._sampler.kernel, self._sampler.steps
         kernel.run(surrogate.log_density, self.auxiliary, self.values, steps, self._rng)
-        self.visited = [*self.visited[-_MOST_POINTS // 4 :], self.auxiliary.copy()]
+        self.visited = [*self.visited[-_MOST_VISITS:], self.auxiliary.copy()]
         self._sampler.density.monitor.advance(0.0)  # so that the fit can be stopped here
 
     def _swap(self, surrogate: Surrogate, free: Floats, value: Floats) -> tuple[Floats, Floats]:

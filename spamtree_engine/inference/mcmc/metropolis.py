@@ -1,25 +1,36 @@
-"""This Metropolis-Hastings kernel needs only a log density, and moves many chains at once."""
+"""This Metropolis-Hastings kernel needs only a log density, and moves many chains at once.
+
+Its proposals are reversible under a Student's t with the posterior's mean and covariance. Given the
+standard scores z of a state, it draws the t's latent scale s, which leaves a Gaussian. Along some
+of the axes it then takes a preconditioned Crank-Nicolson step of length h,
+
+    z′ = √(1 − h²)·z + h·√s·ε,      ε ~ N(0, I),
+
+(Cotter, Roberts, Stuart and White, 2013) and accepts with probability min(1, p′t / pt′).
+"""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.inference.mcmc.coordinates import BoundedCoordinates
-from spamtree_engine.inference.mcmc.mixture import Mixture
 
+_FREEDOM = 6.0  # tails heavier than the posterior's, or a chain would stick in those
 # Each proposal draws its length, and the usual number of axes that it moves. So some are bold
-# where the mixture is right, and some are still accepted where it is wrong.
-_LENGTHS = np.array([1.0, 1.0, 0.6, 0.3])
+# where the t is right, and some are still accepted where it is wrong.
+_LENGTHS = np.array([1.0, 1.0, 1.0, 0.5])
 _AXES = np.array([2, 4, 8, 16, 32])
 
 
-class Metropolis(NamedTuple):
-    """The kernel proposes from a mixture in bounded coordinates."""
+class Metropolis:
+    """The kernel takes its mean and covariance from (n, d) free values, in bounded coordinates."""
 
-    coordinates: BoundedCoordinates
-    mixture: Mixture
+    def __init__(self, coordinates: BoundedCoordinates, free: Floats) -> None:
+        x = coordinates.from_free(free)
+        variances, self._axes = np.linalg.eigh(np.cov(x.T))
+        self._sds = np.sqrt(variances.clip(1e-14 * variances.max()))
+        self._coordinates, self._mean = coordinates, x.mean(axis=0)
 
     def run(
         self,
@@ -30,15 +41,19 @@ class Metropolis(NamedTuple):
         rng: np.random.Generator,
     ) -> None:
         """Advance chains in place. free: (n, d), in bounds. values: (n,), the log density there."""
-        coordinates, (count, size) = self.coordinates, free.shape
-        x, axes = coordinates.from_free(free), rng.choice(_AXES, (steps, count, 1))
-        moving = rng.uniform(0, size, (steps, count, size)) < axes
-        for lengths in moving * rng.choice(_LENGTHS, (steps, count, 1)):
-            new_x, log_ratio = self.mixture.propose(x, lengths, rng)
-            new_free, new_values = coordinates.to_free(new_x), np.full(count, -np.inf)
-            if (inside := np.isfinite(new_free[:, 0]) & lengths.any(axis=1)).any():
+        coordinates, (count, size) = self._coordinates, free.shape
+        z = (coordinates.from_free(free) - self._mean) @ self._axes / self._sds
+        moving = rng.uniform(0, size, (steps, count, size)) < rng.choice(_AXES, (steps, count, 1))
+        for h in moving * rng.choice(_LENGTHS, (steps, count, 1)):
+            spread = _FREEDOM + (z**2).sum(axis=1)
+            latent = np.sqrt(spread / rng.chisquare(_FREEDOM + size, count))[:, None]
+            new_z = np.sqrt(1 - h**2) * z + h * latent * rng.standard_normal(z.shape)
+            new_free = coordinates.to_free(self._mean + (new_z * self._sds) @ self._axes.T)
+            new_values = np.full(count, -np.inf)
+            if (inside := np.isfinite(new_free[:, 0]) & h.any(axis=1)).any():
                 new_values[inside] = log_density(new_free[inside])
+            log_ratio = (_FREEDOM + size) / 2 * np.log((_FREEDOM + (new_z**2).sum(axis=1)) / spread)
             log_ratio += coordinates.log_jacobian(new_free) - coordinates.log_jacobian(free)
             accepted = new_values + log_ratio > values - rng.exponential(size=count)
-            for old, new in (x, new_x), (free, new_free), (values, new_values):
+            for old, new in (z, new_z), (free, new_free), (values, new_values):
                 old[accepted] = new[accepted]

@@ -25,6 +25,7 @@ from spamtree_engine.inference.whittle.spectrum import Spectrum
 _PERIODOGRAM_SD, _MODES_SD, _LINEAR_SD, _QUADRATIC_SD = 0.4, 0.5, 0.5, 2.0
 _MISFIT = 0.1  # what no weights can explain, of a value or of a gradient in standard scores
 _ROUNDING = 1e-3  # the error of an exact evaluation, in log density
+_THIN_RIDGE = 0.02  # a posterior sd, below which a ridge's curvature matters
 _SATURATION = 10.0  # standard scores, beyond which the polynomial levels off
 
 
@@ -41,7 +42,11 @@ class WhittleSurrogate:
         self._origin, size = spectrum.factors(self._centre[None])[0], len(self._centre)
         self._level = best - float(self._log_prior(self._centre))
         slopes, root = self._information(self._centre)
-        self._to_scores = np.linalg.solve(root, np.c_[slopes.T, np.eye(size)]).T
+        # The posterior of many data is a thin, curved ridge. Standard scores that are worked out
+        # from the spectrum stay small along it, where linear ones would not.
+        self._is_curved = root.diagonal().max() > 1 / _THIN_RIDGE
+        through_spectrum = np.linalg.solve(root, np.c_[slopes.T, np.eye(size)]).T
+        self._to_scores = through_spectrum if self._is_curved else root
         self._pairs = np.tril_indices(size)
 
         chance = 2 / modes[spectrum.lower[0]].clip(1.0).ravel()
@@ -113,8 +118,9 @@ class WhittleSurrogate:
         products[:, rows == columns] -= modes
         parts = [-modes * divergence, products / 2]
         if self._for_sampling:
-            # Scores that go through the spectrum stay small along a curved ridge of the posterior.
-            offsets = np.c_[self._spectrum.residuals(factors, self._origin), free - self._centre]
+            offsets = free - self._centre
+            if self._is_curved:
+                offsets = np.c_[self._spectrum.residuals(factors, self._origin), offsets]
             z = _SATURATION * np.tanh(offsets @ self._to_scores / _SATURATION)
             parts += [np.ones(len(z)), z, z[:, self._pairs[0]] * z[:, self._pairs[1]]]
         return np.hstack([part.reshape(len(free), -1) for part in parts])

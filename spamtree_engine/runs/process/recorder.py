@@ -20,7 +20,7 @@ _COMPILING = "Compiling, which only the first fit after installing needs"
 
 
 class Recorder(Monitor):
-    """It keeps a run's record up to date, and raises KeyboardInterrupt when asked to stop."""
+    """A recorder keeps a run's record up to date, and raises KeyboardInterrupt to stop its fit."""
 
     def __init__(
         self, folder: Folder, record: Record, on_progress: Callable[[Progress], None] | None
