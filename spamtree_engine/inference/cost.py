@@ -30,7 +30,7 @@ _SHARE_OF_DGEMM = 0.28  # between processors, and with threads that share a core
 _UNSHARED_FLOPS = 2e8  # of a likelihood that gains half of what more threads could give
 # Seconds in Python: to start, to read an observation and place it in a tree, for any likelihood,
 # and, for each pair of parameters, in the search by a surrogate and in a sampler's step.
-_START, _PER_OBSERVATION, _CALL, _SEARCH, _STEP = 3.5, 4e-6, 1e-3, 2e-3, 3e-5
+_START, _PER_OBSERVATION, _CALL, _SEARCH, _STEP = 3.5, 4e-6, 1e-3, 2e-3, 2e-5
 _LIBRARIES_GB = 0.3
 
 

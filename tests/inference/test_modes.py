@@ -93,3 +93,7 @@ def test_quick_is_close_to_mcmc_where_the_data_are_informative():
         one, other = (fit.draws[..., fit.names.index(name)] for fit in (quick, mcmc))
         assert abs(np.median(one) - np.median(other)) < 0.6 * other.std()
         assert one.std() == pytest.approx(other.std(), rel=0.4)
+    # Far from the mode: 0.32 is the median of a run ten times as long. Auxiliary chains that begin
+    # too narrow give 0.14, and pass for converged.
+    ranges = mcmc.draws[..., mcmc.names.index("own_range[rain]")]
+    assert (ranges < 0.32).mean() == pytest.approx(0.5, abs=0.13)

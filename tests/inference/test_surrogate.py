@@ -82,7 +82,7 @@ def test_swaps_give_the_posterior_even_from_a_wrong_surrogate(small, plain, wron
 
 def test_that_surrogate_alone_would_be_caught(monkeypatch, small, plain, wrong_surrogate):
     def always(chain, surrogate, free, value):
-        chain.advance_auxiliary(surrogate)
+        chain.advance_auxiliary(surrogate.log_density)
         chain.swaps.append(True)
         offer = chain._rng.choice(chain.auxiliary, 1)
         return offer, chain._evaluate(offer)

@@ -11,7 +11,7 @@ independent draw. Between rounds, the surrogate and the kernel are fitted again.
 """
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -28,6 +28,9 @@ from spamtree_engine.inference.surrogate import Accelerator, Surrogate
 
 _AUXILIARY = 64  # chains for each exact one, so that NumPy's overhead is a small part of a step
 _SETTLING = 2  # steps for each parameter, after which the kernel has nearly forgotten its start
+# Powers of the surrogate in the warm-up. A kernel that is fitted to its own states contracts fast
+# and expands slowly, so the auxiliary chains must begin wider than the posterior.
+_ANNEALING = (0.4, 0.4, 0.65, 1.0, 1.0)
 _DIRECT = 0.1  # the share of steps that ignore the surrogate, for wherever it is wrong
 _POOR = 0.7  # the acceptance rate of swaps below which a round ends with more gradients
 _MOST_POINTS = 2000  # values, and as many entries of gradients, to which a surrogate is fitted
@@ -67,7 +70,7 @@ class Sampler:
         self.density, self._accelerator, self._gradients = density, accelerator, [modes[0].best]
         self._coordinates = BoundedCoordinates(density.family, modes[0].best.free)
         self._size = size = len(modes[0].best.free)
-        self.steps = int(np.clip(density.flops / _FLOPS_PER_STEP / size, 1 + size // 20, size))
+        self.steps = int(np.clip(density.flops / _FLOPS_PER_STEP / size, 1 + size // 10, size))
         self.surrogate: Surrogate | None = None
 
         count = 2 * _AUXILIARY + 10 * size  # enough to start the chains, and for a covariance
@@ -82,7 +85,7 @@ class Sampler:
         if accelerator:
             for _ in range(plan.WARM_UP_ROUNDS):
                 states = np.hstack([chain.auxiliary for chain in self.chains]).reshape(-1, size)
-                self._fit_surrogate(states[: min(size, plan.ROUND_GRADIENTS)])
+                self._fit_surrogate(states[: min(size, plan.ROUND_GRADIENTS)], _ANNEALING)
             for chain in self.chains:
                 chain.move_to(chain.auxiliary[-1].copy())
 
@@ -96,7 +99,7 @@ class Sampler:
         states = [x.copy() for c in self.chains for x in (c.free, *c.auxiliary[: 2 * poor])]
         self._fit_surrogate(states[: plan.ROUND_GRADIENTS])
 
-    def _fit_surrogate(self, places: Iterable[Floats]) -> None:
+    def _fit_surrogate(self, places: Iterable[Floats], powers: Sequence[float] = (1.0,)) -> None:
         """Add the gradients at these places, and let the auxiliary chains settle on the result."""
         assert self._accelerator is not None
         found = (Evaluation(free, *self.density.with_gradient(free)) for free in places)
@@ -106,10 +109,20 @@ class Sampler:
         ]
         gradients = self._gradients[-_MOST_POINTS // self._size :]
         self.surrogate = self._accelerator(gradients + values, for_sampling=True)
+        for power in powers:
+            self._settle(self.surrogate, power, forget=len(powers) > 1)
+
+    def _settle(self, surrogate: Surrogate, power: float, *, forget: bool) -> None:
+        """Run the auxiliary chains on the surrogate to this power, and fit the kernel to them."""
+
+        def tempered(free: Floats) -> Floats:
+            return power * surrogate.log_density(free)
+
         for chain in self.chains:
-            chain.values = self.surrogate.log_density(chain.auxiliary)
-            for _ in range(max(self._size // 2, _SETTLING * self._size // self.steps)):
-                chain.advance_auxiliary(self.surrogate)
+            chain.values = tempered(chain.auxiliary)
+            chain.visited = [] if forget else chain.visited
+            for _ in range(_SETTLING * self._size // self.steps):
+                chain.advance_auxiliary(tempered)
         self._fit_kernel()
 
     def _fit_kernel(self) -> None:
@@ -153,15 +166,15 @@ class CollapsedChain:
             return self.step()
         return State(self.free, self._marginal.draw_coefficients(rng), float(self._value))
 
-    def advance_auxiliary(self, surrogate: Surrogate) -> None:
+    def advance_auxiliary(self, log_density: Callable[[Floats], Floats]) -> None:
         kernel, steps = self._sampler.kernel, self._sampler.steps
-        kernel.run(surrogate.log_density, self.auxiliary, self.values, steps, self._rng)
+        kernel.run(log_density, self.auxiliary, self.values, steps, self._rng)
         self.visited = [*self.visited[-_MOST_VISITS:], self.auxiliary.copy()]
         self._sampler.density.monitor.advance(0.0)  # so that the fit can be stopped here
 
     def _swap(self, surrogate: Surrogate, free: Floats, value: Floats) -> tuple[Floats, Floats]:
         """Offer (1, d) free values to the next auxiliary chain, and return what this one keeps."""
-        self.advance_auxiliary(surrogate)
+        self.advance_auxiliary(surrogate.log_density)
         self._turn = turn = (self._turn + 1) % len(self.auxiliary)
         offer, own = self.auxiliary[[turn]], surrogate.log_density(free)[0]
         exact = self._evaluate(offer)

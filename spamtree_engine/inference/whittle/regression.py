@@ -44,7 +44,7 @@ class WhittleSurrogate:
         slopes, root = self._information(self._centre)
         # The posterior of many data is a thin, curved ridge. Standard scores that are worked out
         # from the spectrum stay small along it, where linear ones would not.
-        self._is_curved = root.diagonal().max() > 1 / _THIN_RIDGE
+        self._is_curved = np.linalg.norm(root, 2) > 1 / _THIN_RIDGE
         through_spectrum = np.linalg.solve(root, np.c_[slopes.T, np.eye(size)]).T
         self._to_scores = through_spectrum if self._is_curved else root
         self._pairs = np.tril_indices(size)
