@@ -1,8 +1,8 @@
 """The optimiser is a trust-region method with damped BFGS updates.
 
 Each step maximises the model g·s − sᵀBs/2 within |s| ≤ radius (Nocedal and Wright, *Numerical
-Optimization*, algorithm 4.1), and B follows SciPy's BFGS update with Powell's damping. SciPy's own
-minimisers search along lines, and need a third more gradients on these posteriors.
+Optimization*, algorithm 4.1), and B follows SciPy's BFGS update with Powell's damping. SciPy's
+BFGS, L-BFGS-B and SLSQP search along lines, and need 20 to 40% more gradients here.
 """
 
 from collections.abc import Callable
