@@ -95,7 +95,7 @@ def test_a_proxy_that_was_not_named_is_refused_with_the_option_to_give(dashboard
 
         page = dashboard.open(f"http://{origin}{PREFIX}/")
         expect(notice(page)).to_contain_text(f"Start it with “--allow-origin {origin}”")
-        with page.expect_response(lambda response: response.status == 502):
+        with page.expect_response(lambda r: r.status == 502 and r.url.endswith("/metadata")):
             dashboard.stop()
         dashboard.serve("spamtree", "--allow-websocket-origin", origin)
         expect(page.get_by_label("Password")).to_be_visible()

@@ -63,9 +63,10 @@ def checking(field: Any) -> Iterator[None]:
 
 
 def write(field: pmui.TextInput | pmui.TextAreaInput, text: str) -> None:
-    """Put text in a field, in place of whatever was typed there."""
+    """Put text in a field. Its own text is not sent back, since more may have been typed since."""
     complain(field, "")
-    field.param.update(value=text, value_input=text)
+    if field.value != text:
+        field.param.update(value=text, value_input=text)
 
 
 def linked(widget: Any, settings: Settings, name: str) -> Any:
