@@ -1,5 +1,6 @@
 """These notes tell a reader of predictions what to beware of."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Self
@@ -11,6 +12,9 @@ from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.observed import Locations
 from spamtree_engine.model.outcome import Outcome
 from spamtree_engine.prediction.statistics import Statistic
+
+# Temperature scales whose zero is no bound.
+_DEGREES = re.compile(r"(°|deg(rees?)?)[_ ]?[CF]|celsius|fahrenheit|℃|℉", re.IGNORECASE)
 
 
 def covariate_remarks(dataset: Dataset, at: Locations) -> Counter[str]:
@@ -36,11 +40,12 @@ class NegativeTally:
 
     def __init__(self, outcome: Outcome) -> None:
         self._outcome = outcome
+        self._may_be_bounded = outcome.least >= 0 and not _DEGREES.match(outcome.units)
         self._tallies: dict[Statistic, tuple[int, int, float]] = {}
 
     def add(self, statistics: Mapping[Statistic, Floats]) -> Self:
         for statistic, values in statistics.items():
-            if statistic.kind in ("mean", "quantile") and self._outcome.least >= 0:
+            if statistic.kind in ("mean", "quantile") and self._may_be_bounded:
                 below, known, least = self._tallies.get(statistic, (0, 0, 0.0))
                 self._tallies[statistic] = (
                     below + int((values < 0).sum()),
