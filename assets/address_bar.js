@@ -1,7 +1,7 @@
 // The browser's half of spamtree_app.views.shared.browser.AddressBar.
 const MONTH = 30 * 24 * 3600
 
-export function render({model}) {
+export function render({model, view}) {
   const follow = (name, apply) => {
     model.on(name, () => apply(model[name]))
     apply(model[name])
@@ -32,5 +32,20 @@ export function render({model}) {
     const within = (selector) => event.composedPath().some((node) => node.matches?.(selector))
     if (event.detail > 1 && within("button") && !within(".repeats")) event.stopPropagation()
   }, true)
-  model.send_msg("rendered")
+  settleBeforeEachPatch(view).finally(() => model.send_msg("rendered"))
+}
+
+// A moment after it has drawn a value, a Material widget writes that value back to its model. If
+// the server has sent a newer one within that moment, the older would win, here and on the server.
+// React makes all such writes before it draws anything else, so this has it draw nothing first.
+async function settleBeforeEachPatch(view) {
+  const modules = await Promise.all(view._module_cache.values())
+  const {createRoot, react_dom} = modules.find((module) => module?.default?.react_dom).default
+  const unseen = createRoot(document.createElement("div"))
+  const page = view.model.document
+  const apply = page.apply_json_patch.bind(page)
+  page.apply_json_patch = (...patch) => {
+    react_dom.flushSync(() => unseen.render(null))
+    apply(...patch)
+  }
 }

@@ -21,6 +21,7 @@ from spamtree_app.storage.folders import ASSETS
 from spamtree_app.views.shared import (
     browser,  # noqa: F401
     forms,  # noqa: F401
+    item_list,  # noqa: F401
     parts,
     swipe,  # noqa: F401
     transfer,  # noqa: F401

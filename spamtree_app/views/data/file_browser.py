@@ -10,6 +10,7 @@ import panel_material_ui as pmui
 from spamtree_app.state.status import Status
 from spamtree_app.storage import folders
 from spamtree_app.views.shared.feedback import Feedback
+from spamtree_app.views.shared.item_list import Item, ItemList
 from spamtree_app.views.shared.parts import WIDE, column, markup, row, tag
 
 _MOST = 500  # entries to list; a filter finds the rest
@@ -24,7 +25,7 @@ class FileBrowser(pn.viewable.Viewer):
         self._where = markup()
         self._filter = pmui.TextInput(label="Filter by name", size="small", **WIDE)
         self._filter.param.watch(self._list, "value_input")
-        self._menu = pmui.MenuList(highlight=False, on_click=self._pick, **WIDE)
+        self._menu = ItemList(self._pick)
         self._open = pmui.Button(label="Open", on_click=self._finish, margin=0)
         cancel = pmui.Button(label="Cancel", variant="text", on_click=self._close, margin=0)
         entries = column(self._menu, kind="entries", height=360)
@@ -54,13 +55,8 @@ class FileBrowser(pn.viewable.Viewer):
             paths = [p for p in folders.listing(self._folder) if wanted in p.name.casefold()]
         items = [self._item(path) for path in paths[:_MOST]]
         if self._folder != folders.data_folder():
-            up = {
-                "label": "Up one folder",
-                "icon": "arrow_upward",
-                "file": str(self._folder.parent),
-            }
-            items.insert(0, up)
-        self._menu.items = items
+            items.insert(0, Item(str(self._folder.parent), "Up one folder", icon="arrow_upward"))
+        self._menu.display(items)
         more = f" (the first {_MOST} of {len(paths):,})" if len(paths) > _MOST else ""
         below = self._folder.relative_to(folders.data_folder()).parts
         where = " › ".join(["Data folder", *below])
@@ -70,16 +66,12 @@ class FileBrowser(pn.viewable.Viewer):
             disabled=not count, label=f"Open {count} files" if count > 1 else "Open"
         )
 
-    def _item(self, path: Path) -> dict[str, str]:
+    def _item(self, path: Path) -> Item:
         box = "check_box" if path in self._chosen else "check_box_outline_blank"
-        return {
-            "label": path.name,
-            "icon": "folder" if _is_folder(path) else box,
-            "file": str(path),
-        }
+        return Item(str(path), path.name, icon="folder" if _is_folder(path) else box)
 
-    def _pick(self, item: dict[str, str]) -> None:
-        path = Path(item["file"])
+    def _pick(self, key: str) -> None:
+        path = Path(key)
         if _is_folder(path):
             self._folder = path
             self._filter.param.update(value="", value_input="")

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import panel as pn
-import panel_material_ui as pmui
 
 from spamtree_app.plots.map_view import PANELS, MapView
 from spamtree_app.publishing.presentation import Presentation
@@ -13,6 +12,7 @@ from spamtree_app.publishing.words import worded
 from spamtree_app.state.studio import Studio
 from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.feedback import Feedback
+from spamtree_app.views.shared.item_list import Action, Item, ItemList
 from spamtree_engine import InputError
 
 # The label, icon and effect of each button on a slide in a list.
@@ -40,11 +40,11 @@ class Slides(pn.viewable.Viewer):
         self._original: MapView | None = None  # the slide as it was when it was chosen
         self._set_aside: MapView | None = None
         self._feedback = Feedback(studio.status)
-        self._talk = pmui.MenuList(on_click=self._choose, dense=True, **parts.WIDE)
-        self._removed = pmui.MenuList(dense=True, highlight=False, **parts.WIDE)
-        for menu in (self._talk, self._removed):
-            for action in _ACTIONS:
-                menu.on_action(action, partial(self._act, action))
+        actions = {
+            name: Action(label, icon, partial(self._act, change))
+            for name, (label, icon, change) in _ACTIONS.items()
+        }
+        self._talk, self._removed = ItemList(self._choose, actions), ItemList(actions=actions)
         self._bin = parts.fold("Removed slides", self._removed)
         self._hint = parts.markup()
         self._update = parts.button("Update", self._revise, icon="check", variant="contained")
@@ -106,10 +106,10 @@ class Slides(pn.viewable.Viewer):
     def _has_own_area(self, view: MapView) -> bool:
         return self._presentation.region_of(view) != self._presentation.region
 
-    def _choose(self, item: dict[str, Any]) -> None:
+    def _choose(self, identifier: str) -> None:
         with self._feedback.reporting():
             self._results.reread()
-            if slide := self._presentation.find(item["slide"]):
+            if slide := self._presentation.find(identifier):
                 self._show(slide)
 
     def _show(self, slide: MapView) -> None:
@@ -155,9 +155,9 @@ class Slides(pn.viewable.Viewer):
                     " whichever you do not want."
                 )
 
-    def _act(self, action: str, item: dict[str, Any]) -> None:
+    def _act(self, change: Callable[[Presentation, str], None], identifier: str) -> None:
         with self._feedback.reporting(), self._results.editing() as talk:
-            _ACTIONS[action][2](talk, item["slide"])
+            change(talk, identifier)
 
     def _list(self, *_: Any) -> None:
         if self._results.report is None:
@@ -172,8 +172,9 @@ class Slides(pn.viewable.Viewer):
             for i, slide in enumerate(slides)
         ]
         removed = [self._item(x, "", ["restore", "delete"]) for x in talk.views if x not in slides]
-        self._talk.param.update(items=items, active=position, visible=bool(slides))
-        self._removed.items, self._bin.visible = removed, bool(removed)
+        self._talk.display(items)
+        self._removed.display(removed)
+        self._talk.visible, self._bin.visible = bool(slides), bool(removed)
         number = "–" if position is None else position + 1
         self._update.param.update(
             label=f"Update slide {number}", visible=bool(current) and view != self._original
@@ -186,17 +187,14 @@ class Slides(pn.viewable.Viewer):
         address = "The page's address reopens the view that is shown."
         self._hint.object = parts.tag("p", f"{advice} {address}", "hint")
 
-    def _item(self, slide: MapView, prefix: str, actions: list[str]) -> dict[str, Any]:
+    def _item(self, slide: MapView, prefix: str, actions: list[str]) -> Item:
         assert self._results.report is not None
         about = [_PANEL_NAMES[panel] for panel in slide.panels]
         about += ["zoomed in"] * bool(slide.zoom) + ["its own area"] * self._has_own_area(slide)
-        return {
-            "label": prefix + worded(slide, self._results.report.run).title,
-            "secondary": " · ".join(about),
-            "icon": None,
-            "slide": slide.slide,
-            "actions": [
-                {"label": _ACTIONS[x][0], "icon": _ACTIONS[x][1], "inline": True, "action": x}
-                for x in actions * (not self._studio.read_only)
-            ],
-        }
+        return Item(
+            key=slide.slide,
+            label=prefix + worded(slide, self._results.report.run).title,
+            secondary=" · ".join(about),
+            actions=actions * (not self._studio.read_only),
+            is_current=slide is self._presentation.find(self._view.slide),
+        )

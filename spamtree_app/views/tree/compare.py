@@ -15,13 +15,13 @@ from spamtree_app.state.status import explain
 from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.feedback import Feedback
 from spamtree_app.views.shared.forms import number, write
+from spamtree_app.views.shared.item_list import Action, Item, ItemList
 from spamtree_app.views.shared.live_chart import LiveChart
 from spamtree_app.views.tree.mode import Mode
 from spamtree_app.views.tree.scorecard import loss
 from spamtree_engine import InputError, TreeDesign
 from spamtree_engine.frontend import Tree, TreeScore, TreeScorer, search
 
-_REMOVE = [{"label": "Remove this design", "icon": "close", "inline": True, "action": "remove"}]
 _KEYS = {"The design in hand": style.CHOSEN, "Kept": style.ACCENT, "Tried": style.MUTED}
 
 
@@ -40,8 +40,8 @@ class Compare(Mode):
         )
         self._suggest = parts.button("Suggest a design", self._search, sizing_mode=None)
         self._chart, self._verdict = LiveChart(), parts.markup()
-        self._list = pmui.MenuList(on_click=self._adopt, highlight=False, dense=True, **parts.WIDE)
-        self._list.on_action("remove", self._remove)  # type: ignore[arg-type]
+        remove = Action("Remove this design", "close", self._remove)
+        self._list = ItemList(self._adopt, {"remove": remove})
         keep = parts.button("Keep this design", self._keep, icon="push_pin", sizing_mode=None)
         key = "".join(parts.swatch(*pair) for pair in _KEYS.items())
         self.layout[:] = [
@@ -63,7 +63,8 @@ class Compare(Mode):
 
     async def draw(self, tree: Tree) -> None:
         if tree.dataset is not self._dataset:  # nothing that is shown holds for these data
-            self._dataset, self._list.items = tree.dataset, []
+            self._dataset = tree.dataset
+            self._list.display([])
             self._chart.__panel__().visible = False
             write(self._budget, "")
         scores, items = {}, []
@@ -75,14 +76,15 @@ class Compare(Mode):
                     if (score := await self.designer.score(design, self._scoring)) is None:
                         return
                 except InputError as error:
-                    items.append(_item(name, "does not suit these data", explain(error)))
+                    items.append(_item(name, design, "does not suit these data", explain(error)))
                 else:
                     scores[name] = score
                     figures = f"divergence {loss(score.loss)}, about {roughly(score.cost.seconds)}"
-                    items.append(_item(name, figures, _described(score.design)))
+                    items.append(_item(name, design, figures, _described(score.design)))
             tried = self._tried.get(await self.designer.judge(), [])
         self._chart.display(tradeoff_plot(current, scores, tried))
-        self._chart.__panel__().visible, self._list.items = True, items
+        self._chart.__panel__().visible = True
+        self._list.display(items)
         if not self._budget.value:
             write(self._budget, f"{math.ceil(2 * current.cost.seconds)}")
         self._verdict.object = parts.tag("p", self._words(tried))
@@ -109,11 +111,14 @@ class Compare(Mode):
         with self._feedback.reporting():
             self.designer.keep(self.studio.design)
 
-    def _adopt(self, item: dict[str, Any]) -> None:
-        self.studio.design = self.studio.kept[item["letter"]].replace()
+    def _adopt(self, key: str) -> None:
+        for name, design in self.studio.kept.items():
+            if _key(name, design) == key:
+                self.studio.design = design.replace()
 
-    def _remove(self, item: dict[str, Any]) -> None:
-        self.studio.kept = {k: kept for k, kept in self.studio.kept.items() if k != item["letter"]}
+    def _remove(self, key: str) -> None:
+        kept = self.studio.kept.items()
+        self.studio.kept = {name: design for name, design in kept if _key(name, design) != key}
 
     async def _search(self, _: Any) -> None:
         studio = self.studio
@@ -143,9 +148,13 @@ class Compare(Mode):
             raise InputError("The time for the fit must be a number of seconds.") from None
 
 
-def _item(name: str, label: str, secondary: str) -> dict[str, Any]:
-    words = {"label": f"{name}: {label}", "secondary": secondary}
-    return words | {"icon": None, "letter": name, "actions": _REMOVE}
+def _item(name: str, design: TreeDesign, label: str, secondary: str) -> Item:
+    return Item(_key(name, design), f"{name}: {label}", secondary, actions=["remove"])
+
+
+def _key(name: str, design: TreeDesign) -> str:
+    """Identify a kept design. Its letter is not enough, since a removed one's is given anew."""
+    return f"{name} {design.to_dict()}"
 
 
 def _described(design: TreeDesign) -> str:
