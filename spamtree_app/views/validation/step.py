@@ -26,6 +26,7 @@ from spamtree_app.views.validation.sheet import models_of, sheet
 from spamtree_engine.frontend import write_table
 
 _SCORES, _RESIDUALS, _DATA = _MODES = ["Scores", "Residuals", "Data"]
+_IDLE_PAUSE = 2  # seconds between looks for a validation that another page has begun
 
 
 class ValidationStep(ResultStep):
@@ -190,6 +191,8 @@ class ValidationStep(ResultStep):
                     self._variable.value if self._variable.value in scored else scored[0]
                 )
                 self._mode.value = _SCORES
+            if self._validator.progress is None:
+                await asyncio.sleep(_IDLE_PAUSE)
 
     def _show_progress(self, event: Any) -> None:
         self._buttons.visible, self._working.visible = event.new is None, event.new is not None
