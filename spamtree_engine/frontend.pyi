@@ -15,7 +15,7 @@ from .settings import expected as expected
 # Reading inputs
 from .data.joins import Join as Join
 from .data.joins import distinct_roles as distinct_roles
-from .data.joins import joins as joins
+from .data.joins import joins_across_roles as joins_across_roles
 from .data.notes import split_notes as split_notes
 from .io import check_axes as check_axes
 from .io import confined as confined

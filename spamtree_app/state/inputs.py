@@ -5,7 +5,7 @@ import param
 from spamtree_app.state.files import File, Role
 from spamtree_app.storage.samples import Sample
 from spamtree_engine import Layer
-from spamtree_engine.frontend import Join, distinct_roles, joins
+from spamtree_engine.frontend import Join, distinct_roles, joins_across_roles
 
 OWN = "My files"
 
@@ -24,6 +24,7 @@ class Inputs(param.Parameterized):
         super().__init__()
         self.samples: dict[str, tuple[Sample, list[File]]] = {}
         self._used: tuple[object, tuple[list[Layer], list[Layer]]] | None = None
+        self._joins: tuple[object, list[Join]] | None = None
 
     @property
     def title(self) -> str:
@@ -59,14 +60,10 @@ class Inputs(param.Parameterized):
 
     def joins(self) -> list[Join]:
         """Return each set of layers in use that share a name."""
-        outcomes, covariates = self.layers("outcome"), self.layers("covariate")
-        both = {x.name for x in outcomes} & {x.name for x in covariates}
-        doubt = "One is an outcome and another a covariate, which a variable cannot both be."
-        return [
-            *(Join(n, [x for x in outcomes + covariates if x.name == n], [doubt]) for n in both),
-            *joins([x for x in outcomes if x.name not in both]),
-            *joins([x for x in covariates if x.name not in both], as_covariates=True),
-        ]
+        given, known = (self.layers("outcome"), self.layers("covariate")), self._joins
+        if known is None or known[0] != given:  # `known` is local, since threads call this too
+            known = self._joins = given, joins_across_roles(*given)
+        return known[1]
 
     def file_of(self, layer: Layer) -> File:
         return next(file for file in self.in_hand if layer in file.layers)

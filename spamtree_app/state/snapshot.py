@@ -12,6 +12,7 @@ import spamtree_engine as st
 from spamtree_app.plots.map_view import MapView
 from spamtree_app.state.data_sets import Undo
 from spamtree_app.state.files import File
+from spamtree_app.state.inputs import OWN
 from spamtree_app.state.ownership import Choices
 from spamtree_app.state.studio import Studio
 from spamtree_app.storage.samples import SAMPLES, Sample, Simulated
@@ -98,5 +99,5 @@ def _from_format_1(values: dict[str, Any]) -> dict[str, Any]:
     drawn = dict(values["sample"] or {})
     title = drawn.pop("title", "")
     samples = {title: {"drawn": drawn, "files": values["sample_files"]}} if title else {}
-    others = {"My files": values} if title and values["own_files"] else {}
+    others = {OWN: values} if title and values["own_files"] else {}
     return values | {"data_set": title, "samples": samples, "others": others, "undo": None}

@@ -56,7 +56,7 @@ def data_folder() -> Path:
 def permitted(path: str | Path) -> Path:
     """The file that `path` leads to, provided that a browser may open it."""
     target = (data_folder() / path).resolve()
-    if not _is_open(target):
+    if not is_permitted(target):
         raise InputError(
             f"{Path(path).name} is outside the data folder. Upload it, or have the server started"
             " with SPAMTREE_DATA set to a folder that holds it."
@@ -65,7 +65,9 @@ def permitted(path: str | Path) -> Path:
 
 
 def is_permitted(path: str | Path) -> bool:
-    return _is_open((data_folder() / path).resolve())
+    """Return whether a browser may open the file that `path` leads to."""
+    target = (data_folder() / path).resolve()
+    return any(map(target.is_relative_to, _open_folders()))
 
 
 def listing(folder: Path) -> list[Path]:
@@ -75,7 +77,7 @@ def listing(folder: Path) -> list[Path]:
     entries = [
         path
         for path in permitted(folder).iterdir()
-        if not path.name.startswith(".") and path.exists() and _is_open(path.resolve())
+        if not path.name.startswith(".") and path.exists() and is_permitted(path)
     ]
     return sorted(entries, key=lambda path: (not path.is_dir(), path.name.casefold()))
 
@@ -89,7 +91,3 @@ def confinement(*more: Path) -> AbstractContextManager[None]:
 
 def _open_folders() -> tuple[Path, ...]:
     return data_folder(), uploads_folder(), simulations_folder(), SAMPLE_DATA.resolve()
-
-
-def _is_open(target: Path) -> bool:
-    return any(map(target.is_relative_to, _open_folders()))

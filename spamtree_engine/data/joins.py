@@ -58,6 +58,20 @@ def joins(layers: Sequence[Layer], *, as_covariates: bool = False) -> list[Join]
     ]
 
 
+def joins_across_roles(outcomes: Sequence[Layer], covariates: Sequence[Layer]) -> list[Join]:
+    """Describe each set of these layers that share a name, even if it has both roles."""
+    both = {layer.name for layer in outcomes} & {layer.name for layer in covariates}
+    doubt = "One is an outcome and another a covariate, which a variable cannot both be."
+    return [
+        *(
+            Join(name, [x for x in (*outcomes, *covariates) if x.name == name], [doubt])
+            for name in sorted(both)
+        ),
+        *joins([x for x in outcomes if x.name not in both]),
+        *joins([x for x in covariates if x.name not in both], as_covariates=True),
+    ]
+
+
 def distinct_roles(
     outcomes: Sequence[Layer], covariates: Sequence[Layer]
 ) -> tuple[list[Layer], list[Layer]]:
