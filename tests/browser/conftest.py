@@ -13,7 +13,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import spamtree_engine as st
-from tests.support.browser import PATIENCE
+from tests.support.browser import PATIENCE, time_traffic
 from tests.support.forking import ROOT, Forker
 from tests.support.proxies import PUBLIC_HOST, answers, free_port
 
@@ -134,6 +134,7 @@ class Dashboard:
 def dashboard(forker, browser, tmp_path, data):
     context = browser.new_context(viewport={"width": 1440, "height": 900}, reduced_motion="reduce")
     context.set_default_timeout(1000 * PATIENCE)
+    time_traffic(context)
     served = Dashboard(context, tmp_path, data, forker)
     yield served
     logged = served.log.read_text()

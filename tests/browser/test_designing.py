@@ -11,6 +11,7 @@ from tests.support.browser import (
     download,
     enter,
     eventually,
+    goes_idle,
     labelled,
     plots,
     shows,
@@ -48,7 +49,7 @@ def test_a_tree_is_designed_judged_improved_and_explained(dashboard, data):
 
     # A place, and then the graph, light up the same relatives in both.
     cells, graph = plots(page, 2).all()
-    shows(page, 2, 0, [style.LIGHT.cuts], 200)
+    goes_idle(page)
     cells.click(position={"x": 300, "y": 160})
     expect(text(page, "Parents: 3, with 12 knots")).to_be_visible()
     for index in (0, 1):
@@ -58,6 +59,7 @@ def test_a_tree_is_designed_judged_improved_and_explained(dashboard, data):
     enter(page, "Depth", "1")
     expect(text(page, "Parents: 1, with 4 knots")).to_be_visible()
     expect(text(page, "only through those: 2")).to_be_visible()
+    goes_idle(page)
     graph.click(position={"x": 400, "y": 8})
     expect(text(page, "Parents: 0")).to_be_visible()
     page.get_by_role("slider", name="Level").press("ArrowRight")
@@ -77,6 +79,7 @@ def test_a_tree_is_designed_judged_improved_and_explained(dashboard, data):
     shows(page, 1, 0, style.VALUES, 1000)
     labelled(page, "Drag a box").check()
     eventually(lambda: page.evaluate(BOXING))
+    goes_idle(page)
     box = plots(page, 1).bounding_box()
     page.mouse.move(box["x"] + 200, box["y"] + 150)
     page.mouse.down()
@@ -92,6 +95,7 @@ def test_a_tree_is_designed_judged_improved_and_explained(dashboard, data):
     choose(page, "Variable around it", RAIN)
     expect(text(page, "The tree is wrong by")).not_to_have_text(before)
     place = page.get_by_role("textbox", name="Longitude").filter(visible=True)
+    goes_idle(page)
     before = place.input_value()
     plots(page, 3).first.click(position={"x": 250, "y": 120})
     expect(place).not_to_have_value(before)
@@ -100,6 +104,7 @@ def test_a_tree_is_designed_judged_improved_and_explained(dashboard, data):
     rough = divergence(page)
     button(page, "Keep this design").click()
     expect(text(page, "A: divergence")).to_be_visible()
+    expect(page.get_by_role("textbox", name="Time for the fit")).not_to_be_empty()
     enter(page, "Time for the fit", "60")
     button(page, "Suggest a design").click()
     expect(text(page, "B loses least")).to_be_visible()

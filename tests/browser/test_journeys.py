@@ -16,6 +16,7 @@ from tests.support.browser import (
     download,
     enter,
     eventually,
+    goes_idle,
     labelled,
     maps,
     plots,
@@ -53,8 +54,8 @@ def test_from_the_empty_page_to_maps(dashboard, tmp_path):
     expect(page.get_by_text("Download every variable")).to_be_visible()
     shows(page, 2, 0, style.VALUES, 100_000)
     shows(page, 2, 1, style.UNCERTAINTY, 100_000)
-    mean, sd = plots(page, 2).all()
-    mean.hover()
+    goes_idle(page)
+    plots(page, 2).first.hover()
     expect(page.get_by_text("° N")).to_have_text(re.compile(r"45\.7\d° N, 16\.0\d° E"))
 
     # Zooming one panel zooms both, redraws them, and outlasts a change of variable.
@@ -62,9 +63,9 @@ def test_from_the_empty_page_to_maps(dashboard, tmp_path):
     page.mouse.wheel(0, -300)
     eventually(lambda: maps(page)[-1]["drawn_width"] < 0.8 * home)
     zoomed = maps(page)[-1]["width"]
-    before = sd.screenshot()
     choose(page, "Variable", "heat")
-    eventually(lambda: sd.screenshot() != before)
+    expect(page).to_have_url(re.compile("heat"))
+    goes_idle(page)
     for panel in maps(page):
         assert panel["width"] == pytest.approx(zoomed)
         assert panel["aspect"] == pytest.approx(1, abs=0.005)
@@ -86,9 +87,10 @@ def test_five_clicks_lead_to_a_presentable_map_of_any_sample(dashboard):
     shows(page, 1, 0, style.VALUES, 200_000)
 
 
-def test_the_papers_design_on_simulated_data_beside_the_truth(dashboard):
-    page = dashboard("spamtree")
-    choose_data(page, "Simulated: the paper's design")
+def test_the_papers_design_on_simulated_data_beside_the_truth(dashboard, data):
+    page = dashboard("spamtree", write_inputs(data)[0][1])
+    expect(text(page, "gauges.csv")).to_be_visible()
+    choose(page, "Data set", "Simulated: the paper's design")
     button(page, "Simulation settings").click()
     enter(page, "Side", "30")
     button(page, "Simulate again").click()
@@ -109,9 +111,4 @@ def test_the_papers_design_on_simulated_data_beside_the_truth(dashboard):
     button(page, "Next: the maps").click()
     labelled(page, "Truth (simulated)").check()
     shows(page, 3, 2, style.VALUES, 50_000)
-    expect(page.get_by_text("has not converged").filter(visible=True)).to_have_count(1)
-    button(page, "Next: covariance").click()
-    plots(page, 4)
-    page.get_by_label("Compare the tree").check()
-    expect(page.get_by_text("Kullback-Leibler divergence")).to_be_visible()
     expect(page.get_by_text("has not converged").filter(visible=True)).to_have_count(1)

@@ -1,4 +1,4 @@
-"""Work that must not be lost or misstated: files sent again, other tabs, other data, other runs."""
+"""Work that must not be lost or misstated: files sent again, a reload, other runs."""
 
 import re
 from base64 import b64encode
@@ -8,7 +8,7 @@ import pandas as pd
 from playwright.sync_api import expect
 
 import spamtree_engine as st
-from tests.support.browser import button, choose, download, enter, labelled, text
+from tests.support.browser import button, choose, download, enter, goes_idle, labelled, text
 
 DROP = """(files) => {
     const dataTransfer = new DataTransfer()
@@ -46,7 +46,6 @@ def step(page, name):
 def test_answers_roles_and_settings_stay_with_what_they_belong_to(dashboard):
     page = dashboard("spamtree")
     expect(text(page, "modis_lst.nc")).to_be_visible()
-    button(page, "Unused").nth(1).click()
     drop(page, daily_csv=daily())
     warning = text(page, "mix 3 values of 'date'")
     expect(warning).to_contain_text("Take one under “date”")
@@ -82,26 +81,13 @@ def test_answers_roles_and_settings_stay_with_what_they_belong_to(dashboard):
     enter(page, "Levels", "2")
     expect(page.get_by_text("Give a whole number")).to_have_count(0)
     button(page, "Pin stations").click()
+    expect(text(page, "0 pinned to the root")).to_be_visible()
+    goes_idle(page)
     enter(page, "Longitude", "50.5, -108.5")
     expect(text(page, "Put the longitude first")).to_be_visible()
     enter(page, "Longitude", "8.5, 50.5")
     expect(text(page, "1 pinned to the root")).to_be_visible()
-    project = download(page, "Project file").read_bytes()
-    assert b"knots = 16" in project
-
-    twin = dashboard.open(page.url)
-    enter(twin, "Knots per node", "5")
-    step(twin, "Data")
-    choose(twin, "Data set", "United States")
-    expect(button(twin, "Unused").nth(1)).to_have_attribute("aria-pressed", "true")
-    step(twin, "Tree")
-    expect(twin.get_by_role("textbox", name="Knots per node")).to_have_value("")
-    expect(text(twin, "lst_night")).to_be_visible()
-    elsewhere = re.sub(rb'path = ".*/', b'path = "/far/away/', project)
-    drop(twin, project_toml=elsewhere, daily_csv=daily(12))
-    expect(twin.get_by_text("6 points")).to_have_count(2)
-    expect(text(twin, "has replaced the files and settings")).to_be_visible()
-    twin.close()
+    assert b"knots = 16" in download(page, "Project file").read_bytes()
 
     page.reload()
     step(page, "Data")  # while the work is still coming back

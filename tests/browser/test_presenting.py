@@ -28,12 +28,12 @@ from tests.support.browser import (
     eventually,
     goes_idle,
     labelled,
+    listed,
     maps,
     pixels,
     plots,
     shows,
     text,
-    time_traffic,
     unlabelled,
     write_inputs,
 )
@@ -51,12 +51,6 @@ def fitted(tmp_path_factory):
     gauges[RAIN] -= gauges[RAIN].min()  # so that some rain is predicted to be negative
     gauges.to_csv(table, index=False)
     return st.fit([raster, table], out=folder / "run").folder
-
-
-@pytest.fixture
-def dashboard(dashboard):
-    time_traffic(dashboard.context)
-    return dashboard
 
 
 @pytest.fixture
@@ -96,10 +90,6 @@ def zoom_in(page, plot, by=300):
     page.mouse.wheel(0, -by)
 
 
-def slide(page, label):
-    return page.get_by_role("button", name=re.compile(f"^{re.escape(label)}")).filter(visible=True)
-
-
 def refuses(page, label, words):
     """Wait until a field is marked as wrong, with some words under it."""
     control = page.locator(".MuiFormControl-root", has=page.get_by_role("textbox", name=label))
@@ -127,31 +117,28 @@ def test_maps_are_explored(dashboard, run, tile_server):
     expect(text(page, "each corner of a line")).to_be_visible()
     expect(page.get_by_role("textbox", name="Longitude")).to_be_empty()
     for x, corners in ((400, ","), (700, ";")):
-        page.wait_for_timeout(400)  # to Bokeh, any two clicks within 0.3 s are a double click
+        goes_idle(page)  # to Bokeh, any two clicks within 0.3 s are a double click
         plots(page, 1).click(position={"x": x, "y": 300})
         expect(page.get_by_role("textbox", name="Longitude")).to_have_value(re.compile(corners))
     expect(text(page, "heat along the line")).to_be_visible()
     shows(page, 2, 1, style.variable_colours(["heat"]).values(), 300)
     button(page, "Clear").click()
-
-    # Zoomed in, there are far more values than the raster has cells.
-    assert maps(page)[0]["values"] <= 24 * 30 + 1
-    plots(page, 1).hover()
-    page.mouse.wheel(0, -300)
-    eventually(lambda: maps(page)[0]["values"] > 5000)
-    goes_idle(page)
+    plots(page, 1)
+    assert maps(page)[0]["values"] <= 24 * 30 + 1  # finer cells are predicted only after a zoom
 
     # The swipe starts in the middle, where the cloud is. All the way right, it shows all the cloud.
-    labelled(page, "Swipe: observed and predicted").check()
-    plots(page, 3)
     labelled(page, "Mean").uncheck()
+    expect(text(page, "No map is chosen")).to_be_visible()
+    labelled(page, "Swipe: observed and predicted").check()
     shows(page, 2, 0, [style.LIGHT.land], 2000)
+    goes_idle(page)
     half = pixels(plots(page, 2).first, [style.LIGHT.land])
     page.get_by_role("slider", name="Swipe").press("End")
-    shows(page, 2, 0, [style.LIGHT.land], 1.3 * half)
-    labelled(page, "Chance of exceeding a threshold").check()
-    plots(page, 3)
+    shows(page, 2, 0, [style.LIGHT.land], half + 4000)
     labelled(page, "Swipe: observed and predicted").uncheck()
+    expect(text(page, "No map is chosen")).to_be_visible()
+    labelled(page, "Chance of exceeding a threshold").check()
+    plots(page, 1)
     enter(page, "Threshold", "5")
     shows(page, 1, 0, style.PALETTES["cividis"][-1:], 300_000)
 
@@ -169,6 +156,7 @@ def test_maps_are_explored(dashboard, run, tile_server):
     expect(text(page, "inside field.geojson")).to_be_visible()
     labelled(page, "Include the noise of a measurement").uncheck()
     expect(page).to_have_url(re.compile("noise"))
+    goes_idle(page)
     with page.expect_download() as started:
         button(page, "GeoTIFF").click()
     assert started.value.suggested_filename == "maps_without_noise.tif"
@@ -190,16 +178,23 @@ def test_maps_are_explored(dashboard, run, tile_server):
     choose(page, "Background", "This server's")
     shows(page, 1, 0, [TILE], 20_000)
 
-    for step in ("Data", "Tree", "Fit", "Covariance", "Validation", "Runs"):
-        page.get_by_role("button" if step == "Runs" else "tab", name=step).click()
-        expect(page).to_have_url(re.compile(f"step={step}"))
-        if step in ("Data", "Tree"):
-            eventually(lambda: maps(page))
-            zoom_in(page, page.locator(".bk-Figure:visible").first)
-        goes_idle(page)
+    button(page, "Colours and projection").click()
+    expect(page.get_by_role("textbox", name="Lowest")).to_be_hidden()
+    choose(page, "Grid", "A box")
+    box = {"West": 16.1, "East": 15.9, "South": 45.7, "North": 45.85, "Cell size": 0.05}
+    goes_idle(page)
+    for side, value in box.items():
+        enter(page, side, str(value))
+    button(page, "Map this box").click()
+    refuses(page, "East", "above West")
+    enter(page, "West", "15.7")
+    expect(text(page, "above West")).to_be_hidden()
+    button(page, "Map this box").click()
+    expect(text(page, "3 by 4 cells")).to_be_visible()
+    goes_idle(page)
 
 
-def test_slides_are_saved_changed_shown_in_turn_and_reopened_by_address(dashboard, run):
+def test_slides_are_saved_changed_and_shown_in_turn(dashboard, run):
     dashboard.serve("spamtree", run)
     view = json.dumps({"variable": "heat", "panels": ["mean"]})
     query = urlencode({"step": "Present", "view": view})
@@ -222,64 +217,25 @@ def test_slides_are_saved_changed_shown_in_turn_and_reopened_by_address(dashboar
     expect(text(page, "2 / 2")).to_be_visible()
     assert unlabelled(page) == []
 
-    # Words belong to their variable, and come back with it.
-    button(page, "What the map shows").click()
-    choose(page, "Variable", RAIN)
-    expect(page.get_by_role("heading", name=RAIN)).to_be_visible()
-    choose(page, "Variable", "heat")
-    expect(page.get_by_role("heading", name="Closer")).to_be_visible()
-    button(page, "What the map shows").click()
-
-    # Another area to predict leaves the slides as they were.
-    page.get_by_role("tab", name="Maps").click()
-    plots(page, 2)
-    button(page, "Area to predict").click()
-    choose(page, "Grid", "A box")
-    for side, value in {"West": 16.1, "East": 15.9, "South": -106, "North": 45.85}.items():
-        enter(page, side, str(value))
-    enter(page, "Cell size", "0.05")
-    button(page, "Map this box").click()
-    refuses(page, "East", "above West")
-    refuses(page, "South", "latitude")
-    enter(page, "West", "15.7")
-    expect(text(page, "above West")).to_be_hidden()
-    enter(page, "South", "45.7")
-    button(page, "Map this box").click()
-    expect(text(page, "3 by 4 cells")).to_be_visible()
-    page.get_by_role("tab", name="Present").click()
+    # Another page changes the second slide, and the area to predict, which leaves the first alone.
+    with Presentation.editing(run) as talk:
+        talk.region = Region(box=[15.7, 45.7, 15.9, 45.85, 0.05])
+        talk.slides[1].title = "Theirs"
+    enter(page, "Title", "Mine \u0378")  # a letter that no font has
+    button(page, "Update slide 2").click()
+    expect(text(page, "Another page has changed that slide")).to_be_visible()
+    button(listed(page, "3. Mine"), "Move up").click()
+    expect(listed(page, "2. Mine")).to_have_attribute("aria-current", "true")
     button(page, "Previous").click()
     expect(page.get_by_role("heading", name=TITLE)).to_be_visible()
     goes_idle(page)
     [again] = maps(page)
     assert (again["width"], again["values"]) == pytest.approx((whole["width"], whole["values"]))
+    listed(page, "2. Mine").get_by_text("Mine").click()
+    expect(page.get_by_role("heading", name="Mine")).to_be_visible()
+    eventually(lambda: any(each["width"] < whole["width"] for each in maps(page)))
 
-    # A second page, without the work or the cookie, as in somebody else's browser.
-    button(page, "Next").click()
-    button(page, "Full window").click()
-    expect(page.get_by_role("tab", name="Maps")).to_be_hidden()
-    goes_idle(page)
-    button(page, "Dark").click()
-    expect(page).to_have_url(re.compile("dark.*Closer"))
-    dashboard.context.clear_cookies()
-    other = dashboard.open(re.sub(r"work=\w+", "", page.url))
-    expect(other.get_by_role("heading", name="Closer")).to_be_visible()
-    shows(other, 1, 0, style.VALUES, 200_000)
-    expect(button(other, "Light")).to_be_visible()
-    assert maps(other)[0]["width"] < whole["width"]
-    assert maps(other)[0]["aspect"] == pytest.approx(1, abs=0.005)
-    other.keyboard.press("Escape")
-    enter(other, "Title", "Theirs")
-    button(other, "Update slide 2").click()
-    expect(slide(other, "2. Theirs")).to_be_visible()
-    other.close()
-
-    button(page, "Leave").click()
-    enter(page, "Title", "Mine \u0378")  # a letter that no font has
-    button(page, "Update slide 2").click()
-    expect(text(page, "Another page has changed that slide")).to_be_visible()
-    button(page, "Move up").click()
-    expect(slide(page, "2. Mine")).to_be_visible()
-    button(slide(page, "1. "), "Remove this slide").click()
+    button(listed(page, "1. "), "Remove this slide").click()
     expect(text(page, "1 / 2")).to_be_visible()
     button(page, "Removed slides").click()
     button(page, "Restore this slide").click()
@@ -321,6 +277,8 @@ def test_an_audience_logs_in_follows_a_stored_talk_and_can_change_nothing(dashbo
     expect(button(page, "Leave")).to_be_visible()
     button(page, "Next").dblclick()
     expect(page.get_by_role("heading", name="Swipe")).to_be_visible()
+    plots(page, 2)
+    goes_idle(page)
     figure = plots(page, 2).first.bounding_box()
     middle = figure["y"] + figure["height"] / 2
     page.mouse.move(figure["x"] + figure["width"] / 2, middle)
@@ -334,7 +292,10 @@ def test_an_audience_logs_in_follows_a_stored_talk_and_can_change_nothing(dashbo
     page.keyboard.press("ArrowLeft")
     expect(page.get_by_role("heading", name="Closer")).to_be_visible()
     eventually(lambda: any(each["values"] > 5000 for each in maps(page)))
+    button(page, "Dark").click()
+    expect(page).to_have_url(re.compile("dark.*Closer"))
     goes_idle(page)
+    assert maps(page)[0]["aspect"] == pytest.approx(1, abs=0.005)
     page.keyboard.press("Escape")
     expect(page.get_by_role("tab", name="Maps")).to_be_visible()
 
@@ -342,6 +303,8 @@ def test_an_audience_logs_in_follows_a_stored_talk_and_can_change_nothing(dashbo
     page.set_viewport_size({"width": 390, "height": 844})
     page.goto(f"http://localhost:{dashboard.port}/?step=Data&run=../other")
     expect(page.locator("meta[name=viewport]")).to_have_attribute("content", re.compile("device"))
+    plots(page, 1)
+    goes_idle(page)
     figure = plots(page, 1).bounding_box()
     assert (figure["x"], figure["width"]) == (0, 390)
     assert figure["height"] > 400

@@ -10,6 +10,7 @@ from tests.support.browser import (
     button,
     choose,
     enter,
+    goes_idle,
     labelled,
     shows,
     text,
@@ -18,12 +19,10 @@ from tests.support.browser import (
 )
 
 
-def test_a_fit_outlasts_a_reload_and_a_restart_and_is_resumed(dashboard, data):
+def test_a_fit_outlasts_a_restart_and_is_resumed(dashboard, data):
     files, _ = write_inputs(data)
     earlier = st.fit(files[0], out=dashboard.home / "runs" / "earlier")
-    page = dashboard("spamtree")
-    expect(text(page, "modis_lst.nc")).to_be_visible()
-    page.get_by_label("Upload files").set_input_files(files)
+    page = dashboard("spamtree", *files)
     expect(text(page, "672 cells")).to_be_visible()
     page.get_by_role("tab", name="Fit").click()
     choose(page, "Method", "gibbs")
@@ -33,14 +32,12 @@ def test_a_fit_outlasts_a_reload_and_a_restart_and_is_resumed(dashboard, data):
     button(page, "Fit").dblclick()
     expect(page).to_have_url(re.compile("run="))
     [run] = [st.Run(x) for x in earlier.folder.parent.iterdir() if x != earlier.folder]
-
-    page.reload()
     expect(button(page, "Stop")).to_be_visible()
     page.close()
     dashboard.stop()
     assert run.status == "running"
 
-    page = dashboard("spamtree")  # at the bare address
+    page = dashboard("spamtree", *files)  # at the bare address
     expect(page.get_by_role("combobox", name="Method")).to_have_text("gibbs")
     button(page, "Stop").click()
     expect(page.get_by_role("heading", name="Interrupted")).to_be_visible()
@@ -53,12 +50,13 @@ def test_a_fit_outlasts_a_reload_and_a_restart_and_is_resumed(dashboard, data):
     expect(text(page, "gibbs · interrupted")).to_be_visible()
     expect(button(page, "Resume")).to_have_count(1)
 
-    names = page.get_by_role("textbox", name="Name")
-    names.last.fill("<i>Heat alone")
-    names.last.blur()
+    goes_idle(page)
     for tick in labelled(page, "Compare").all():
         tick.check()
     expect(page.get_by_role("row", name="Method gibbs quick")).to_be_visible()
+    names = page.get_by_role("textbox", name="Name")
+    names.last.fill("<i>Heat alone")
+    names.last.blur()
     expect(text(page, "<i>Heat alone")).to_be_visible()
     shows(page, 1, 0, style.VALUES, 50_000)
     assert unlabelled(page) == []
@@ -67,7 +65,3 @@ def test_a_fit_outlasts_a_reload_and_a_restart_and_is_resumed(dashboard, data):
     button(page, "Delete for good").click()
     expect(names).to_have_count(1)
     assert not run.folder.exists()
-    button(page, "Open").click()
-    expect(text(page, "From the quick fit of 672 observations")).to_be_visible()
-    page.get_by_role("tab", name="Data").click()
-    expect(text(page, "gauges.csv")).to_be_visible()

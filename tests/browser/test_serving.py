@@ -8,10 +8,26 @@ from playwright.sync_api import expect
 import spamtree_engine as st
 from spamtree_app.plots.map_view import MapView
 from spamtree_app.publishing.presentation import Presentation
-from tests.support.browser import button, download, text, write_inputs
+from tests.support.browser import button, download, goes_idle, text, write_inputs
 from tests.support.proxies import PUBLIC_HOST, Tunnel, nginx
 
 PREFIX = "/maps/spamtree"  # as in the manual
+# Gives the button Runs a new label, and another the moment that it has drawn that one.
+RELABEL_TWICE = """async (button) => {
+    const page = Bokeh.documents[0]
+    const {id} = [...page.all_models].find((model) => model.label == "Runs")
+    const relabel = (label) => page.apply_json_patch(
+        {events: [{kind: "ModelChanged", model: {id}, attr: "label", new: label}]}
+    )
+    await new Promise((resolve) => {
+        const observer = new MutationObserver(() => {
+            observer.disconnect()
+            resolve(relabel("Newer"))
+        })
+        observer.observe(button, {subtree: true, childList: true, characterData: true})
+        relabel("Older")
+    })
+}"""
 RECORD_NOTICES = """() => new MutationObserver(() => {
     if (document.querySelector("dialog[open]")) sessionStorage.notices = 1
 }).observe(document.body, {childList: true})"""
@@ -54,19 +70,17 @@ def test_behind_nginx(dashboard, gauges, tmp_path, strips):
         log_in(page, printed_password(dashboard))
         expect(button(page, "Light")).to_be_visible()
         expect(text(page, "gauges.csv")).to_be_visible()
-        page.get_by_label("Upload files").set_input_files(gauges.with_name("heat.tif"))
-        expect(text(page, "672 cells")).to_be_visible()
         # Neither a download nor leaving the page is a lost connection.
         page.evaluate(RECORD_NOTICES)
-        assert "heat.tif" in download(page, "Project file").read_text()
+        assert "gauges.csv" in download(page, "Project file").read_text()
         ours = [cookie for cookie in dashboard.context.cookies() if cookie["name"] != "user"]
         assert len(ours) >= 2  # the login's and the work's
         assert {cookie["path"] for cookie in ours} == {PREFIX}
 
-        if strips:  # a new page finds the work by its cookie
-            page.goto(home)
-            assert page.evaluate("sessionStorage.notices") is None
-        else:  # the page waits out the proxy's 502, and finds the work by its address
+        if not strips:  # the page waits out the proxy's 502, and finds the work by its address
+            page.get_by_label("Upload files").set_input_files(gauges.with_name("heat.tif"))
+            expect(text(page, "672 cells")).to_be_visible()
+            goes_idle(page)
             with page.expect_response(lambda response: response.status == 502):
                 dashboard.stop()
             expect(notice(page)).to_contain_text("The connection to the server is lost")
@@ -74,10 +88,12 @@ def test_behind_nginx(dashboard, gauges, tmp_path, strips):
             dashboard.context.clear_cookies(name=re.compile("^(?!spamtree_login)"))
             dashboard.serve("spamtree", *options)
             log_in(page, printed_password(dashboard, 2))
-        expect(text(page, "672 cells")).to_be_visible()
+            expect(text(page, "672 cells")).to_be_visible()
 
+        goes_idle(page)
         page.goto(f"{home}logout")
         expect(page).to_have_url(f"{home}login")
+        assert bool(page.evaluate("sessionStorage.notices")) == (not strips)
         page.goto(home)
         expect(page.get_by_label("Password")).to_be_visible()
 
@@ -128,17 +144,24 @@ def test_a_tunnel_to_another_port_goes_silent_and_recovers(dashboard, gauges):
         expect(text(page, "gauges.csv")).to_be_visible()
 
 
-def test_a_page_whose_server_stops_takes_no_edits_and_comes_back(dashboard, gauges):
+def test_a_page_whose_server_stops_takes_no_edits(dashboard, gauges):
     dashboard.serve("spamtree", gauges, SPAMTREE_PREFIX=PREFIX)
     page = dashboard.open(f"http://localhost:{dashboard.port}{PREFIX}")  # without the last slash
     expect(text(page, "gauges.csv")).to_be_visible()
     page.get_by_role("tab", name="Fit").click()
     expect(page).to_have_url(re.compile("step=Fit"))
+    method = page.get_by_role("combobox", name="Method")
+    expect(method).to_be_visible()
+    goes_idle(page)
+    # Of two quick changes from the server, the later one stays.
+    button(page, "Runs").evaluate(RELABEL_TWICE)
+    goes_idle(page)
+    expect(button(page, "Newer")).to_be_visible()
+
     # After a departure that is called off, Bokeh reports no loss any more.
     page.evaluate("dispatchEvent(new Event('beforeunload'))")
-    page.wait_for_timeout(1000)
+    page.wait_for_timeout(1000)  # any sooner, the page would take a loss for part of the departure
 
-    method = page.get_by_role("combobox", name="Method")
     place = method.bounding_box()
     dashboard.stop()
     expect(notice(page)).to_contain_text("nothing can be changed")
@@ -147,12 +170,6 @@ def test_a_page_whose_server_stops_takes_no_edits_and_comes_back(dashboard, gaug
     page.mouse.click(place["x"] + 10, place["y"] + 10)
     expect(notice(page)).to_be_visible()
     expect(page.locator("[role=menuitem]")).to_have_count(0)
-
-    dashboard.forker = None  # the page arrives while the server is still importing
-    dashboard.serve("spamtree", gauges, SPAMTREE_PREFIX=PREFIX)
-    expect(notice(page)).to_be_hidden()
-    method.click()
-    expect(page.locator("[role=menuitem]").first).to_be_visible()
 
 
 def test_an_audience_keeps_its_slide_over_a_restart(dashboard, gauges, tmp_path):
@@ -164,10 +181,12 @@ def test_an_audience_keeps_its_slide_over_a_restart(dashboard, gauges, tmp_path)
     expect(page).to_have_url(re.compile("full=1"))
     page.keyboard.press("ArrowRight")
     expect(page).to_have_url(re.compile("Two"))
+    goes_idle(page)
 
     dashboard.stop()
     expect(notice(page)).to_contain_text("This view stays as it is")
     page.keyboard.press("ArrowLeft")
+    dashboard.forker = None  # the page arrives while the server is still importing
     dashboard.serve("spamtree", run, "--read-only")
     expect(notice(page)).to_be_hidden()
     expect(page.get_by_role("heading", name="Two")).to_be_visible()

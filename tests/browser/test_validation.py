@@ -9,9 +9,21 @@ from playwright.sync_api import expect
 
 import spamtree_engine as st
 from spamtree_app.plots import style
-from tests.support.browser import button, choose, download, enter, eventually, shows, unlabelled
+from tests.support.browser import (
+    button,
+    choose,
+    download,
+    enter,
+    eventually,
+    goes_idle,
+    shows,
+    unlabelled,
+)
 
 ZINC = "<img src=x onerror=alert(1)>zinc"  # were it ever markup, the console would show an error
+# By their views, since the document keeps the models of a replaced plot for half a minute.
+RINGS = """() => [...Bokeh.index.all_views()].map((view) => view.model.data_source?.data)
+    .filter((data) => data?.pairs).map((data) => [...data.mean])"""
 
 
 def write_soil(path):
@@ -41,9 +53,11 @@ def test_from_the_models_settings_to_a_validation(dashboard, data, tmp_path):
     page.get_by_role("tab", name="Fit").click()
     expect(page.get_by_text("has a long upper tail")).to_be_visible()
     button(page, "Use: Logarithm").click()
+    goes_idle(page)
     choose(page, "Effect of use", "Classes")
     uses = page.get_by_role("checkbox", name="use", exact=True)
     expect(uses).to_have_count(2)
+    goes_idle(page)
     uses.first.uncheck()
     choose(page, "Smoothness", "Smooth (3/2)")
     button(page, "Fit").click()
@@ -57,12 +71,12 @@ def test_from_the_models_settings_to_a_validation(dashboard, data, tmp_path):
     shows(page, 4, 0, [blue], 200)
     shows(page, 4, 3, [orange], 200)
     assert unlabelled(page) == []
-    rings = """() => [...Bokeh.documents[0].all_models].filter((m) => m.data?.pairs)
-        .map((m) => [...m.data.mean])"""
-    assert min(map(len, page.evaluate(rings))) > 8
+    eventually(lambda: min(map(len, page.evaluate(RINGS)), default=0) > 8)
+    page.get_by_label("Compare the tree").check()
+    expect(page.get_by_text("Kullback-Leibler divergence")).to_be_visible()
     button(page, "Correlation").click()
     expect(page.get_by_text("starts below 1")).to_be_visible()
-    eventually(lambda: 0.5 < max(map(max, page.evaluate(rings)), default=0) <= 1)
+    eventually(lambda: 0.5 < max(map(max, page.evaluate(RINGS)), default=0) <= 1)
     button(page, "Table").click()
     expect(page.get_by_role("cell", name=f"Correlation: lead, {ZINC}").first).to_be_visible()
 
@@ -73,6 +87,7 @@ def test_from_the_models_settings_to_a_validation(dashboard, data, tmp_path):
     expect(page.get_by_text("There is no box yet")).to_be_visible()
     enter(page, "West, south, east, north", "16.4, 45.5, 15.6, 45.9")
     expect(page.get_by_role("textbox", name="West")).to_have_attribute("aria-invalid", "true")
+    goes_idle(page)
     page.mouse.move(600, 300)
     page.mouse.down()
     page.mouse.move(1000, 650, steps=4)
@@ -84,13 +99,17 @@ def test_from_the_models_settings_to_a_validation(dashboard, data, tmp_path):
     page.get_by_role("checkbox", name="lead", exact=True).filter(visible=True).uncheck()
     page.get_by_role("checkbox", name="quick").check()
     button(page, "What did the other layers add?").click()
-    expect(button(page, "Stop")).to_be_visible()
+    finding = page.get_by_text(re.compile(r"\d\d% lower than on its own"))
+    expect(button(page, "Stop").or_(finding).first).to_be_visible()
+    drawn = sides.input_value()
     page.reload()  # the page finds the validation again, whether it is under way or done
-    expect(page.get_by_text(re.compile(r"\d\d% lower than on its own"))).to_be_visible()
+    expect(finding).to_be_visible()
+    expect(sides).to_have_value(drawn)
+    expect(page.get_by_role("cell", name="covariates alone")).to_be_visible()
     for chart in (0, 1):
         shows(page, 2, chart, [orange], 100)
 
-    west, south, east, north = map(float, sides.input_value().split(","))
+    west, south, east, north = map(float, drawn.split(","))
     inside = table[table.lon.between(west, east) & table.lat.between(south, north)][ZINC].dropna()
     held = pd.read_csv(download(page, "Held-out values (CSV)"))
     assert held.groupby("model").size().tolist() == [len(inside)] * 4
@@ -101,6 +120,3 @@ def test_from_the_models_settings_to_a_validation(dashboard, data, tmp_path):
 
     button(page, "Residuals").click()
     shows(page, 1, 0, style.DIVERGING, 1000)
-    page.reload()
-    expect(page.get_by_role("cell", name="covariates alone")).to_be_visible()
-    expect(sides).to_have_value(f"{west:g}, {south:g}, {east:g}, {north:g}")

@@ -33,10 +33,10 @@ _TIME_TRAFFIC = """
 window.WebSocket = class extends WebSocket {
     constructor(...given) {
         super(...given)
-        this.addEventListener("message", () => window.lastTraffic = performance.now())
+        this.addEventListener("message", () => window.silentSince = performance.now())
     }
     send(data) {
-        window.lastTraffic = performance.now()
+        window.silentSince = Infinity  // until the server answers, however busy it is
         super.send(data)
     }
 }"""
@@ -58,10 +58,12 @@ def time_traffic(context):
 def goes_idle(page):
     """Wait until nothing is under way and the websocket has been silent for a second.
 
-    That is longer than any pause that the page makes of its own accord.
+    That is longer than any pause that the page makes of its own accord. Call it before an action
+    that the page would lose if it were still being redrawn, such as a gesture on a map.
     """
-    busy = page.locator(".task:visible")
-    eventually(lambda: page.evaluate("performance.now() - lastTraffic > 1000") and not busy.count())
+    busy, began = page.locator(".task:visible"), page.evaluate("performance.now()")
+    silent = "(began) => performance.now() - Math.max(window.silentSince, began - 700) > 1000"
+    eventually(lambda: page.evaluate(silent, began) and not busy.count())
 
 
 def pixels(plot, colours):
@@ -102,6 +104,13 @@ def button(page, name):
 
 def labelled(page, name):
     return page.get_by_label(name, exact=True).filter(visible=True)
+
+
+def listed(page, start):
+    """The row of a list whose label starts so, with its buttons."""
+    label = re.compile(f"^{re.escape(start)}")
+    rows = page.get_by_role("listitem").filter(visible=True)
+    return rows.filter(has=page.get_by_role("button", name=label))
 
 
 def text(page, words):
