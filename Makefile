@@ -5,7 +5,7 @@ BIN := .venv/bin
 OLDEST := .venv/oldest
 PYTEST = pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
-.PHONY: run test test-oldest lint bench browser proxy
+.PHONY: run test test-oldest lint bench browser debian-chromium proxy
 
 run: .venv/run.stamp
 	$(BIN)/spamtree serve $(ARGS)
@@ -32,19 +32,20 @@ bench: .venv/bench.stamp
 	$(BIN)/python -m benchmarks $(if $(DATA),--data $(DATA)) $(ARGS)
 
 # The browser tests need Chromium: the system's, or Debian's package, or else Playwright's own.
-browser: .venv/dev.stamp
-	@for name in "$$CHROMIUM" chromium chromium-browser google-chrome; do \
-		command -v "$$name" >/dev/null && exit 0; \
-	done; \
-	if [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; then \
+HAS_CHROMIUM = (for name in "$$CHROMIUM" chromium chromium-browser google-chrome; do \
+	command -v "$$name" >/dev/null && exit 0; done; exit 1)
+
+browser: .venv/dev.stamp debian-chromium
+	@$(HAS_CHROMIUM) || $(BIN)/playwright install chromium
+
+debian-chromium:
+	@if ! $(HAS_CHROMIUM) && [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; then \
 		apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq chromium; \
-	else \
-		$(BIN)/playwright install chromium; \
 	fi
 
 # They need nginx too: the system's, or else Debian's package. That is unpacked and not installed,
-# which needs no root and starts no web server.
-proxy: .venv/dev.stamp
+# which needs no root and starts no web server. It comes after Chromium, as apt runs once at a time.
+proxy: debian-chromium | $(BIN)/python
 	@PATH="$$PATH:/usr/sbin:$(BIN)" command -v nginx >/dev/null && exit 0; \
 	if [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; then apt-get update -qq; fi; \
 	rm -rf .venv/nginx && mkdir .venv/nginx && cd .venv/nginx \
@@ -57,6 +58,9 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one, as in: make run PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 
+# The tests import a small part of what they install, and compile that part as they go.
+.venv/dev.stamp: PIP_OPTIONS := --no-compile
+
 .venv/%.stamp: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter run,$*),,[$*])"
+	$(BIN)/python -m pip install --quiet $(PIP_OPTIONS) --editable ".$(if $(filter run,$*),,[$*])"
 	touch $@

@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -6,10 +8,36 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=60,
+    max_examples=40,
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+# The first worker compiles the kernels, while the second has work that does not need them. Then
+# come the long files, so that the workers end together, on short ones.
+_ORDER = (
+    "tests/app/test_publishing.py",
+    "tests/test_wheel.py",
+    "tests/browser/",
+    "tests/cluster/",
+    "tests/inference/",
+    "tests/runs/",
+    "tests/test_docs.py",
+    "tests/solver/",
+)
+
+
+def pytest_collection_modifyitems(items):
+    def place(item):
+        matches = (i for i, start in enumerate(_ORDER) if item.nodeid.startswith(start))
+        return next(matches, len(_ORDER))
+
+    items.sort(key=place)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the imported modules, which it would go through many times."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -2,7 +2,6 @@
 
 import asyncio
 import socket
-import subprocess
 import sys
 from contextlib import contextmanager
 from functools import partial
@@ -13,6 +12,7 @@ import pytest
 import xarray as xr
 
 import spamtree_engine as st
+from spamtree_app.cli import main
 from spamtree_app.state.studio import Studio
 from spamtree_engine.inference import plan
 from spamtree_engine.parallel import connection, site_at
@@ -77,8 +77,10 @@ def killing_a_worker(cluster, when):
 
 
 def command(*arguments):
-    line = [sys.executable, "-m", "spamtree_app.cli", *map(str, arguments)]
-    return subprocess.run(line, capture_output=True, text=True, timeout=200)
+    """The exit status of `spamtree`."""
+    with pytest.raises(SystemExit) as end:
+        main(list(map(str, arguments)))
+    return end.value.code
 
 
 def test_a_fit_has_the_local_draws(cluster, local):
@@ -176,8 +178,10 @@ def test_a_search_judges_as_the_local_one(cluster):
 
 def test_the_command_line(cluster, table_file, tmp_path):
     with busy(cluster, workers=1):
-        done = command("fit", table_file, "--out", tmp_path / "run", "--scheduler", cluster.address)
-    assert done.returncode == 0, done.stderr
+        assert (
+            command("fit", table_file, "--out", tmp_path / "run", "--scheduler", cluster.address)
+            == 0
+        )
     xr.testing.assert_allclose(st.Run(tmp_path / "run").draws, st.fit(table_file).draws, rtol=1e-3)
 
 
@@ -263,14 +267,17 @@ def test_a_cluster_that_goes_leaves_a_run_to_resume(local, tmp_path, monkeypatch
     xr.testing.assert_identical(run.draws, local.draws)
 
 
-def test_an_unreachable_scheduler_is_named_and_leaves_no_folder(table_file, tmp_path):
+def test_an_unreachable_scheduler_is_named_and_leaves_no_folder(
+    table_file, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setattr(connection, "_ANSWER", 0.5)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = "tcp://{}:{}".format(*deaf.getsockname())
-        done = command("fit", table_file, "--out", tmp_path / "run", "--scheduler", address)
-    assert done.returncode == 2
-    assert f"No Dask scheduler answers at '{address}'" in " ".join(done.stderr.split())
-    assert "Traceback" not in done.stderr
+        assert command("fit", table_file, "--out", tmp_path / "run", "--scheduler", address) == 2
+    said = " ".join(capsys.readouterr().err.split())
+    assert f"No Dask scheduler answers at '{address}'" in said
+    assert "Traceback" not in said
     assert not (tmp_path / "run").exists()
 
 
