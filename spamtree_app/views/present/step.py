@@ -12,7 +12,7 @@ from spamtree_app.views.present.slides import SMALL, Slides
 from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.browser import Keys
 from spamtree_app.views.shared.downloads import Downloads
-from spamtree_app.views.shared.forms import FIELD, linked
+from spamtree_app.views.shared.forms import FIELD, TextField, linked
 from spamtree_app.views.shared.map_step import MapStep
 
 if TYPE_CHECKING:
@@ -28,9 +28,9 @@ class PresentStep(MapStep):
         self._keys = Keys(self._press)
         downloads = Downloads(self)
         self._fields = {
-            "title": pmui.TextInput(**FIELD),
+            "title": TextField(**FIELD),
             "caption": pmui.TextAreaInput(rows=2, auto_grow=True, **FIELD),
-            "credits": pmui.TextInput(**FIELD),
+            "credits": TextField(**FIELD),
         }
         words = [linked(field, self.view, name) for name, field in self._fields.items()]
         own = not studio.read_only

@@ -22,6 +22,15 @@ from spamtree_engine.frontend import Floats, Settings, expected
 FIELD = WIDE | {"size": "small", "margin": (5, 0, 0, 0)}
 
 
+class TextField(pmui.TextInput):
+    """A text field whose text the server changes only through `write`."""
+
+    value_input = param.String(default="", allow_None=True, readonly=False, constant=False)
+
+    def _sync_value_input(self) -> None:
+        """Do nothing. Material sends each entered value back, over the keys typed since."""
+
+
 def setting_names(settings: Settings, *, expert: bool) -> list[str]:
     return [n for n in settings.names() if ((settings.param[n].precedence or 0) >= 1) == expert]
 
@@ -42,7 +51,7 @@ def _widget(declared: param.Parameter) -> Any:
     if isinstance(declared, param.Selector):
         return pmui.Select(**shared, **FIELD, options=dict(declared.get_range()))
     if isinstance(declared, param.Number):
-        return pmui.TextInput(**shared, **FIELD, placeholder="automatic" * declared.allow_None)
+        return TextField(**shared, **FIELD, placeholder="automatic" * declared.allow_None)
     return None
 
 
@@ -129,7 +138,7 @@ def numbers(text: str, count: int, advice: str) -> list[float]:
     return [value or 0.0 for value in values]
 
 
-class PlacesField(pmui.TextInput):
+class PlacesField(TextField):
     """The keyboard's way to choose places on a map: "x, y; x, y". It also shows the clicks.
 
     on_places may raise InputError, which is then shown under the field.
