@@ -181,13 +181,13 @@ def test_maps_are_explored(dashboard, run, tile_server):
     button(page, "Colours and projection").click()
     expect(page.get_by_role("textbox", name="Lowest")).to_be_hidden()
     choose(page, "Grid", "A box")
-    box = {"West": 16.1, "East": 15.9, "South": 45.7, "North": 45.85, "Cell size": 0.05}
+    box = {"West": 16.3, "East": 16.1, "South": 45.7, "North": 45.85, "Cell size": 0.05}
     goes_idle(page)
     for side, value in box.items():
         enter(page, side, str(value))
     button(page, "Map this box").click()
     refuses(page, "East", "above West")
-    enter(page, "West", "15.7")
+    enter(page, "West", "15.9")
     expect(text(page, "above West")).to_be_hidden()
     button(page, "Map this box").click()
     expect(text(page, "3 by 4 cells")).to_be_visible()
