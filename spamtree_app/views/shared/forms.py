@@ -27,7 +27,7 @@ class TextField(pmui.TextInput):
 
     value_input = param.String(default="", allow_None=True, readonly=False, constant=False)
 
-    def _sync_value_input(self) -> None:
+    def _sync_value_input(self) -> None:  # type: ignore[override]
         """Do nothing. Material sends each entered value back, over the keys typed since."""
 
 
