@@ -34,6 +34,8 @@ from spamtree_engine.tree.build import build_tree
 from spamtree_engine.tree.tree import Tree
 
 _PATIENCE = 2.5  # times the whole method's cost, after which a fit is stopped
+_COLORADO = Path(__file__).parents[1] / "sample_data/colorado_spring"
+_NAMES = ["heaton", "croatia", "jura", "colorado", "million"]
 _GRID = Grid((1.0, 0, 0, 0, -1.0, 6), (6, 6), None)
 
 
@@ -105,6 +107,10 @@ def dataset(name: str, data: Path) -> Dataset:
     if name == "croatia":
         files = (data / name / file for file in ("lst_day.tif", "lst_night.tif", "stations.csv"))
         return Dataset.build(st.load(*files), st.load(data / name / "elevation.tif"))
+    if name == "colorado":
+        layers = st.load(f"{_COLORADO / 'stations.csv'}::tmax_c,tmin_c,precip_mm")
+        model = st.Model(transforms={"precip_mm": "log"})
+        return Dataset.build(layers, st.load(_COLORADO / "elevation.tif"), model)
     if name == "jura":
         model = st.Model(transforms=dict.fromkeys(("Cd", "Ni", "Zn"), "log"))
         return Dataset.build(st.load(data / "jura/soil.csv"), (), model)
@@ -118,7 +124,7 @@ def _climate(count: int) -> Dataset:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.ablation", description=__doc__)
     parser.add_argument("method", choices=SWITCHES)
-    parser.add_argument("names", nargs="+", choices=["heaton", "croatia", "jura", "million"])
+    parser.add_argument("names", nargs="+", choices=_NAMES)
     parser.add_argument("--data", type=Path, default=Path(), help="the folder of the real data")
     parser.add_argument("--without", nargs="*", help="the pieces to switch off; by default all")
     parser.add_argument("--seed", type=int, default=0)

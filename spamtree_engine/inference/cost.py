@@ -15,6 +15,7 @@ from spamtree_engine.inference.plan import (
     THIN,
     VERY_LARGE,
     WARM_UP_ROUNDS,
+    chains,
     first_gradients,
     is_large,
     later_gradients,
@@ -68,7 +69,7 @@ def estimate(dataset: Dataset, design: TreeDesign, inference: Inference) -> Cost
     else:
         seconds += GRADIENT_COST * (first_gradients(size) + size) * exact
     if inference.method != "quick":
-        fixed = inference.draws and inference.chains * inference.draws
+        fixed = inference.draws and chains(dataset, inference) * inference.draws
         if inference.method == "gibbs":
             seconds += 6 * exact * (1.33 * fixed if fixed else 100 * inference.effective_draws)
         else:

@@ -1,5 +1,6 @@
 """These rules say from the counts alone which way a fit will go. They import nothing slow."""
 
+from spamtree_engine.inference.settings import Inference
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.tree_design import TreeDesign
 
@@ -17,6 +18,11 @@ def is_large(dataset: Dataset, design: TreeDesign) -> bool:
     """
     is_deep = design.depth in (None, design.levels)
     return bool(is_deep and not design.independent_leaves and dataset.counts.max() > 4 * THIN)
+
+
+def chains(dataset: Dataset, settings: Inference) -> int:
+    """Return the number of chains. Each needs its own warm-up, which large data make dear."""
+    return settings.chains or (2 if dataset.counts.max() > 4 * THIN else 4)
 
 
 def thin_design(dataset: Dataset) -> TreeDesign:

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.inference.diagnostics import LEAST_ESS, MOST_RHAT, rhat_and_ess
+from spamtree_engine.inference.diagnostics import LEAST_ESS, MOST_RHAT, TAIL_SHARE, rhat_and_ess
 from spamtree_engine.model.covariance.families import family_of
 from spamtree_engine.model.covariance.family import Family
 from spamtree_engine.model.covariance.table import Table
@@ -18,7 +18,8 @@ class Posterior:
     """The draws are named, and hold no reference to the model's internal scales, which may change.
 
     draws: (chains, draws, parameters).
-    rhat, ess_bulk: (parameters,), or None for draws that are not from MCMC.
+    rhat, ess_bulk, ess_tail: (parameters,), or None for draws that are not from MCMC. Runs of
+        formats 1 and 2 have no `ess_tail`.
     """
 
     names: list[str]
@@ -26,6 +27,7 @@ class Posterior:
     draws: Floats
     rhat: Floats | None = None
     ess_bulk: Floats | None = None
+    ess_tail: Floats | None = None
 
     @classmethod
     def from_model(cls, dataset: Dataset, values: Floats, coefficients: Floats) -> Self:
@@ -47,9 +49,14 @@ class Posterior:
 
     @property
     def converged(self) -> bool | None:
+        return None if self.rhat is None else self.is_within(rhat=MOST_RHAT, ess=LEAST_ESS)
+
+    def is_within(self, *, rhat: float, ess: float) -> bool:
+        """Say whether every parameter's chains have at most this R-hat, and at least this ESS."""
         if self.rhat is None or self.ess_bulk is None:
-            return None
-        return bool(self.rhat.max() <= MOST_RHAT and self.ess_bulk.min() >= LEAST_ESS)
+            return False
+        tails = self.ess_tail is None or self.ess_tail.min() >= TAIL_SHARE * ess
+        return bool(self.rhat.max() <= rhat and self.ess_bulk.min() >= ess and tails)
 
     def summary(self) -> dict[str, Any]:
         """Return the diagnostics, and a row for each parameter, as plain values."""
@@ -65,11 +72,13 @@ class Posterior:
             "units": self.units,
             "rhat": missing if self.rhat is None else self.rhat.tolist(),
             "ess_bulk": missing if self.ess_bulk is None else self.ess_bulk.tolist(),
+            "ess_tail": missing if self.ess_tail is None else self.ess_tail.tolist(),
         }
         rows = zip(*columns.values(), strict=True)
         return {
             "max_rhat": None if self.rhat is None else float(self.rhat.max()),
             "min_ess_bulk": None if self.ess_bulk is None else float(self.ess_bulk.min()),
+            "min_ess_tail": None if self.ess_tail is None else float(self.ess_tail.min()),
             "converged": self.converged,
             "parameters": [dict(zip(columns, row, strict=True)) for row in rows],
         }

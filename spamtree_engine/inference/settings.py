@@ -20,7 +20,12 @@ class Inference(Settings):
     threads = param.Integer(
         None, bounds=(1, 1024), label="Threads", doc="Every core if empty. Results do not change."
     )
-    chains = param.Integer(2, bounds=(2, 64), label="Chains", doc="Independent MCMC chains.")
+    chains = param.Integer(
+        None,
+        bounds=(2, 64),
+        label="Chains",
+        doc="Independent MCMC chains. If empty, four, or two where the data are large.",
+    )
     draws = param.Integer(
         None,
         bounds=(10, 10**7),
@@ -31,7 +36,8 @@ class Inference(Settings):
         200,
         bounds=(100, 10**6),
         label="Effective draws",
-        doc="The bulk effective sample size that every parameter must reach before sampling stops.",
+        doc="The bulk effective sample size that every parameter must reach before sampling stops."
+        " Its tails must reach half as much.",
     )
     integrated_moves = param.Boolean(
         True,

@@ -190,7 +190,7 @@ class Run:
             "model": record.model,
             "tree": record.tree,
             "notes": record.notes,
-            **dict.fromkeys(["max_rhat", "min_ess_bulk", "converged"]),
+            **dict.fromkeys(["max_rhat", "min_ess_bulk", "min_ess_tail", "converged"]),
             "parameters": [],
             **(self._posterior().summary() if self.has_results else {}),
         }

@@ -143,12 +143,9 @@ def gibbs_sampler(*, integrated_moves, chain_class=GibbsChain):
         chain = chain_class(regression, family, free, 0.5 * np.eye(len(free)), rng)
         chain.integrated_moves, chain.coefficients = integrated_moves, coefficients
         chain.w[regression.graph.points, 0] = w[points_of]
-        scales = chain.given_latent.scale, chain.integrated.scale
 
         def step():
             chain.step()
-            # Adaptation is valid only in the limit, and this test is of the kernel at any one time.
-            chain.given_latent.scale, chain.integrated.scale = scales
             latent = np.empty_like(w)
             latent[points_of] = chain.w[regression.graph.points, 0]
             return chain.free, chain.coefficients, latent

@@ -3,6 +3,7 @@
 import json
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -14,9 +15,8 @@ from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.solver.threads import available_threads, in_parallel
 
-_WARM_UP = 0.25  # the share of the steps that is dropped
-_FIRST_ROUND = 70  # steps, of which two chains keep about the 100 that diagnostics need
-_GROWTH = 0.2  # each later round, as a share of the steps so far
+_ROUND, _GROWTH = 50, 0.15  # between two diagnoses: so many steps, or this share more
+_FEW = 0.2  # the share of the effective draws that is cheap to give up, for a better kernel
 _SHAREABLE_WORK = 1e9  # operations in a step that keeps many threads busy
 _SECONDS_BETWEEN_SNAPSHOTS = 0.25
 _SPARING = 50  # the time between snapshots is at least this many times what one takes
@@ -75,56 +75,73 @@ class Journalled:
         return state
 
 
+class Effort(NamedTuple):
+    """This is what a sampler expects of its chains.
+
+    cost: the work of one step. usual: the steps that all the chains take between them.
+    warm_up: the steps of each chain that are always dropped.
+    """
+
+    cost: float
+    usual: int
+    warm_up: int
+
+
 def sample(
     density: LogPosterior,
     chains: Sequence[Chain],
-    adapt: Callable[[], None],
-    cost: float,
-    usual_steps: int,
+    adapt: Callable[[], None] | None,
+    effort: Effort,
     settings: Inference,
 ) -> Posterior:
-    """Run the chains, and keep all but the first quarter of their steps.
+    """Run the chains until they agree, and keep their steps since the kernel last changed.
 
-    Rounds grow geometrically, so `adapt` changes the kernel ever more rarely. That keeps the chains
-    valid (Chimisov, Łatuszyński and Roberts, 2018).
-
-    cost, usual_steps: the work of one step, and how many all the chains are expected to take.
+    `adapt` ends the warm-up. If as many steps again then give few effective draws, they count as
+    warm-up too and it is called again, so the windows double as Stan's do. Among the draws that
+    are kept, nothing adapts and the chains are independent.
     """
-    monitor, family = density.monitor, density.family
+    monitor, family, goal = density.monitor, density.family, settings.effective_draws
     history: list[list[State]] = [[] for _ in chains]
-    fixed = settings.draws and round(settings.draws / (1 - _WARM_UP))
-    most = fixed or _PATIENCE * settings.effective_draws // len(chains)
-    # R-hat cannot settle much closer to one than a few over the effective sample size.
-    rhat_goal = 1 + max(5 / settings.effective_draws, 0.03)
-    steps, expected = 0, fixed or usual_steps / len(chains)
-
+    most = settings.draws or _PATIENCE * goal // len(chains)
     # With cores to spare and a step large enough to share, chains take turns at using them all.
     threads = settings.threads or available_threads()
-    side_by_side = 1 if threads > len(chains) and cost > _SHAREABLE_WORK else threads
+    side_by_side = 1 if threads > len(chains) and effort.cost > _SHAREABLE_WORK else threads
 
-    def run(number: int) -> None:
-        while len(history[number]) < steps:
-            state = chains[number].step()
-            history[number].append(state)
+    def run(number: int, steps: int) -> None:
+        for _ in range(steps):
+            history[number].append(state := chains[number].step())
             monitor.visit(number, family.values(state.free), state.log_density)
 
+    def run_all(steps: int, left: float) -> None:
+        monitor.plan("Sampling", max(left, steps) * len(chains) * effort.cost, 0.0)
+        list(in_parallel(partial(run, steps=steps), range(len(chains)), side_by_side))
+
+    dropped, kept, expected = effort.warm_up, 0, settings.draws or effort.usual / len(chains)
+    run_all(dropped, dropped + expected)
     while True:
-        monitor.plan("Sampling", (expected - steps) * len(chains) * cost, 0.0)
-        steps = min(steps + max(_FIRST_ROUND, round(_GROWTH * steps)), most)
-        list(in_parallel(run, range(len(chains)), side_by_side))
-        count = (
-            settings.draws if settings.draws and steps == fixed else round((1 - _WARM_UP) * steps)
-        )
-        free = np.array([[state.free for state in states[-count:]] for states in history])
-        slopes = np.array([[state.coefficients for state in states[-count:]] for states in history])
-        posterior = Posterior.from_model(
-            density.solver.dataset, family.values(free), slopes
-        ).diagnosed()
-        assert posterior.rhat is not None
+        if adapt and not kept:
+            adapt()
+        steps = min(max(_ROUND, round(_GROWTH * kept)), most - kept)
+        run_all(steps, expected - kept)
+        kept += steps
+        posterior = _diagnosed(density, [states[dropped:] for states in history])
         assert posterior.ess_bulk is not None
-        reached = posterior.ess_bulk.min() / settings.effective_draws
-        if steps == most or (not fixed and reached >= 1 and posterior.rhat.max() <= rhat_goal):
+        if kept == most or (not settings.draws and _is_enough(posterior, goal)):
             return posterior
         monitor.checkpoint(posterior)
-        adapt()
-        expected = fixed or np.clip(steps / reached, (1 + _GROWTH) * steps, most)
+        reached = posterior.ess_bulk.min() / goal
+        if adapt and reached < _FEW and dropped <= kept <= most / 2 - dropped:
+            dropped, kept = dropped + kept, 0
+        elif not settings.draws:  # a short chain's ESS is noisy, so it only nudges the estimate
+            expected = min(expected * np.clip(kept / reached / expected, 0.7, 1.5), most)
+
+
+def _diagnosed(density: LogPosterior, chains: Sequence[Sequence[State]]) -> Posterior:
+    values = density.family.values(np.array([[x.free for x in states] for states in chains]))
+    coefficients = np.array([[x.coefficients for x in states] for states in chains])
+    return Posterior.from_model(density.solver.dataset, values, coefficients).diagnosed()
+
+
+def _is_enough(posterior: Posterior, goal: int) -> bool:
+    """R-hat cannot settle much closer to one than a few over the effective sample size."""
+    return posterior.is_within(rhat=1 + max(5 / goal, 0.03), ess=goal)

@@ -7,18 +7,19 @@ its state x with the state y of the next of those, as in parallel tempering (Gey
     probability min(1, p(y) q(x) / p(x) q(y)).
 
 That keeps p(x)·Πq(y) invariant whatever q is, and with a good q nearly every likelihood gives an
-independent draw. Between rounds, the surrogate and the kernel are fitted again.
+independent draw. The surrogate and the kernel are fitted in the warm-up, and then stay as they are.
 """
 
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.inference import plan
 from spamtree_engine.inference.log_posterior import Evaluation, LogPosterior
-from spamtree_engine.inference.mcmc.chains import State, sample
+from spamtree_engine.inference.mcmc.chains import Effort, State, sample
 from spamtree_engine.inference.mcmc.coordinates import BoundedCoordinates
 from spamtree_engine.inference.mcmc.metropolis import Metropolis
 from spamtree_engine.inference.modes import Mode, find_modes
@@ -29,8 +30,10 @@ from spamtree_engine.inference.surrogate import Accelerator, Surrogate
 _AUXILIARY = 64  # chains for each exact one, so that NumPy's overhead is a small part of a step
 _SETTLING = 2  # steps for each parameter, after which the kernel has nearly forgotten its start
 # Powers of the surrogate in the warm-up. A kernel that is fitted to its own states contracts fast
-# and expands slowly, so the auxiliary chains must begin wider than the posterior.
-_ANNEALING = (0.4, 0.4, 0.65, 1.0, 1.0)
+# and expands slowly, so the auxiliary chains must begin wider than the posterior. So do the exact
+# ones, or R-hat could not tell whether they had found all of it.
+_WIDE, _NARROWING = (0.4, 0.4), (0.65, 1.0, 1.0)
+_WARM_UP = 50  # steps of each exact chain
 _DIRECT = 0.1  # the share of steps that ignore the surrogate, for wherever it is wrong
 _POOR = 0.7  # the acceptance rate of swaps below which a round ends with more gradients
 _MOST_POINTS = 2000  # values, and as many entries of gradients, to which a surrogate is fitted
@@ -50,7 +53,8 @@ def collapsed(
         work = plan.WARM_UP_ROUNDS * plan.ROUND_GRADIENTS * plan.GRADIENT_COST * density.flops
         density.monitor.plan("Learning the posterior's shape", work, steps * density.flops)
     sampler = Sampler(density, accelerator, modes, settings)
-    return sample(density, sampler.chains, sampler.adapt, density.flops, steps, settings)
+    effort = Effort(density.flops, steps, _WARM_UP)
+    return sample(density, sampler.chains, sampler.adapt, effort, settings)
 
 
 class Sampler:
@@ -66,7 +70,8 @@ class Sampler:
         modes: list[Mode],
         settings: Inference,
     ) -> None:
-        shared, *streams = np.random.default_rng(settings.seed).spawn(1 + settings.chains)
+        chains = plan.chains(density.solver.dataset, settings)
+        shared, *streams = np.random.default_rng(settings.seed).spawn(1 + chains)
         self.density, self._accelerator, self._gradients = density, accelerator, [modes[0].best]
         self._coordinates = BoundedCoordinates(density.family, modes[0].best.free)
         self._size = size = len(modes[0].best.free)
@@ -82,53 +87,57 @@ class Sampler:
             for rng in streams
         ]
         self._fit_kernel()
-        if accelerator:
-            for _ in range(plan.WARM_UP_ROUNDS):
-                states = np.hstack([chain.auxiliary for chain in self.chains]).reshape(-1, size)
-                self._fit_surrogate(states[: min(size, plan.ROUND_GRADIENTS)], _ANNEALING)
+        for _ in range(plan.WARM_UP_ROUNDS if accelerator else 0):
+            states = np.hstack([chain.auxiliary for chain in self.chains]).reshape(-1, size)
+            self._fit_surrogate(states[: min(size, plan.ROUND_GRADIENTS)])
+            self._settle(_WIDE, forget=True)
             for chain in self.chains:
                 chain.move_to(chain.auxiliary[-1].copy())
+            self._settle(_NARROWING, forget=True)
 
     def adapt(self) -> None:
-        """Learn from the last round."""
+        """Learn from all the steps so far."""
         if self.surrogate is None:
             self._fit_kernel()
             return
         poor = np.mean([swap for chain in self.chains for swap in chain.swaps]) < _POOR
         # A chain sticks where the surrogate is too low, so its own state always gets a gradient.
-        states = [x.copy() for c in self.chains for x in (c.free, *c.auxiliary[: 2 * poor])]
-        self._fit_surrogate(states[: plan.ROUND_GRADIENTS])
+        states = [c.free for c in self.chains]
+        others = np.hstack([chain.auxiliary for chain in self.chains]).reshape(-1, self._size)
+        self._fit_surrogate([*states, *others[: poor * plan.ROUND_GRADIENTS]])
+        self._settle([1.0], forget=False)
 
-    def _fit_surrogate(self, places: Iterable[Floats], powers: Sequence[float] = (1.0,)) -> None:
-        """Add the gradients at these places, and let the auxiliary chains settle on the result."""
+    def _fit_surrogate(self, places: Iterable[Floats]) -> None:
+        """Add the gradients at these places to the evaluations, and fit the surrogate to all."""
         assert self._accelerator is not None
-        found = (Evaluation(free, *self.density.with_gradient(free)) for free in places)
+        found = (Evaluation(free.copy(), *self.density.with_gradient(free)) for free in places)
         self._gradients += [each for each in found if np.isfinite(each.log_density)]
         values = [
             x for chain in self.chains for x in chain.seen[-_MOST_POINTS // len(self.chains) :]
         ]
         gradients = self._gradients[-_MOST_POINTS // self._size :]
         self.surrogate = self._accelerator(gradients + values, for_sampling=True)
+
+    def _settle(self, powers: Sequence[float], *, forget: bool) -> None:
+        """Run the auxiliary chains on each power of the surrogate, and fit the kernel to them."""
+        assert self.surrogate is not None
         for power in powers:
-            self._settle(self.surrogate, power, forget=len(powers) > 1)
-
-    def _settle(self, surrogate: Surrogate, power: float, *, forget: bool) -> None:
-        """Run the auxiliary chains on the surrogate to this power, and fit the kernel to them."""
-
-        def tempered(free: Floats) -> Floats:
-            return power * surrogate.log_density(free)
-
-        for chain in self.chains:
-            chain.values = tempered(chain.auxiliary)
-            chain.visited = [] if forget else chain.visited
-            for _ in range(_SETTLING * self._size // self.steps):
-                chain.advance_auxiliary(tempered)
-        self._fit_kernel()
+            tempered = partial(_tempered, self.surrogate, power)
+            for chain in self.chains:
+                chain.values = tempered(chain.auxiliary)
+                chain.visited = [] if forget else chain.visited
+                for _ in range(_SETTLING * self._size // self.steps):
+                    chain.advance_auxiliary(tempered)
+            self._fit_kernel()
 
     def _fit_kernel(self) -> None:
         """Fit the kernel to the later states, and to the draws that the chains began from."""
         later = (x for chain in self.chains for x in chain.visited[len(chain.visited) // 3 :])
         self.kernel = Metropolis(self._coordinates, np.vstack([self._initial, *later]))
+
+
+def _tempered(surrogate: Surrogate, power: float, free: Floats) -> Floats:
+    return power * surrogate.log_density(free)
 
 
 class CollapsedChain:

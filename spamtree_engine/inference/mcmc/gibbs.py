@@ -11,8 +11,9 @@ import numpy as np
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.errors import InputError
+from spamtree_engine.inference import plan
 from spamtree_engine.inference.log_posterior import LogPosterior, is_plausible
-from spamtree_engine.inference.mcmc.chains import Journalled, State, sample
+from spamtree_engine.inference.mcmc.chains import Effort, Journalled, State, sample
 from spamtree_engine.inference.modes import find_modes
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.settings import Inference
@@ -23,6 +24,8 @@ from spamtree_engine.solver.explicit.regression import Regression, draw_gaussian
 
 _STEP_COST = 6.0  # likelihoods
 _STEPS_PER_DRAW = 100  # expected, for the estimate of the time left
+_WARM_UP = 100  # steps for each parameter, or a third of the draws if that is fewer
+_DISPERSION = 1.5  # of the starts, in sds of the Laplace approximation
 _ACCEPTANCE = 0.234  # the best rate for a random walk in many dimensions
 
 
@@ -31,20 +34,22 @@ def gibbs(density: LogPosterior, accelerator: Accelerator | None, settings: Infe
     regression = Regression(density.solver.tree, threads=density.solver.threads)
     cost, steps = _STEP_COST * density.flops, _STEPS_PER_DRAW * settings.effective_draws
     laplace = next(find_modes(density, accelerator, steps * cost)).laplace
+    size, count = len(laplace.mode), plan.chains(density.solver.dataset, settings)
+    warm_up = min(_WARM_UP * size, (settings.draws or steps) // 3)
     chains: list[Journalled] = []
-    for rng in np.random.default_rng(settings.seed).spawn(settings.chains):
-        start = laplace.free(rng.standard_normal(len(laplace.mode)))
-        chain = GibbsChain(regression, density.family, start, laplace.scale, rng)
+    for rng in np.random.default_rng(settings.seed).spawn(count):
+        start = laplace.free(_DISPERSION * rng.standard_normal(size))
+        chain = GibbsChain(regression, density.family, start, laplace.scale, rng, warm_up)
         chain.integrated_moves = settings.integrated_moves
         chains.append(Journalled(chain, len(chains), density.monitor, cost))
-    return sample(density, chains, lambda: None, cost, steps, settings)
+    return sample(density, chains, None, Effort(cost, steps, warm_up), settings)
 
 
 class RobustAdaptiveMetropolis:
-    """This random walk adapts its shape to be accepted 23.4% of the time (Vihola, 2012)."""
+    """This random walk learns in its warm-up to be accepted 23.4% of the time (Vihola, 2012)."""
 
-    def __init__(self, scale: Floats) -> None:
-        self.scale, self.steps = scale * 2.38 / np.sqrt(len(scale)), 0
+    def __init__(self, scale: Floats, warm_up: int) -> None:
+        self.scale, self.steps, self._warm_up = scale * 2.38 / np.sqrt(len(scale)), 0, warm_up
 
     def propose(self, rng: np.random.Generator) -> Floats:
         self._normal = rng.standard_normal(len(self.scale))
@@ -54,10 +59,11 @@ class RobustAdaptiveMetropolis:
         """Accept or reject the last proposal, and learn from it."""
         chance = np.exp(min(log_ratio, 0.0))
         self.steps += 1
-        gain = min(1.0, len(self.scale) * (self.steps + 100) ** (-2 / 3))
-        stretch = np.sqrt(1 + gain * (chance - _ACCEPTANCE)) - 1
-        direction = self._normal / np.linalg.norm(self._normal)
-        self.scale = self.scale + stretch * np.outer(self.scale @ direction, direction)
+        if self.steps <= self._warm_up:
+            gain = min(1.0, len(self.scale) * (self.steps + 100) ** (-2 / 3))
+            stretch = np.sqrt(1 + gain * (chance - _ACCEPTANCE)) - 1
+            direction = self._normal / np.linalg.norm(self._normal)
+            self.scale = self.scale + stretch * np.outer(self.scale @ direction, direction)
         return bool(rng.uniform() < chance)
 
 
@@ -73,14 +79,15 @@ class GibbsChain:
         free: Floats,
         scale: Floats,
         rng: np.random.Generator,
+        warm_up: int = 0,
     ) -> None:
         self.regression, self.graph = regression, regression.graph
         self.family, self.rng = family, rng
         self.spatial = np.ones(len(free), dtype=bool)
         self.spatial[family.noise_entries] = False
         spatial_scale = np.linalg.cholesky((scale @ scale.T)[np.ix_(self.spatial, self.spatial)])
-        self.given_latent = RobustAdaptiveMetropolis(spatial_scale / 3)
-        self.integrated = RobustAdaptiveMetropolis(scale)
+        self.given_latent = RobustAdaptiveMetropolis(spatial_scale / 3, warm_up)
+        self.integrated = RobustAdaptiveMetropolis(scale, warm_up)
 
         whitener = self._whitener(free)
         if whitener is not None:

@@ -239,7 +239,7 @@ class Folder:
         return layers["outcome"], layers["covariate"]
 
     def write_posterior(self, posterior: Posterior) -> None:
-        arrays = {"draws": posterior.draws, "rhat": posterior.rhat, "ess_bulk": posterior.ess_bulk}
+        arrays = {key: getattr(posterior, key) for key in ("draws", "rhat", "ess_bulk", "ess_tail")}
         header = {"names": posterior.names, "units": posterior.units}
         write_arrays(self.draws, header, {k: v for k, v in arrays.items() if v is not None})
 
