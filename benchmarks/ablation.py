@@ -21,12 +21,10 @@ import spamtree_engine as st
 from spamtree_engine.arrays import Floats
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.inference import modes, plan, whittle
-from spamtree_engine.inference.mcmc import collapsed, coordinates
 from spamtree_engine.inference.methods import infer
 from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.whittle import regression
-from spamtree_engine.model.covariance.family import Family
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.simulation.climate import Climate
 from spamtree_engine.solver.solver import Solver
@@ -39,12 +37,6 @@ _NAMES = ["heaton", "croatia", "jura", "colorado", "million"]
 _GRID = Grid((1.0, 0, 0, 0, -1.0, 6), (6, 6), None)
 
 
-class _FreeCoordinates(coordinates.BoundedCoordinates):
-    def __init__(self, family: Family, mode: Floats) -> None:
-        super().__init__(family, mode)
-        self._logs, self._shares = np.arange(0), slice(0, 0)
-
-
 _SURROGATE = patch.object(whittle, "accelerator", lambda *_: None)
 SWITCHES: dict[str, dict[str, AbstractContextManager[Any]]] = {
     "quick": {
@@ -55,8 +47,6 @@ SWITCHES: dict[str, dict[str, AbstractContextManager[Any]]] = {
     "collapsed": {
         "surrogate": _SURROGATE,
         "polynomial": patch.multiple(regression, _LINEAR_SD=0.0, _QUADRATIC_SD=0.0),
-        "bounds": patch.object(collapsed, "BoundedCoordinates", _FreeCoordinates),
-        "direct": patch.object(collapsed, "_DIRECT", 0.0),
     },
 }
 

@@ -10,7 +10,13 @@ from spamtree_app.cli import terminal
 from spamtree_engine.frontend import estimate, tickets
 
 _SECONDS_TO_STOP = 30
-_HEADINGS = {"q025": "2.5%", "q975": "97.5%", "rhat": "R-hat", "ess_bulk": "ESS"}
+_HEADINGS = {
+    "q025": "2.5%",
+    "q975": "97.5%",
+    "rhat": "R-hat",
+    "ess_bulk": "ESS",
+    "ess_tail": "tail ESS",
+}
 
 
 def fit(project: "st.Project", folder: Path, scheduler: str | None) -> None:
@@ -112,7 +118,7 @@ def _print_summary(summary: Mapping[str, Any]) -> None:
         terminal.print_line(words)
     if parameters := summary["parameters"]:
         keys = ["name", "mean", "sd", "q025", "q975", "units"]
-        keys += ["rhat", "ess_bulk"] if summary["max_rhat"] is not None else []
+        keys += [key for key in ("rhat", "ess_bulk", "ess_tail") if parameters[0][key] is not None]
         rows = [[parameter[key] for key in keys] for parameter in parameters]
         terminal.print_table([_HEADINGS.get(key, key) for key in keys], rows)
     warn_unless_converged(summary)
@@ -121,10 +127,11 @@ def _print_summary(summary: Mapping[str, Any]) -> None:
 def warn_unless_converged(summary: Mapping[str, Any]) -> None:
     if summary["converged"] is not False:
         return
+    tails = summary["min_ess_tail"]
     terminal.say(
         f"Warning: the fit has not converged (largest R-hat {terminal.number(summary['max_rhat'])},"
-        f" smallest effective sample size {terminal.number(summary['min_ess_bulk'])}), so its"
-        " estimates and intervals may be wrong. Fit again with more draws (--set"
-        " inference.draws=N).",
+        f" smallest effective sample size {terminal.number(summary['min_ess_bulk'])}"
+        f"{f', and {terminal.number(tails)} in the tails' if tails else ''}), so its estimates and"
+        " intervals may be wrong. Fit again with more draws (--set inference.draws=N).",
         style="yellow",
     )

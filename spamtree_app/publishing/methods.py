@@ -81,6 +81,8 @@ def _inference(run: st.Run) -> Iterator[str]:
             f" {summary['max_rhat']:.2f} and a smallest bulk effective sample size of"
             f" {summary['min_ess_bulk']:.0f}."
         )
+    if summary["min_ess_tail"] is not None:
+        yield f"The smallest tail effective sample size was {summary['min_ess_tail']:.0f}."
 
 
 def _prediction(dataset: Dataset, tree: st.TreeDesign) -> Iterator[str]:

@@ -79,9 +79,9 @@ def cost(estimate: Cost) -> str:
 def parameters(rows: list[dict[str, Any]]) -> str:
     if not rows:
         return ""
-    sampled = any(row.get("rhat") is not None for row in rows)
+    diagnostics = {"rhat": "R-hat", "ess_bulk": "Effective draws", "ess_tail": "In the tails"}
     columns = {"mean": "Mean", "sd": "sd", "q025": "2.5%", "q975": "97.5%"}
-    columns |= {"rhat": "R-hat", "ess_bulk": "Effective draws"} if sampled else {}
+    columns |= {key: label for key, label in diagnostics.items() if rows[0].get(key) is not None}
     lines = (
         (plain_name(row["name"]), row.get("units") or "", *(number(row[key]) for key in columns))
         for row in rows

@@ -77,7 +77,7 @@ def wrong_surrogate(monkeypatch):
 
 
 def test_swaps_give_the_posterior_even_from_a_wrong_surrogate(small, plain, wrong_surrogate):
-    assert_same_posterior(plain, infer(small, Inference(method="collapsed", draws=400, threads=1)))
+    assert_same_posterior(plain, infer(small, Inference(method="collapsed", draws=200, threads=1)))
 
 
 def test_that_surrogate_alone_would_be_caught(monkeypatch, small, plain, wrong_surrogate):
@@ -88,12 +88,12 @@ def test_that_surrogate_alone_would_be_caught(monkeypatch, small, plain, wrong_s
         return offer, chain._evaluate(offer)
 
     monkeypatch.setattr(CollapsedChain, "_swap", always)
-    found = infer(small, Inference(method="collapsed", draws=400, threads=1))
+    found = infer(small, Inference(method="collapsed", draws=200, threads=1))
     with pytest.raises(AssertionError):
         assert_same_posterior(plain, found)
 
 
 def test_large_data_give_the_same_draws_on_one_thread_and_two(monkeypatch, small):
     monkeypatch.setattr(plan, "THIN", 20)
-    settings = (Inference(method="collapsed", draws=80, threads=n) for n in (1, 2))
+    settings = (Inference(method="collapsed", draws=50, threads=n) for n in (1, 2))
     np.testing.assert_array_equal(*(infer(small, own).draws for own in settings))

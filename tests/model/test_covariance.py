@@ -39,7 +39,6 @@ def test_any_free_values_give_a_positive_definite_covariance(variables, globe, s
     free = rng.normal(0, 2, len(family.parameters))
     dense = Dense(build_tree(dataset), family.table(family.values(free)))
     assert np.linalg.eigvalsh(dense.base)[0] > 0
-    np.testing.assert_allclose(family.values(family.mirror(free)), family.values(free))
 
 
 @pytest.mark.parametrize("variables", [1, 2, 3, 4])

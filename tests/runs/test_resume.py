@@ -19,8 +19,8 @@ from spamtree_engine.solver.solver import Solver
 
 METHODS = {
     "quick": st.Inference(seed=5),
-    "collapsed": st.Inference(method="collapsed", draws=90, seed=5),
-    "gibbs": st.Inference(method="gibbs", draws=60, seed=5),
+    "collapsed": st.Inference(method="collapsed", draws=70, chains=2, seed=5),
+    "gibbs": st.Inference(method="gibbs", draws=60, chains=2, seed=5),
 }
 COMMAND = sys.executable, "-m", "spamtree_app.cli"
 

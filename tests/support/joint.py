@@ -14,7 +14,6 @@ import numpy as np
 
 from spamtree_engine.inference.log_posterior import LogPosterior
 from spamtree_engine.inference.mcmc.collapsed import CollapsedChain
-from spamtree_engine.inference.mcmc.coordinates import BoundedCoordinates
 from spamtree_engine.inference.mcmc.gibbs import GibbsChain
 from spamtree_engine.inference.mcmc.metropolis import Metropolis
 from spamtree_engine.model.covariance.families import family_of
@@ -121,16 +120,15 @@ def collapsed_sampler(*, swaps):
         family, size = density.family, len(free)
         slope, correlation = np.full(family.processes, 3.0), (np.eye(family.processes) + 1) / 2
         centre = family.start(Guess(slope, correlation, np.ones(family.outcomes), (0.5, 1.0)))
-        coordinates = BoundedCoordinates(family, centre)
         around = centre + 0.7 * np.random.default_rng(0).normal(size=(3 * size, size))
         shared = SimpleNamespace(
             density=density,
-            kernel=Metropolis(coordinates, around),
+            kernel=Metropolis(around),
             surrogate=SimpleNamespace(log_density=family.log_prior) if swaps else None,
             steps=1,
         )
         starts = np.array([free, *(draw_prior(family, rng) for _ in range(2 * swaps))])
-        chain = CollapsedChain(shared, coordinates.to_free(coordinates.from_free(starts)), rng)
+        chain = CollapsedChain(shared, starts, rng)
         chain.values = family.log_prior(chain.auxiliary)
         return lambda: (*chain.step()[:2], None)
 

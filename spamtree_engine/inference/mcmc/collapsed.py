@@ -1,7 +1,7 @@
 """`collapsed` is adaptive MCMC on the covariance parameters, with w and β integrated out.
 
 On its own, a chain takes Metropolis-Hastings steps on the posterior p. With a surrogate q, it also
-has auxiliary chains that sample q by the same kernel, at little cost. Most steps then offer to swap
+has auxiliary chains that sample q by the same kernel, at little cost. Each step then offers to swap
 its state x with the state y of the next of those, as in parallel tempering (Geyer, 1991), with
 
     probability min(1, p(y) q(x) / p(x) q(y)).
@@ -20,7 +20,6 @@ from spamtree_engine.arrays import Floats
 from spamtree_engine.inference import plan
 from spamtree_engine.inference.log_posterior import Evaluation, LogPosterior
 from spamtree_engine.inference.mcmc.chains import Effort, State, sample
-from spamtree_engine.inference.mcmc.coordinates import BoundedCoordinates
 from spamtree_engine.inference.mcmc.metropolis import Metropolis
 from spamtree_engine.inference.modes import Mode, find_modes
 from spamtree_engine.inference.posterior import Posterior
@@ -34,9 +33,8 @@ _SETTLING = 2  # steps for each parameter, after which the kernel has nearly for
 # ones, or R-hat could not tell whether they had found all of it.
 _WIDE, _NARROWING = (0.4, 0.4), (0.65, 1.0, 1.0)
 _WARM_UP = 50  # steps of each exact chain
-_DIRECT = 0.1  # the share of steps that ignore the surrogate, for wherever it is wrong
-_POOR = 0.7  # the acceptance rate of swaps below which a round ends with more gradients
-_MOST_POINTS = 2000  # values, and as many entries of gradients, to which a surrogate is fitted
+_POOR = 0.7  # the acceptance rate of swaps below which adapting takes more gradients
+_MOST_VALUES = 2000  # the latest exact values, to which and to every gradient a surrogate is fitted
 _MOST_VISITS = 500  # the latest states of a chain's auxiliary ones, to which the kernel is fitted
 # Before each swap the auxiliary chains take a step for so many of a likelihood's operations for
 # each parameter, which takes about a third of the likelihood's time.
@@ -73,23 +71,20 @@ class Sampler:
         chains = plan.chains(density.solver.dataset, settings)
         shared, *streams = np.random.default_rng(settings.seed).spawn(1 + chains)
         self.density, self._accelerator, self._gradients = density, accelerator, [modes[0].best]
-        self._coordinates = BoundedCoordinates(density.family, modes[0].best.free)
         self._size = size = len(modes[0].best.free)
         self.steps = int(np.clip(density.flops / _FLOPS_PER_STEP / size, 1 + size // 10, size))
         self.surrogate: Surrogate | None = None
 
         count = 2 * _AUXILIARY + 10 * size  # enough to start the chains, and for a covariance
         draws = [m.laplace.draw(count, (m.surrogate or density).log_density, shared) for m in modes]
-        initial = self._coordinates.to_free(self._coordinates.from_free(np.vstack(draws)))
-        self._initial = initial[np.isfinite(initial[:, 0])]
+        self._initial = np.vstack(draws)
         self.chains = [
             CollapsedChain(self, rng.choice(self._initial, 1 + _AUXILIARY, replace=False), rng)
             for rng in streams
         ]
         self._fit_kernel()
         for _ in range(plan.WARM_UP_ROUNDS if accelerator else 0):
-            states = np.hstack([chain.auxiliary for chain in self.chains]).reshape(-1, size)
-            self._fit_surrogate(states[: min(size, plan.ROUND_GRADIENTS)])
+            self._fit_surrogate(self._auxiliary_states(min(size, plan.ROUND_GRADIENTS)))
             self._settle(_WIDE, forget=True)
             for chain in self.chains:
                 chain.move_to(chain.auxiliary[-1].copy())
@@ -102,21 +97,22 @@ class Sampler:
             return
         poor = np.mean([swap for chain in self.chains for swap in chain.swaps]) < _POOR
         # A chain sticks where the surrogate is too low, so its own state always gets a gradient.
-        states = [c.free for c in self.chains]
-        others = np.hstack([chain.auxiliary for chain in self.chains]).reshape(-1, self._size)
-        self._fit_surrogate([*states, *others[: poor * plan.ROUND_GRADIENTS]])
+        own = [chain.free for chain in self.chains]
+        self._fit_surrogate([*own, *self._auxiliary_states(poor * plan.ROUND_GRADIENTS)])
         self._settle([1.0], forget=False)
+
+    def _auxiliary_states(self, count: int) -> Floats:
+        """Return so many states, from each chain's auxiliary ones in turn."""
+        return np.hstack([chain.auxiliary for chain in self.chains]).reshape(-1, self._size)[:count]
 
     def _fit_surrogate(self, places: Iterable[Floats]) -> None:
         """Add the gradients at these places to the evaluations, and fit the surrogate to all."""
         assert self._accelerator is not None
         found = (Evaluation(free.copy(), *self.density.with_gradient(free)) for free in places)
         self._gradients += [each for each in found if np.isfinite(each.log_density)]
-        values = [
-            x for chain in self.chains for x in chain.seen[-_MOST_POINTS // len(self.chains) :]
-        ]
-        gradients = self._gradients[-_MOST_POINTS // self._size :]
-        self.surrogate = self._accelerator(gradients + values, for_sampling=True)
+        latest = _MOST_VALUES // len(self.chains)
+        values = [each for chain in self.chains for each in chain.seen[-latest:]]
+        self.surrogate = self._accelerator(self._gradients + values, for_sampling=True)
 
     def _settle(self, powers: Sequence[float], *, forget: bool) -> None:
         """Run the auxiliary chains on each power of the surrogate, and fit the kernel to them."""
@@ -133,7 +129,7 @@ class Sampler:
     def _fit_kernel(self) -> None:
         """Fit the kernel to the later states, and to the draws that the chains began from."""
         later = (x for chain in self.chains for x in chain.visited[len(chain.visited) // 3 :])
-        self.kernel = Metropolis(self._coordinates, np.vstack([self._initial, *later]))
+        self.kernel = Metropolis(np.vstack([self._initial, *later]))
 
 
 def _tempered(surrogate: Surrogate, power: float, free: Floats) -> Floats:
@@ -163,7 +159,7 @@ class CollapsedChain:
     def step(self) -> State:
         surrogate, rng = self._sampler.surrogate, self._rng
         free, value = self.free[None].copy(), np.array([self._value])
-        if surrogate is None or rng.uniform() < _DIRECT:
+        if surrogate is None:
             self._sampler.kernel.run(self._evaluate, free, value, 1, rng)
             self.visited.append(free)
         else:

@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.inference.mcmc.coordinates import BoundedCoordinates
+from spamtree_engine.inference.log_posterior import is_plausible
 
 _FREEDOM = 6.0  # tails heavier than the posterior's, or a chain would stick in those
 # Each proposal draws its length, and the usual number of axes that it moves. So some are bold
@@ -24,13 +24,11 @@ _AXES = np.array([2, 4, 8, 16, 32])
 
 
 class Metropolis:
-    """The kernel takes its mean and covariance from (n, d) free values, in bounded coordinates."""
+    """The kernel takes its mean and covariance from (n, d) free values."""
 
-    def __init__(self, coordinates: BoundedCoordinates, free: Floats) -> None:
-        x = coordinates.from_free(free)
-        variances, self._axes = np.linalg.eigh(np.cov(x.T))
-        self._sds = np.sqrt(variances.clip(1e-14 * variances.max()))
-        self._coordinates, self._mean = coordinates, x.mean(axis=0)
+    def __init__(self, free: Floats) -> None:
+        variances, self._axes = np.linalg.eigh(np.cov(free.T))
+        self._mean, self._sds = free.mean(axis=0), np.sqrt(variances.clip(1e-14 * variances.max()))
 
     def run(
         self,
@@ -40,20 +38,19 @@ class Metropolis:
         steps: int,
         rng: np.random.Generator,
     ) -> None:
-        """Advance chains in place. free: (n, d), in bounds. values: (n,), the log density there."""
-        coordinates, (count, size) = self._coordinates, free.shape
-        z = (coordinates.from_free(free) - self._mean) @ self._axes / self._sds
+        """Advance chains in place. free: (n, d). values: (n,), the log density there."""
+        count, size = free.shape
+        z = (free - self._mean) @ self._axes / self._sds
         moving = rng.uniform(0, size, (steps, count, size)) < rng.choice(_AXES, (steps, count, 1))
         for h in moving * rng.choice(_LENGTHS, (steps, count, 1)):
             spread = _FREEDOM + (z**2).sum(axis=1)
             latent = np.sqrt(spread / rng.chisquare(_FREEDOM + size, count))[:, None]
             new_z = np.sqrt(1 - h**2) * z + h * latent * rng.standard_normal(z.shape)
-            new_free = coordinates.to_free(self._mean + (new_z * self._sds) @ self._axes.T)
+            new_free = self._mean + (new_z * self._sds) @ self._axes.T
             new_values = np.full(count, -np.inf)
-            if (inside := np.isfinite(new_free[:, 0]) & h.any(axis=1)).any():
+            if (inside := is_plausible(new_free) & h.any(axis=1)).any():
                 new_values[inside] = log_density(new_free[inside])
             log_ratio = (_FREEDOM + size) / 2 * np.log((_FREEDOM + (new_z**2).sum(axis=1)) / spread)
-            log_ratio += coordinates.log_jacobian(new_free) - coordinates.log_jacobian(free)
             accepted = new_values + log_ratio > values - rng.exponential(size=count)
             for old, new in (z, new_z), (free, new_free), (values, new_values):
                 old[accepted] = new[accepted]

@@ -22,7 +22,7 @@ from spamtree_engine.inference.whittle.spectrum import Spectrum
 
 # Prior sds. Relative ones: of the periodogram beyond chance, and of a number of modes. In standard
 # scores: of a linear coefficient, and of the sum of all the quadratic ones.
-_PERIODOGRAM_SD, _MODES_SD, _LINEAR_SD, _QUADRATIC_SD = 0.4, 0.5, 0.5, 2.0
+_PERIODOGRAM_SD, _MODES_SD, _LINEAR_SD, _QUADRATIC_SD = 0.4, 0.5, 0.5, 1.0
 _MISFIT = 0.1  # what no weights can explain, of a value or of a gradient in standard scores
 _ROUNDING = 1e-3  # the error of an exact evaluation, in log density
 _THIN_RIDGE = 0.02  # a posterior sd, below which a ridge's curvature matters

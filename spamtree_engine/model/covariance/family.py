@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spamtree_engine.arrays import Bools, Floats, Ints
+from spamtree_engine.arrays import Bools, Floats
 from spamtree_engine.model.covariance.parameters import Parameter
 from spamtree_engine.model.covariance.table import REACH, Table
 
@@ -87,16 +87,6 @@ class Family(ABC):
         """Return where log τ stands among the free values."""
         return self.entries["noise"]
 
-    @property
-    def signed_entries(self) -> slice:
-        """Return the free values that can all change sign together, and keep their meaning."""
-        return slice(0, 0)
-
-    @property
-    def vanishing_entries(self) -> Ints:
-        """Return the logarithms of what may well be nearly zero."""
-        return np.r_[self.noise_entries]
-
     def values(self, free: Floats) -> Floats:
         """Return the values that some free values stand for."""
         blocks = self._split(free)
@@ -135,12 +125,6 @@ class Family(ABC):
         for name, block in {**common, **self._start(guess.correlation, own, shared)}.items():
             free[self.entries[name]] = block
         return free
-
-    def mirror(self, free: Floats) -> Floats:
-        """Return the other free values that have the same meaning."""
-        mirrored = free.copy()
-        mirrored[..., self.signed_entries] *= -1
-        return mirrored
 
     @abstractmethod
     def _declare(self, noise: Sequence[Parameter]) -> Mapping[str, Sequence[Parameter]]:

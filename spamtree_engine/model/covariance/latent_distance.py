@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spamtree_engine.arrays import Floats, Ints
+from spamtree_engine.arrays import Floats
 from spamtree_engine.model.covariance.family import Blocks, Family, logistic
 from spamtree_engine.model.covariance.parameters import Parameter
 
@@ -58,14 +58,6 @@ class LatentDistance(Family):
         super().__init__(spec)
         self.dimensions = spec.domain.dimensions
         self._diagonal = self.pairs[0] - 1 == self.pairs[1]
-
-    @property
-    def signed_entries(self) -> slice:
-        return self.entries["share"]
-
-    @property
-    def vanishing_entries(self) -> Ints:
-        return np.r_[self.noise_entries, np.r_[self.entries["factor"]][self._diagonal]]
 
     def _declare(self, noise: Sequence[Parameter]) -> Mapping[str, Sequence[Parameter]]:
         stretches = self._stretch_parameters("shared") * bool(self.stretched.any())
