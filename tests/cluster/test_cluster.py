@@ -92,7 +92,7 @@ def test_a_fit_has_the_local_draws(cluster, local):
 
 def test_chains_share_the_workers(cluster):
     fit = partial(st.fit, LAYERS[0], tree=DESIGN)
-    settings = st.Inference(method="collapsed", draws=20, threads=2)
+    settings = st.Inference(method="collapsed", draws=20, chains=2, threads=2)
     with busy(cluster):
         run = fit(inference=settings, scheduler=cluster.address)
     xr.testing.assert_identical(run.draws, fit(inference=settings).draws)

@@ -66,7 +66,7 @@ def test_a_project_of_format_1_keeps_its_meaning():
     project = st.Project.open(HERE / "format_1/project.toml")
     assert (project.tree.knots, project.tree.pull) == (12, {"rain": 5})
     assert project.model == st.Model(transforms={"rain": "log"}, priors=st.Priors(noise_sd=0.3))
-    assert project.inference == st.Inference(method="collapsed", draws=24)
+    assert project.inference == st.Inference(method="collapsed", draws=24, chains=2)
     assert [[layer.name for layer in role] for role in project.read()] == [
         ["heat", "rain"],
         ["height"],

@@ -45,7 +45,7 @@ def test_the_joint_test_catches_a_missing_jacobian(monkeypatch):
         Family, "log_prior", lambda self, x: right(self, x) - x[..., 0] - x[..., -1]
     )
     sampler = joint.collapsed_sampler(swaps=False)
-    scores = joint.z_scores(sampler, joint.small_tree(1), replicates=400, steps=15)
+    scores = joint.z_scores(sampler, joint.small_tree(1), replicates=400, steps=25)
     assert np.abs(scores).max() > joint.LIMIT
 
 
@@ -54,7 +54,7 @@ def test_gibbs_and_collapsed_agree_within_monte_carlo_error():
     dataset = Dataset.build(smooth_pair_layers(70)[1:])
     tree = build_tree(dataset, TreeDesign(levels=3, knots=6, depth=2))
     fits = [
-        infer(tree, Inference(method=m, effective_draws=100, threads=1))
+        infer(tree, Inference(method=m, effective_draws=100, chains=2, threads=1))
         for m in ("collapsed", "gibbs")
     ]
     assert [fit.converged for fit in fits] == [True, True]

@@ -59,7 +59,7 @@ THIN = {
 )
 def test_thin_data_give_maps_on_the_scale_of_the_data(case, method):
     layers, note = THIN[case]
-    run = st.fit(layers, inference=st.Inference(method=method, draws=20))
+    run = st.fit(layers, inference=st.Inference(method=method, draws=20, chains=2))
     maps = run.grid(None if layers[0].crs else GRID)
     assert np.isfinite(maps.to_array()).all()
     assert any(note in text for text in run.notes)

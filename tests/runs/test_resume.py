@@ -146,11 +146,11 @@ def test_a_journal_that_cannot_be_trusted_is_not(project, tmp_path, work, harm):
 def test_retracing_keeps_the_later_draws(project, tmp_path, work):
     project.inference = METHODS["collapsed"].replace(threads=1, draws=10**6)
     run, counts = st.Run.create(project, tmp_path / "run"), []
-    work["until"] = 450
+    work["until"] = 650
     with pytest.raises(KeyboardInterrupt):
         run.execute()
     kept, seconds = run.draws.sizes["draw"], run.progress.seconds
-    work["until"] = 451
+    work["until"] = 651
     with pytest.raises(KeyboardInterrupt):
         run.resume(lambda _: counts.append(run.draws.sizes["draw"]))
     assert (kept > 60, set(counts)) == (True, {kept})

@@ -12,7 +12,7 @@ import spamtree_engine as st
 from spamtree_engine.inference import methods
 from spamtree_engine.runs.store.folder import Folder
 
-ENDLESS = st.Inference(method="collapsed", draws=10**6)
+ENDLESS = st.Inference(method="collapsed", draws=10**6, chains=2)
 AT = st.Places(np.array([0.3, 0.6]), np.array([0.5, 0.1]), None)
 
 
