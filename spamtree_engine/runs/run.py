@@ -275,9 +275,10 @@ class Run:
 
     def _posterior(self) -> Posterior:
         if not self.has_results:
+            reason = self.error or "The fit was interrupted before it had any."
             advice = {
-                "running": "is still running. Wait for it",
-                "failed": f"failed: {self.error} Resume it, or fit again",
-            }.get(self.status, "was interrupted before it had any. Resume it")
-            raise InputError(f"{self.folder} has no results: the fit {advice}.")
+                "running": "The fit is still running. Wait for it.",
+                "failed": f"The fit failed: {reason} Resume it, or fit again.",
+            }.get(self.status, f"{reason} Resume it.")
+            raise InputError(f"{self.folder} has no results. {advice}")
         return self._store.read_posterior()

@@ -137,6 +137,18 @@ def test_a_run_works_after_it_is_moved_and_its_inputs_are_gone(project, tmp_path
     assert st.Run((tmp_path / "run").rename(tmp_path / "moved")).predict(AT).identical(expected)
 
 
+def test_a_run_that_has_lost_its_draws_says_so_and_resumes(project, tmp_path):
+    run = st.Run.create(project, tmp_path / "run")
+    run.execute()
+    draws = run.draws
+    (run.folder / "draws.npz").unlink()
+    with pytest.raises(st.InputError, match=r"draws\.npz is missing\. Resume it"):
+        run.grid()
+    assert run.status == "interrupted"
+    run.resume()
+    assert (run.status, run.error, run.draws.identical(draws)) == ("done", None, True)
+
+
 def test_a_folder_that_holds_something_is_left_alone(project, tmp_path):
     before = sorted((tmp_path / "data").iterdir())
     with pytest.raises(st.InputError, match="already holds something"):

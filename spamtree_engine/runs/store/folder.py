@@ -172,10 +172,11 @@ class Folder:
         write_json(self.record, asdict(record))
 
     def read_record(self) -> Record:
+        """Return the record. A run that has lost its draws is not done, whatever that says."""
         try:
             values = json.loads(patiently(self.record.read_bytes))
             check_format(values["format"], FORMAT)
-            return Record(**values)
+            record = Record(**values)
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from error
         except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
@@ -183,6 +184,10 @@ class Folder:
             raise InputError(
                 f"{self.path} is not a run: it {problem}. Name the folder that a fit wrote."
             ) from error
+        if record.status == "done" and not self.draws.exists():
+            record.status, record.stage, record.fraction = "interrupted", "Interrupted", 0.0
+            record.error, record.seconds_left = f"Its {self.draws.name} is missing.", None
+        return record
 
     def read_project(self) -> Project:
         project = Project.open(self.project)
