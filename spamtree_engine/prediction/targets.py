@@ -1,5 +1,6 @@
 """This module chooses the default grid, and checks the places that users ask for."""
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -181,6 +182,7 @@ def _around(groups: Sequence[Places], cells: int) -> Grid:
     crs: CRS | None = groups[0].crs if all(g.crs == groups[0].crs for g in groups) else LONLAT
     x, y = np.hstack([group.to(crs) for group in groups])
     geographic = crs is not None and crs.is_geographic
+    west = -180 if np.nanmin(x) < 0 else 0
     if geographic and np.ptp(x % 360) < np.ptp(x) - 1:  # across the date line
         x = x % 360
     low, high = np.nanmin([x, y], axis=1), np.nanmax([x, y], axis=1)
@@ -189,9 +191,21 @@ def _around(groups: Sequence[Places], cells: int) -> Grid:
     if geographic:
         low[1], high[1] = max(low[1], -90), min(high[1], 90)
     size = float(f"{np.sqrt(np.prod(high - low) / cells):.1g}")
+    if geographic and high[0] - low[0] + 2 * size > 360:
+        return _around_the_globe(west, low[1], high[1], size, crs)
     left, top = (
         np.floor(low[0] / size) * size,
         high[1] if high[1] == 90 else np.ceil(high[1] / size) * size,
     )
     shape = int(np.ceil((top - low[1]) / size)), int(np.ceil((high[0] - left) / size))
     return Grid((size, 0.0, float(left), 0.0, -size, float(top)), shape, crs)
+
+
+def _around_the_globe(
+    west: float, south: float, north: float, size: float, crs: CRS | None
+) -> Grid:
+    """Return a band of every longitude once, in cells of about `size` that divide 90 degrees."""
+    in_a_quarter = math.ceil(90 / size)
+    size = 90 / in_a_quarter
+    bottom, top = math.floor(south / 90 * in_a_quarter), math.ceil(north / 90 * in_a_quarter)
+    return Grid((size, 0.0, west, 0.0, -size, top * size), (top - bottom, 4 * in_a_quarter), crs)

@@ -5,10 +5,13 @@ import pytest
 from scipy import stats
 
 import spamtree_engine as st
+from spamtree_engine.data.domain import Domain
+from spamtree_engine.data.places import LONLAT
 from spamtree_engine.diagnostics.curves import units_of
 from spamtree_engine.model.transforms import IDENTITY, TRANSFORMS
 from spamtree_engine.prediction import predictor
 from spamtree_engine.prediction.mixture import GaussianMixture
+from spamtree_engine.prediction.targets import default_grid
 from spamtree_engine.tree.build import build_tree
 from tests.support.cases import points, smooth_pair_layers, surface
 from tests.support.dense import Dense
@@ -171,3 +174,14 @@ def test_a_run_judges_its_own_tree_and_others(run):
     np.testing.assert_allclose(covariance.tree, covariance.full, rtol=1e-6)
     curve = run.covariance([0]).sel(first="rain", second="rain")
     assert curve.q025 < covariance.full.sel(i=0, j=0, first="rain", second="rain") < curve.q975
+
+
+@pytest.mark.parametrize(("west", "reach"), [(-180, 90), (0, 60)])
+def test_the_grid_around_global_stations_has_every_longitude_once(west, reach):
+    lon, lat = west + np.linspace(0.5, 359.5, 50), np.linspace(-reach, reach, 50)
+    layer = st.Layer(name="v", values=np.sin(lon), geometry=st.Places(lon, lat, LONLAT))
+    grid = default_grid([layer], Domain.around([layer.geometry]))
+    (size, _, left, _, _, top), (rows, columns) = grid.transform, grid.shape
+    assert (left, left + columns * size) == pytest.approx((west, west + 360))
+    assert reach <= round(top, 9) <= 90
+    assert -90 <= round(top - rows * size, 9) <= -reach
