@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Sequence
 from functools import partial
 from operator import itemgetter, methodcaller
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from distributed import Future
@@ -16,10 +16,8 @@ from spamtree_engine.model.likelihood import Sites
 from spamtree_engine.parallel.connection import Connection, WorkerLostError
 from spamtree_engine.solver.share import Share
 from spamtree_engine.solver.solver import Marginal, Solver
-from spamtree_engine.solver.tasks import total
+from spamtree_engine.solver.tasks import Descent, Result
 from spamtree_engine.tree.tree import Tree
-
-Result = TypeVar("Result")
 
 _WORTH_REDISTRIBUTING = 1.25  # times as many threads as the partitions were made for
 
@@ -64,19 +62,19 @@ class ClusterSolver(Solver):
 
         return self._persist(step)
 
-    def differentiate(self, table: Table) -> tuple[float, Table | None]:
-        def step(parts: list[_Partition]) -> tuple[float, Table | None]:
+    def _up_and_down(self, work: Descent[Result], table: Table) -> tuple[float, list[Result]]:
+        def step(parts: list[_Partition]) -> tuple[float, list[Result]]:
             ups = [self._ask(part, methodcaller("condition", table), part.share) for part in parts]
             pairs = list(zip(parts, ups, strict=True))
             messages = self._collect(parts, [self._ask(h, itemgetter(0), up) for h, up in pairs])
             kept = np.empty(self.layout.kept_size)  # only the top's part is ever touched
             if (log_likelihood := self.join(table, messages, kept)) == -np.inf:
-                return log_likelihood, None
+                return log_likelihood, []
             downs = [
-                self._ask(part, partial(_down, table, kept[part.inherited]), part.share, up)
+                self._ask(part, partial(_down, work, table, kept[part.inherited]), part.share, up)
                 for part, up in pairs
             ]
-            return log_likelihood, total(self._collect(parts, downs))
+            return log_likelihood, self._collect(parts, downs)
 
         return self._persist(step)
 
@@ -124,8 +122,10 @@ class ClusterSolver(Solver):
             return self._partitions
 
 
-def _down(table: Table, inherited: Floats, share: Share, up: tuple[Any, Floats]) -> list[Table]:
-    return share.differentiate(table, up[1], inherited)
+def _down(
+    work: Descent[Result], table: Table, inherited: Floats, share: Share, up: tuple[Any, Floats]
+) -> list[Result]:
+    return share.descend(work, table, up[1], inherited)
 
 
 def _balance(costs: Sequence[float], count: int) -> list[list[int]]:

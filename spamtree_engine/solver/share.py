@@ -9,7 +9,7 @@ import numpy as np
 from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.solver.layout import ENTER, LEAF, NodeArrays, Task, TreeLayout
-from spamtree_engine.solver.tasks import Message, differentiate, send_up
+from spamtree_engine.solver.tasks import Descent, Message, Result, send_up
 from spamtree_engine.solver.threads import serial_blas
 from spamtree_engine.solver.workspace import Workspaces
 
@@ -30,7 +30,7 @@ class Share:
 
     @classmethod
     def of(cls, layout: TreeLayout, tasks: list[Task]) -> tuple[Self, Ints]:
-        """Return the share, and where the whole layout keeps what its `differentiate` needs."""
+        """Return the share, and where the whole layout keeps what its `descend` needs."""
         whole, steps = layout.nodes, np.vstack([task.steps for task in tasks])
         # A node's first step tells its kind.
         chosen, first = np.unique(steps[:, 1], return_index=True)
@@ -78,10 +78,13 @@ class Share:
         kept = np.empty(self.kept_size)
         return self._up(table, kept), kept
 
-    def differentiate(self, table: Table, kept: Floats, inherited: Floats) -> list[Table]:
+    def descend(
+        self, work: Descent[Result], table: Table, kept: Floats, inherited: Floats
+    ) -> list[Result]:
+        """Return each task's result of a pass down the tree."""
         kept[: len(inherited)] = inherited
         with serial_blas(), self._workspaces.borrow(table) as workspace:
-            return [differentiate(task, self.nodes, table, workspace, kept) for task in self.tasks]
+            return [work(task, self.nodes, table, workspace, kept) for task in self.tasks]
 
     def _up(self, table: Table, kept: Floats) -> list[Message]:
         with serial_blas(), self._workspaces.borrow(table) as workspace:

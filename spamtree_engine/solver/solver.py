@@ -18,9 +18,12 @@ from spamtree_engine.solver.kernels.draw import walk_draw
 from spamtree_engine.solver.kernels.up import absorb, walk_up
 from spamtree_engine.solver.layout import Skeleton, Task, TreeLayout, sort_into_nodes
 from spamtree_engine.solver.tasks import (
+    Descent,
     Message,
+    Result,
     data_moments,
     differentiate,
+    leave_one_out,
     receive,
     send_up,
     start_down,
@@ -85,9 +88,19 @@ class Solver:
 
     def differentiate(self, table: Table) -> tuple[float, Table | None]:
         """Return the log-likelihood and, unless that is −inf, its gradient."""
-        conditional = self.condition(table)
-        height = conditional.log_likelihood
-        return height, None if height == -np.inf else conditional.gradient()
+        height, shares = self._up_and_down(differentiate, table)
+        return height, total(shares) if shares else None
+
+    def leave_one_out(self, table: Table) -> tuple[Floats, Floats]:
+        """Return each row's value less its prediction from the other rows, and its variance.
+
+        With Q = Cov(y)⁻¹ they are (Q y)_i / Q_ii and 1 / Q_ii, by the inverse of a partitioned
+        matrix. It costs one gradient. They are NaN if the table is numerically singular.
+        """
+        by_row = np.full((len(self.layout.order), 2), np.nan)
+        if parts := self._up_and_down(leave_one_out, table)[1]:
+            by_row[self.layout.order] = np.concatenate(parts)
+        return by_row[:, 0] / by_row[:, 1], 1 / by_row[:, 1]
 
     def join(self, table: Table, messages: Iterable[Message], kept: Floats) -> float:
         """Walk the top of the tree, with a message from each task. Returns the log-likelihood."""
@@ -105,6 +118,12 @@ class Solver:
             log_determinant += walk(layout.tail) + absorb(root, 1, k - 1, kept)
             deviance = layout.observations * np.log(2 * np.pi) + log_determinant + root[0, 0]
         return float(-deviance / 2) if np.isfinite(deviance) else -np.inf
+
+    def _up_and_down(self, work: Descent[Result], table: Table) -> tuple[float, list[Result]]:
+        """Return the log-likelihood and, unless that is −inf, each task's result of `work`."""
+        conditional = self.condition(table)
+        height = conditional.log_likelihood
+        return height, [] if height == -np.inf else conditional.descend(work)
 
     def _up(self, table: Table, kept: Floats) -> float:
         def subtrees(task: Task) -> Message:
@@ -146,13 +165,17 @@ class Conditional(Marginal):
 
     def gradient(self) -> Table:
         """Return the log-likelihood's gradient. Entries (i, j) and (j, i) count as separate."""
+        return total(self.descend(differentiate))
+
+    def descend(self, work: Descent[Result]) -> list[Result]:
+        """Return each task's result of a pass down the tree."""
         solver = self.solver
 
-        def share(task: Task) -> Table:
+        def share(task: Task) -> Result:
             with solver.workspaces.borrow(self.table) as workspace:
-                return differentiate(task, solver.layout.nodes, self.table, workspace, self.kept)
+                return work(task, solver.layout.nodes, self.table, workspace, self.kept)
 
-        return total(in_parallel(share, solver.layout.tasks, solver.threads))
+        return list(in_parallel(share, solver.layout.tasks, solver.threads))
 
     def predict(self, targets: Rows) -> tuple[Floats, Floats]:
         """Return the mean and variance of xβ + zw for each row, without noise."""

@@ -1,7 +1,7 @@
 """These functions do one task's part of a pass, on a thread or on another machine."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,8 +10,12 @@ from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.solver.kernels.down import extend_moments
 from spamtree_engine.solver.kernels.gradient import walk_gradient
 from spamtree_engine.solver.kernels.up import walk_up
-from spamtree_engine.solver.layout import NodeArrays, Task
+from spamtree_engine.solver.layout import LEAF, NodeArrays, Task
 from spamtree_engine.solver.workspace import Workspace
+
+Result = TypeVar("Result")
+# A task's part of a pass down the tree, from what the pass up has kept.
+Descent = Callable[[Task, NodeArrays, Table, Workspace, Floats], Result]
 
 
 class Message(NamedTuple):
@@ -42,10 +46,17 @@ def differentiate(
     task: Task, nodes: NodeArrays, table: Table, workspace: Workspace, kept: Floats
 ) -> Table:
     """Return a task's share of the gradient, from what a whole pass up has kept."""
-    share = Table(*map(np.zeros_like, table.arrays))  # type: ignore[arg-type]
-    start_down(workspace, nodes.columns, kept)
-    walk_gradient(task.steps, nodes, table, workspace, kept, share)
-    return share
+    return _walk_gradient(task, nodes, table, workspace, kept, np.empty((0, 2)))
+
+
+def leave_one_out(
+    task: Task, nodes: NodeArrays, table: Table, workspace: Workspace, kept: Floats
+) -> Floats:
+    """Return (Q y)_i and Q_ii for each of a task's rows, (rows, 2), where Q = Cov(y)⁻¹."""
+    leaves = task.steps[task.steps[:, 0] == LEAF, 1]
+    by_row = np.empty(((nodes.stop[leaves] - nodes.start[leaves]).sum(), 2))
+    _walk_gradient(task, nodes, table, workspace, kept, by_row)
+    return by_row
 
 
 def total(shares: Iterable[Table]) -> Table:
@@ -63,6 +74,15 @@ def data_moments(columns: int, kept: Floats) -> Floats:
     moments = np.ones((columns, columns))
     extend_moments(moments, 1, columns - 1, kept)
     return moments
+
+
+def _walk_gradient(
+    task: Task, nodes: NodeArrays, table: Table, workspace: Workspace, kept: Floats, by_row: Floats
+) -> Table:
+    share = Table(*map(np.zeros_like, table.arrays))  # type: ignore[arg-type]
+    start_down(workspace, nodes.columns, kept)
+    walk_gradient(task.steps, nodes, table, workspace, kept, share, by_row)
+    return share
 
 
 def _lower(task: Task) -> np.ndarray:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from spamtree_engine.solver import layout
 from spamtree_engine.solver.share import Share
 from spamtree_engine.solver.solver import Solver
-from spamtree_engine.solver.tasks import total
+from spamtree_engine.solver.tasks import differentiate, total
 from spamtree_engine.tree.build import build_tree
 from tests.support.cases import problems, random_sites
 from tests.support.dense import Dense, assert_close
@@ -39,7 +39,7 @@ def test_shares_add_up_to_the_whole(problem, count):
     assert found == solver.join(table, in_order(share.integrate(table) for share in shares), top)
 
     parts = (
-        share.differentiate(table, kept, top[inherited])
+        share.descend(differentiate, table, kept, top[inherited])
         for share, (_, kept), (_, inherited) in zip(shares, ups, cut, strict=True)
     )
     height, gradient = solver.differentiate(table)

@@ -7,6 +7,9 @@ nodes of log p(o, A) − log p(A). For a Gaussian vector with Cholesky factor F 
 
 So each node forms K = E[e eᵀ | y] − I for its own rows, adds what its children send back, takes
 the part that falls on C(o, o) and C(o, A), and sends the part on C(A, A) to its parent.
+
+With Q = Cov(y)⁻¹ and r = Q y, twice the derivative with respect to the variance of row i is
+r_i² − Q_ii. So one more triangular solve, for r, gives all that leaving a row out takes.
 """
 
 from spamtree_engine.arrays import Floats, Ints
@@ -29,8 +32,13 @@ def walk_gradient(
     workspace: Workspace,
     kept: Floats,
     gradient: Table,
+    by_row: Floats,
 ) -> None:
-    """Take the steps, adding their share to `gradient`."""
+    """Take the steps, adding their share to `gradient`.
+
+    by_row: (rows, 2), gets r_i and Q_ii for the leaves' rows in turn, unless it is empty.
+    """
+    done = 0
     for step in range(len(steps)):
         action, node = steps[step, 0], steps[step, 1]
         if action in (ENTER, RESTART):
@@ -40,7 +48,8 @@ def walk_gradient(
         above, points = nodes.above[node], nodes.stop[node] - nodes.start[node]
         if action == LEAF:
             factor_leaf(nodes, node, table, frame, workspace.own)
-            _leaf(nodes, node, table, frame, workspace, gradient)
+            _leaf(nodes, node, table, frame, workspace, gradient, by_row[done : done + points])
+            done += points
             points *= nodes.rows.loadings.shape[1]
         elif action == MERGE:
             merge(nodes, node, frame, frame_at(workspace, nodes.frame[node] - 1), workspace.work)
@@ -57,6 +66,7 @@ def _leaf(
     frame: StackFrame,
     workspace: Workspace,
     gradient: Table,
+    by_row: Floats,
 ) -> None:
     """Add a leaf's share. Here e = (z_A, U u), so K_oA = −(U S)_A and K_oo = U S Uᵀ − I."""
     k, above, start, rows = nodes.columns, nodes.above[node], nodes.start[node], nodes.rows
@@ -67,6 +77,10 @@ def _leaf(
     blas.add_identity(work[:n, m : m + n], -1.0)
     separate(work[:n, m : m + n], rows, start, nodes, node)
     _pull_back(work[:n, k : m + n], own[:n, k:m], own[:n, m : m + n], frame, k)
+    if len(by_row):  # r = G⁻ᵀ U E[u], and E[u] is the first column of S
+        blas.solve_t(own[:n, m : m + n], work[:n, :1])
+        for i in range(n):
+            by_row[i, 0], by_row[i, 1] = -work[i, 0], work[i, 0] ** 2 - work[i, m + i]
 
     for i in range(n):
         slopes, outcome = work[i, k:], rows.variable[start + i]
