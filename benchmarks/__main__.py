@@ -5,12 +5,27 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import dashboard, kernels, real_data, scale, sessions, startup, unrelated
+from benchmarks import (
+    bad_values,
+    dashboard,
+    kernels,
+    real_data,
+    scale,
+    sessions,
+    startup,
+    unrelated,
+)
 from benchmarks.processes import spamtree
 from benchmarks.table import HEADER
 
 ON_REAL_DATA = [kernels.likelihood, real_data.heaton, real_data.croatia, real_data.jura]
-SIMULATED = [unrelated.unrelated, kernels.growth, scale.million, startup.first_fit]
+SIMULATED = [
+    unrelated.unrelated,
+    bad_values.bad_values,
+    kernels.growth,
+    scale.million,
+    startup.first_fit,
+]
 IN_A_BROWSER = [dashboard.dashboard, sessions.sessions]
 ON_REQUEST = [scale.million_collapsed, scale.ten_million]
 

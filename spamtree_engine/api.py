@@ -39,6 +39,7 @@ def fit(
     run = Run._create(project, *layers, folder, scheduler)
     if out is None:
         weakref.finalize(run, shutil.rmtree, folder, ignore_errors=True)
-    loading.warn(run.notes)
+    loading.warn(before := run.notes)
     run.execute()
+    loading.warn(note for note in run.notes if note not in before)
     return run

@@ -16,6 +16,7 @@ from spamtree_engine import loading, markup, parallel
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
+from spamtree_engine.data.suspect import Suspect
 from spamtree_engine.inference import cost
 from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.posterior import Posterior
@@ -23,6 +24,7 @@ from spamtree_engine.inference.settings import Inference
 from spamtree_engine.io import objects
 from spamtree_engine.model import description
 from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.omission import retained
 from spamtree_engine.model.settings import Model
 from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.progress import OnFraction, OnProgress, OnStage, timed
@@ -43,10 +45,11 @@ Thresholds = Mapping[str, ArrayLike] | None
 class FittedModel:
     """A fitted model holds a spec, its data and the draws of its parameters. `fit` makes one.
 
-    outcomes, covariates: the layers as they were read.
-    notes: on what was assumed, converted or left out.
+    outcomes, covariates: the layers as they were read, with gaps for what the model leaves out.
+    notes: on what was assumed, converted or left out, and the warnings of the checks on the fit.
     scheduler: the address of a Dask cluster. While it is set, `predict`, `grid`, `export` and a
         validation work there, with the same results.
+    suspects: the observations that those checks name.
     """
 
     dataset: Dataset
@@ -56,6 +59,7 @@ class FittedModel:
     covariates: Sequence[Layer]
     notes: Sequence[str] = ()
     scheduler: str | None = None
+    suspects: Sequence[Suspect] = ()
 
     @classmethod
     def fit(
@@ -73,18 +77,26 @@ class FittedModel:
 
         Outcomes and covariates are layers, or anything that `load` takes.
         """
+        from spamtree_engine.diagnostics.findings import FinishedFit
+        from spamtree_engine.diagnostics.review import review
+        from spamtree_engine.inference.methods import infer
+        from spamtree_engine.tree.build import build_tree
+
         parallel.check(scheduler)
-        layers, inference = (
-            loading.roles(outcomes, covariates),
-            (inference or Inference()).replace(),
-        )
-        dataset = Dataset.build(*layers, model, tree)
+        mapped, explaining = loading.roles(outcomes, covariates)
+        mapped, inference = retained(mapped, model or Model()), (inference or Inference()).replace()
+        dataset = Dataset.build(mapped, explaining, model, tree)
         cost.check_memory(cost.estimate(dataset, dataset.spec.tree, inference))
-        notes = description.notes(dataset, *layers)
+        notes = description.notes(dataset, mapped, explaining)
         loading.warn(notes)
         with parallel.site_at(scheduler) as site:
-            posterior = estimate_posterior(dataset, inference, timed(on_progress), site)
-        return cls(dataset, posterior, inference, *layers, notes, scheduler)
+            built = build_tree(dataset)
+            posterior = infer(built, inference, _FractionMonitor(timed(on_progress)), site)
+            solver = site.solver(built, inference.threads)
+            warnings, suspects = review(FinishedFit(solver, posterior, mapped))
+        loading.warn(warnings)
+        notes = [*warnings, *notes]
+        return cls(dataset, posterior, inference, mapped, explaining, notes, scheduler, suspects)
 
     def summary(self) -> dict[str, Any]:
         """Return what was fitted and each parameter's posterior, as plain values."""
@@ -94,6 +106,7 @@ class FittedModel:
             "model": description.describe_model(self.dataset.spec),
             "tree": description.describe_tree(self.dataset.spec),
             "notes": list(self.notes),
+            "suspects": list(self.suspects),
             **self.posterior.summary(),
         }
 
@@ -128,7 +141,7 @@ class FittedModel:
         with self._predictor(self.scheduler) as predictor:
             wanted = statistics.requested(list(predictor.quantities), quantiles, above)
             prediction = predictor.predict(places, wanted, noise=noise, on_progress=on_progress)
-        return _indexed_like(points, results.at_points(self.dataset.outcomes, prediction, places))
+        return _indexed_like(points, results.at_points(self.dataset, prediction, places))
 
     def grid(
         self,
@@ -151,7 +164,7 @@ class FittedModel:
         with self._predictor(self.scheduler) as predictor:
             wanted = statistics.requested(list(predictor.quantities), quantiles, above)
             prediction = predictor.predict(places, wanted, noise=noise, on_progress=on_progress)
-        maps = results.on_grid(self.dataset.outcomes, prediction, cells)
+        maps = results.on_grid(self.dataset, prediction, cells)
         return on_axes_of(grid, maps) if objects.is_labelled(grid) else maps
 
     def export(
@@ -233,7 +246,21 @@ class FittedModel:
         points = support.support(found.shapes, found.crs, self.cells(), least)
         with self._predictor() as predictor:
             means = areas.area_means(predictor, points, wanted, draws, seed, on_progress)
-        return results.by_polygon(self.dataset.outcomes, means, found.columns)
+        return results.by_polygon(self.dataset, means, found.columns)
+
+    def residuals(self) -> "pd.DataFrame":
+        """Return each observation beside its prediction from all the others, and if it is suspect.
+
+        The columns are variable, file, line, row, column, x, y, value, predicted (the median),
+        standardised (the residual in sds, on the transformed scale) and suspect.
+        """
+        from spamtree_engine.diagnostics.findings import FinishedFit
+        from spamtree_engine.diagnostics.suspects import residual_table
+        from spamtree_engine.tree.build import build_tree
+
+        with parallel.site_at(self.scheduler) as site:
+            solver = site.solver(build_tree(self.dataset), self.inference.threads)
+            return residual_table(FinishedFit(solver, self.posterior, self.outcomes))
 
     def covariance(
         self, distances: ArrayLike | None = None, *, kind: "Kind" = "covariance"

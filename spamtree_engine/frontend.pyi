@@ -33,10 +33,10 @@ from .runs.simulated import read_truth as read_truth
 from .inference.cost import Cost as Cost
 from .inference.cost import check_memory as check_memory
 from .inference.cost import estimate as estimate
+from .model.advice import Suggestion as Suggestion
+from .model.advice import suggest as suggest
 from .model.dataset import Dataset as Dataset
 from .model.transforms import KINDS as KINDS
-from .model.transforms import Suggestion as Suggestion
-from .model.transforms import suggest as suggest
 
 # isort: split
 # Designing a tree
@@ -51,6 +51,7 @@ from .tuning.search import search as search
 
 # isort: split
 # Runs and their results
+from .data.suspect import Suspect as Suspect
 from .diagnostics.curves import Kind as Kind
 from .io.maps import cell_centres as cell_centres
 from .io.maps import map_grid as map_grid

@@ -1,7 +1,9 @@
 """These functions turn command-line text into sources and projects."""
 
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import spamtree_engine as st
@@ -56,6 +58,26 @@ def override(
         "inference": {key: value for key, value in inference.items() if value is not None},
     }
     return st.Project.from_dict(_merged(st.Project.from_dict(values).to_dict(), flags))
+
+
+def leaving_out(project: "st.Project", texts: Sequence[str]) -> "st.Project":
+    """Return the project without these lines, and without what these runs suspect or left out."""
+    model = project.model
+    for text in texts:
+        if found := re.fullmatch(r"(.+)=\s*(\d{1,18}(?:\s*,\s*\d{1,18})*)\s*", text):
+            more = {found[1].strip(): [int(line) for line in found[2].split(",")]}
+        elif Path(text).is_dir():
+            run = st.Run(text)
+            more = run.project.model.without(run.suspects).leave_out
+        else:
+            raise InputError(
+                f"--leave-out {text}: give a variable and its lines, as in --leave-out rain=7,12,"
+                " or the folder of a run that has suspects."
+            )
+        before = {name: list(model.leave_out.get(name, ())) for name in more}
+        joined = {x: own + [e for e in more[x] if e not in own] for x, own in before.items()}
+        model = model.replace(leave_out=model.leave_out | joined)
+    return project.replace(model=model)
 
 
 def thresholds(texts: Sequence[str]) -> dict[str, list[float]]:

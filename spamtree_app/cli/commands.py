@@ -197,6 +197,14 @@ def fit(
             "--transform", "NAME=log", "Model a variable by log, log1p, sqrt, boxcox or logit."
         ),
     ] = None,
+    leave_out: Annotated[
+        list[str] | None,
+        _repeated(
+            "--leave-out",
+            "NAME=LINE,LINE | RUN",
+            "Leave out a variable's values on these lines, or the suspects of an earlier run.",
+        ),
+    ] = None,
     select: Select = None,
     crs: Crs = None,
     method: Annotated[
@@ -216,7 +224,7 @@ def fit(
     project = arguments.override(
         project, preset, settings or [], transform or [], method=method, seed=seed, threads=threads
     )
-    runs.fit(project, out, scheduler)
+    runs.fit(arguments.leaving_out(project, leave_out or []), out, scheduler)
 
 
 @app.command()

@@ -72,6 +72,7 @@ def list_queue(*, as_json: bool) -> None:
 
 
 def _finish(run: "st.Run", folder: Path) -> None:
+    said = run.notes
     try:
         with terminal.progress("Starting") as report:
             run.resume(lambda now: report(now.stage, now.fraction, now.seconds_left))
@@ -82,6 +83,7 @@ def _finish(run: "st.Run", folder: Path) -> None:
         if isinstance(chosen, Mapping):
             terminal.say(f"{section.capitalize()}: {_settings(chosen)}", style="dim")
     _print_summary(run.summary())
+    terminal.say_notes(note for note in run.notes if note not in said)
     terminal.say(f"Saved in {folder}. 'spamtree export' writes maps; 'spamtree serve' shows them.")
 
 

@@ -25,9 +25,17 @@ def methods(run: st.Run) -> str:
         " by Bayesian spatial regression on a spatial multivariate tree (Peruzzi and Dunson, 2022),"
         f" using SpamTree Studio {st.__version__}."
     )
-    parts = _mean(dataset), _covariance(dataset), _tree(tree), _inference(run)
+    parts = _left_out(dataset), _mean(dataset), _covariance(dataset), _tree(tree), _inference(run)
     sentences = (sentence for part in (*parts, _prediction(dataset, tree)) for sentence in part)
     return " ".join([opening, *sentences])
+
+
+def _left_out(dataset: Dataset) -> Iterator[str]:
+    for name, entries in dataset.model.leave_out.items():
+        if entries:
+            yield f"We excluded {_count(len(entries), 'observation')} of {name}."
+    for name in dataset.spec.deduplicated:
+        yield f"Exact repeats of an observation of {name} were counted once."
 
 
 def _mean(dataset: Dataset) -> Iterator[str]:

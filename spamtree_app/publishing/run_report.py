@@ -8,7 +8,7 @@ import xarray as xr
 import spamtree_engine as st
 from spamtree_app.publishing.presentation import Presentation
 from spamtree_app.publishing.readings import chosen_steps, layer_name
-from spamtree_engine.frontend import Progress
+from spamtree_engine.frontend import Progress, split_notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,14 @@ class RunReport:
     @property
     def is_usable(self) -> bool:
         return self.has_results and not self.is_running
+
+    @property
+    def warnings(self) -> list[str]:
+        return split_notes(self.summary["notes"])[0]
+
+    @property
+    def notes(self) -> list[str]:
+        return split_notes(self.summary["notes"])[1]
 
     @property
     def caveat(self) -> str:

@@ -4,7 +4,7 @@
 |----------------------------------------|--------------|-----------------------------------------|
 | reading answers (CRS, crop, date…)     | a file       | its next version is read with them      |
 | role, transform, consent to a join     | a layer      | they follow it to a new name            |
-| pull, covariates' effects              | a variable   | they follow it to a new name            |
+| pull, covariates' effects, left out    | a variable   | they follow it to a new name            |
 | pins                                   | observations | they go when those go                   |
 | files, tree design, kept designs, model| a data set   | each has its own, and keeps them        |
 | name, area, slides, validation         | a run        | they are in its folder                  |
@@ -118,6 +118,7 @@ class Choices:
         explained = {name: names(own) for name, own in self.model.covariates.items()}
         model = self.model.replace(
             covariates=_renamed(explained, renamed),
+            leave_out=_renamed(self.model.leave_out, renamed),
             categorical=names(self.model.categorical),
             varying=names(self.model.varying),
         )

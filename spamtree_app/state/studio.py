@@ -9,6 +9,7 @@ import param
 
 import spamtree_engine as st
 from spamtree_app.plots.map_view import MapView
+from spamtree_app.publishing.run_report import RunReport
 from spamtree_app.state import ownership
 from spamtree_app.state.data_sets import DataSets
 from spamtree_app.state.files import joint_source, source_of
@@ -134,6 +135,10 @@ class Studio(param.Parameterized):
         project = self.project().replace(unused=[])
         with folders.confinement(*(x for file in self.data.given for x in file.folders)):
             await self.results.open(await asyncio.to_thread(_start, project, self.cluster))
+
+    def leave_out(self, report: RunReport) -> None:
+        """Leave a run's suspects out of the fits to come."""
+        self.model = self.model.without(report.summary["suspects"])
 
     def _leave_run(self, event: param.parameterized.Event) -> None:
         old, new = (report and report.run for report in (event.old, event.new))

@@ -24,6 +24,7 @@ _REWRITES = [
     (r"(?:with )?--select '([^']*?)=[^']*'", r"under “\1”"),
 ]
 _ELSEWHERE = [
+    (r" \(--leave-out .*\)", ""),
     (r"--transform (.+?)=\w+", r"“Scale of \1”, in the Fit step"),
     (rf"--covariate {_VALUE}", "the role “Covariate”"),
     (r"'spamtree resume[^']*'", "Resume"),

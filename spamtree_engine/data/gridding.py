@@ -37,6 +37,7 @@ def as_raster(layer: Layer) -> Layer | None:
         values=values,
         geometry=Grid((width, 0.0, left, 0.0, -height, -top), shape, places.crs),
         notes=(*layer.notes, note.format(layer.name, *shape)),
+        lines=None,
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from pyproj import CRS
 
 from spamtree_engine import markup
-from spamtree_engine.arrays import Floats
+from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.notes import split_notes
 from spamtree_engine.data.places import Places
@@ -26,6 +26,7 @@ class Layer:
     units: empty if unknown.
     source: how to read this one layer again, if it came from a file.
     notes: what was assumed, converted or dropped in reading it, warnings first.
+    lines: (n,), for points from a table, the line of the file that each is on.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Layer:
     units: str = ""
     source: Source | None = None
     notes: tuple[str, ...] = ()
+    lines: Ints | None = None
 
     @property
     def kind(self) -> Literal["raster", "points"]:
@@ -56,12 +58,16 @@ class Layer:
     def observations(self) -> tuple[Places, Floats]:
         """Return the valid values and their places, row by row as stored."""
         valid = np.isfinite(self.values)
+        return self.places(np.flatnonzero(valid)), self.values[valid]
+
+    def places(self, positions: Ints) -> Places:
+        """Return the places of some values, by their positions in the flattened layer."""
         if isinstance(self.geometry, Grid):
-            row, column = np.nonzero(valid)
+            row, column = np.divmod(positions, self.values.shape[1])
             x, y = self.geometry.position(row.astype(np.float64), column.astype(np.float64))
         else:
-            x, y = self.geometry.x[valid.ravel()], self.geometry.y[valid.ravel()]
-        return Places(x, y, self.crs), self.values[valid]
+            x, y = self.geometry.x[positions], self.geometry.y[positions]
+        return Places(x, y, self.crs)
 
     def __repr__(self) -> str:
         return f"<Layer {self.name!r}: {self.kind}, {self.count:,} values>"

@@ -78,8 +78,9 @@ def cropped(layer: Layer, source: Source) -> Layer:
         "cropped to {} to {} by {} to {}.".format(*map(number, box[[0, 2, 1, 3]])),
     )
     if isinstance(geometry, Places) and layer.kind == "points":
-        places = geometry.take(inside)
-        return replace(layer, values=layer.values[inside], geometry=places, notes=notes)
+        places, lines = geometry.take(inside), None if layer.lines is None else layer.lines[inside]
+        values = layer.values[inside]
+        return replace(layer, values=values, geometry=places, notes=notes, lines=lines)
     top, bottom, left, right = _extent(inside)
     kept = Cutout(range(top, bottom), [range(left, right)], geometry)
     values = np.where(inside, layer.values, np.nan)[top:bottom, left:right].copy()

@@ -1,6 +1,6 @@
 """These functions phrase counts, lists and numbers for messages and notes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 def counted(n: int, noun: str) -> str:
@@ -13,6 +13,12 @@ def listed(names: Iterable[str], limit: int = 12) -> str:
     quoted = [repr(name if len(name) <= 60 else name[:59] + "…") for name in names]
     rest = f" and {len(quoted) - limit:,} more" if len(quoted) > limit else ""
     return ", ".join(quoted[:limit]) + rest
+
+
+def abridged(phrases: Sequence[str], limit: int = 5) -> str:
+    """Return phrases between semicolons, cut short if they are many."""
+    rest = f"; and {len(phrases) - limit:,} more" if len(phrases) > limit else ""
+    return "; ".join(phrases[:limit]) + rest
 
 
 def number(value: float) -> str:

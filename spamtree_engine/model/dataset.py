@@ -1,6 +1,6 @@
 """A data set holds the arrays that a model is fitted to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -13,6 +13,7 @@ from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
 from spamtree_engine.model.covariate import Covariate, by_name, covariates_of
 from spamtree_engine.model.observed import Locations, Observed, blocks
+from spamtree_engine.model.omission import retained
 from spamtree_engine.model.outcome import Outcome
 from spamtree_engine.model.resolve import rescale, resolve
 from spamtree_engine.model.settings import Model
@@ -68,9 +69,8 @@ class Dataset:
         tree: TreeDesign | None = None,
     ) -> Self:
         """Resolve a new spec from some layers, and put them on its scales."""
-        spec, observed, notes = resolve(
-            outcomes, covariates, model or Model(), tree or TreeDesign()
-        )
+        model, tree = model or Model(), tree or TreeDesign()
+        spec, observed, notes = resolve(retained(outcomes, model), covariates, model, tree)
         given = covariates_of(covariates, spec.domain, spec.model.categorical)
         return cls(spec, given, *_arrays(spec, observed), notes)
 
@@ -93,6 +93,21 @@ class Dataset:
     def take(self, index: Ints) -> Self:
         """Return some of the observations, in increasing order, on the same scales."""
         return replace(self, rows=self.rows.take(index), y=self.y[index])
+
+    def origins(self, outcomes: Sequence[Layer]) -> Iterator[tuple[int, Layer, Ints, Ints]]:
+        """Trace the rows back to the layers that the data set was made of.
+
+        Yields each layer's outcome, the layer, its rows, and their rising positions in its values.
+        """
+        start = 0
+        for index, own in enumerate(_observed(self.spec, outcomes, self.covariates)):
+            order, first = np.argsort(own.origin), 0
+            for layer in own.layers:
+                valid, origin = np.flatnonzero(np.isfinite(layer.values)), own.origin[order] - first
+                inside = (origin >= 0) & (origin < len(valid))
+                yield index, layer, start + order[inside], valid[origin[inside]]
+                first += len(valid)
+            start += len(order)
 
     def locate(self, places: Places) -> Locations:
         """Return places in model coordinates, with the covariates that are in use."""
@@ -154,12 +169,13 @@ def _observed(
     spec: Spec, layers: Sequence[Layer], covariates: Mapping[str, Covariate]
 ) -> list[Observed]:
     variables = by_name(layers)
-    return [
+    observed = (
         Observed.of(
             variables[outcome.name], spec.domain, {x: covariates[x] for x in outcome.covariates}
         ).complete(outcome.covariates)
         for outcome in spec.outcomes
-    ]
+    )
+    return [own.deduplicated() if own.name in spec.deduplicated else own for own in observed]
 
 
 def _arrays(spec: Spec, observed: Sequence[Observed]) -> tuple[Rows, Floats]:

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Sequence
 
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.io.wording import counted
+from spamtree_engine.model.advice import on_scale
 from spamtree_engine.model.covariate import by_name
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.spec import Spec
-from spamtree_engine.model.transforms import parse, suggest
+from spamtree_engine.model.transforms import parse
 
 _SMOOTHNESS = {
     0.5: "rough (exponential, or Matérn 1/2)",
@@ -27,7 +28,7 @@ def notes(dataset: Dataset, outcomes: Sequence[Layer], covariates: Sequence[Laye
     """Return all that a user should be told of a model that has just been resolved."""
     read = [note for layer in (*outcomes, *covariates) for note in layer.notes]
     described = describe_model(dataset.spec), describe_tree(dataset.spec)
-    found = [*read, *dataset.notes, *_suggestions(dataset.spec, outcomes), *described]
+    found = [*read, *dataset.notes, *_advice(dataset.spec, outcomes), *described]
     return list(dict.fromkeys(found))
 
 
@@ -81,18 +82,11 @@ def describe_tree(spec: Spec) -> str:
     return text + " Maps are averaged over turned copies, which hides the cuts." * design.blend
 
 
-def _suggestions(spec: Spec, layers: Sequence[Layer]) -> list[str]:
-    """Suggest a transform for each variable that has none and looks as if it should."""
-    found = []
-    for outcome, own in zip(spec.outcomes, by_name(layers).values(), strict=True):
-        largest = max(own, key=lambda layer: layer.count)
-        plain = not outcome.transform.name and outcome.least >= 0
-        if plain and (advice := suggest(largest.values, outcome.units)):
-            found.append(
-                f"'{outcome.name}' {advice.reason}, so the {advice.transform} transform may fit it"
-                f" better (--transform {outcome.name}={advice.transform})."
-            )
-    return found
+def _advice(spec: Spec, layers: Sequence[Layer]) -> list[str]:
+    """Advise on each variable's scale, by its largest layer."""
+    largest = (max(own, key=lambda layer: layer.count) for own in by_name(layers).values())
+    pairs = zip(spec.outcomes, largest, strict=True)
+    return [note for outcome, layer in pairs for note in on_scale(outcome, layer)]
 
 
 def _listed(names: Iterable[str]) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from spamtree_engine.arrays import Floats, Ints
+from spamtree_engine.arrays import Bools, Floats, Ints
 from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
@@ -60,11 +60,15 @@ class Locations:
 
 
 class Observed(NamedTuple):
-    """These are the observations of one variable, in the user's units."""
+    """These are the observations of one variable, in the user's units.
+
+    origin: the position of each among the valid values of the layers, end to end.
+    """
 
     layers: Sequence[Layer]
     at: Locations
     values: Floats
+    origin: Ints
 
     @classmethod
     def of(
@@ -72,7 +76,8 @@ class Observed(NamedTuple):
     ) -> "Observed":
         """Gather the valid values of a variable's layers, with these covariates at each."""
         places, values = zip(*(layer.observations() for layer in layers), strict=True)
-        return cls(layers, Locations.of(places, domain, covariates), np.concatenate(values))
+        at = Locations.of(places, domain, covariates)
+        return cls(layers, at, np.concatenate(values), np.arange(len(at)))
 
     @property
     def name(self) -> str:
@@ -85,8 +90,21 @@ class Observed(NamedTuple):
         """
         at = replace(self.at, values={name: self.at.values[name] for name in covariates})
         known = np.all([np.isfinite(x) for x in (at.coords[:, 0], *at.values.values())], axis=0)
-        kept = _in_order(np.flatnonzero(known), at.coords, self.values)
-        return Observed(self.layers, at.take(kept), self.values[kept])
+        return self._replace(at=at).take(_in_order(np.flatnonzero(known), at.coords, self.values))
+
+    def take(self, index: Ints) -> "Observed":
+        return Observed(self.layers, self.at.take(index), self.values[index], self.origin[index])
+
+    def revisits(self) -> tuple[Bools, Bools]:
+        """Return which sorted observations have the place of the one before; and its value too."""
+        coords, values = self.at.coords, self.values
+        again = np.zeros(len(values), dtype=bool)
+        again[1:] = (coords[1:] == coords[:-1]).all(axis=1)
+        return again, again & (values == np.roll(values, 1))
+
+    def deduplicated(self) -> "Observed":
+        """Return sorted observations without those that repeat another in place and value."""
+        return self.take(np.flatnonzero(~self.revisits()[1]))
 
 
 def _in_order(rows: Ints, coords: Floats, values: Floats) -> Ints:

@@ -9,6 +9,7 @@ import numpy as np
 from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.errors import InputError
+from spamtree_engine.io.wording import counted
 from spamtree_engine.model import checks
 from spamtree_engine.model.covariance.families import FAMILIES
 from spamtree_engine.model.covariate import Covariate, by_name, covariates_of
@@ -22,6 +23,7 @@ from spamtree_engine.model.tree_design import TreeDesign
 # Where a variable has at most this many observations, its parameters are uncertain enough to
 # double the draws of them in a prediction.
 _FEW, _PARAMETER_DRAWS = 1000, 8
+_CHANCE_TIES = 0.05  # of all pairs of a variable's values, from which a tie at one place is no copy
 
 
 class Resolution(NamedTuple):
@@ -47,6 +49,8 @@ def resolve(
     checks.check_extent(domain, outcomes)
     given = covariates_of(covariates, domain, model.categorical)
     observed = [_usable(layers, domain, given, model, notes) for layers in variables.values()]
+    copied = [own.name for own in observed if _has_copies(own, notes)]
+    observed = [own.deduplicated() if own.name in copied else own for own in observed]
     scaled = [standardise(own, model, notes) for own in observed]
     checks.check_overlap(variables, [own.at.coords for own in observed], domain)
 
@@ -71,6 +75,7 @@ def resolve(
             for outcome, count in zip(scaled, counts, strict=True)
         ],
         varying={name: given[name].units for name in model.varying},
+        deduplicated=copied,
         parameter_draws=_PARAMETER_DRAWS * (2 if min(counts) <= _FEW else 1),
         model=_with_transforms(model, scaled),
         tree=tree.resolve(list(variables), counts),
@@ -109,6 +114,25 @@ def _usable(
             if checks.is_usable(given[name], layers, np.isfinite(values), notes)
         ]
     )
+
+
+def _has_copies(observed: Observed, notes: list[str]) -> bool:
+    """Tell whether a variable has exact repeats that must count once, as they would show no noise.
+
+    Counts and presences tie by chance. Those ties are kept, if some places show different values.
+    """
+    again, exact = observed.revisits()
+    if not (count := int(exact.sum())):
+        return False
+    shares = np.unique(observed.values, return_counts=True)[1] / len(exact)
+    by_chance = count < again.sum() and (shares**2).sum() > max(_CHANCE_TIES, 3 / len(exact))
+    found = f"{checks.describe(observed.layers)} has {counted(count, 'exact repeat')}"
+    notes.append(
+        f"{found} of a place and a value, kept as separate measurements since it has few values."
+        if by_chance
+        else f"{found} of a place and a value. Each such observation counts once."
+    )
+    return not by_chance
 
 
 def _with_transforms(model: Model, outcomes: Sequence[Outcome]) -> Model:

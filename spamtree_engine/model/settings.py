@@ -5,6 +5,7 @@ from typing import Self
 
 import param
 
+from spamtree_engine.data.suspect import Suspect
 from spamtree_engine.errors import InputError
 from spamtree_engine.model.covariance.families import FAMILIES
 from spamtree_engine.model.likelihood import LIKELIHOODS
@@ -81,6 +82,12 @@ class Model(Settings):
         label="Likelihoods",
         doc=f"For a variable, the distribution of its observations: {', '.join(LIKELIHOODS)}.",
     )
+    leave_out = param.Dict(
+        default={},
+        label="Left out",
+        doc="For an outcome, the observations not to use: each a line of its table, or [x, y,"
+        " value] in the coordinates of its file.",
+    )
     trend = param.Boolean(
         True, label="Linear trend", doc="Give each outcome a linear trend in the coordinates."
     )
@@ -144,10 +151,29 @@ class Model(Settings):
         return self.replace(
             transforms={name: how for name, how in self.transforms.items() if name in outcomes},
             likelihoods={name: how for name, how in self.likelihoods.items() if name in outcomes},
+            leave_out={name: own for name, own in self.leave_out.items() if name in outcomes},
             covariates={n: kept(own) for n, own in self.covariates.items() if n in outcomes},
             categorical=kept(self.categorical),
             varying=kept(self.varying),
         )
+
+    def without(self, suspects: Iterable[Suspect]) -> Self:
+        """Return a copy that also leaves out these suspects of a run, by place and value."""
+        leave_out = {name: list(own) for name, own in self.leave_out.items()}
+        for suspect in suspects:
+            own = leave_out.setdefault(suspect["variable"], [])
+            if (entry := [suspect["x"], suspect["y"], suspect["value"]]) not in own:
+                own.append(entry)
+        return self.replace(leave_out=leave_out)
+
+    @param.depends("leave_out", watch=True)
+    def _check_leave_out(self) -> None:
+        for name, entries in self.leave_out.items():
+            if not isinstance(entries, list | tuple) or not all(map(_is_observation, entries)):
+                raise InputError(
+                    f"What to leave out of '{name}' is {entries!r:.80}. Give a list of lines, such"
+                    " as [7, 12], or of observations, each as [x, y, value]."
+                )
 
     @param.depends("transforms", watch=True)
     def _check_transforms(self) -> None:
@@ -171,3 +197,9 @@ class Model(Settings):
                     f"The covariates of '{name}' are {wanted!r}. Give a list of names, such as"
                     ' ["elevation"], or [] for none.'
                 )
+
+
+def _is_observation(entry: object) -> bool:
+    if isinstance(entry, list | tuple):
+        return len(entry) == 3 and all(isinstance(part, int | float) for part in entry)
+    return type(entry) is int

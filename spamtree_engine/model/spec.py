@@ -20,6 +20,7 @@ class Spec:
     `model.resolve` makes one, and a run stores it. Nothing else chooses any part of a model.
 
     varying: the units of each covariate whose coefficient varies in space.
+    deduplicated: the outcomes whose exact repeats of a place and a value count once.
     parameter_draws: how many draws of the parameters a prediction mixes.
     model, tree: the settings, with their open choices made.
     requested_model, requested_tree: the same as they were given.
@@ -28,6 +29,7 @@ class Spec:
     domain: Domain
     outcomes: Sequence[Outcome]
     varying: Mapping[str, str]
+    deduplicated: Sequence[str]
     parameter_draws: int
     model: Model
     tree: TreeDesign
@@ -41,6 +43,7 @@ class Spec:
             domain=Domain.from_dict(values["domain"]),
             outcomes=[Outcome.from_dict(outcome) for outcome in values["outcomes"]],
             varying=dict(values["varying"]),
+            deduplicated=list(values["deduplicated"]),
             parameter_draws=int(values["parameter_draws"]),
             **settings,
         )
@@ -51,6 +54,7 @@ class Spec:
             "domain": self.domain.to_dict(),
             "outcomes": [outcome.to_dict() for outcome in self.outcomes],
             "varying": dict(self.varying),
+            "deduplicated": list(self.deduplicated),
             "parameter_draws": self.parameter_draws,
         }
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -19,8 +18,7 @@ KINDS = {
 }
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
-_SAMPLE = 10_000  # values from which a power is estimated, or a transform suggested
-_SKEWED = 1.0
+_SAMPLE = 10_000  # values from which a power is estimated
 
 
 @dataclass(frozen=True)
@@ -171,35 +169,6 @@ def _bounds(values: Floats) -> tuple[float, float]:
     return 0.0 if least > 0 > low else float(f"{low * step:.12g}"), float(f"{high * step:.12g}")
 
 
-class Suggestion(NamedTuple):
-    """A suggestion names a transform. Its reason completes a sentence about the variable."""
-
-    transform: str
-    reason: str
-
-
-def suggest(values: Floats, units: str = "") -> Suggestion | None:
-    """Suggest a transform for values that crowd against a bound, or have a long upper tail."""
-    values = values.ravel()[:: 1 + values.size // (100 * _SAMPLE)]
-    values = _sample(values[np.isfinite(values)])
-    if len(values) < 20 or values[0] < 0 or len(np.unique(values)) < 5:
-        return None
-    top = 1 if values[-1] <= 1 else 100
-    near = int(values[0] < 0.05 * top) + int(values[-1] > 0.95 * top)
-    if values[-1] <= top and near + (units.lower() in ("%", "percent", "fraction")) >= 2:
-        return Suggestion("logit", f"lies between 0 and {top}")
-    kinds = ("log" if values[0] > 0 else "log1p", "sqrt")
-    left = {kind: abs(_skewness(TRANSFORMS[kind].forward(values))) for kind in kinds}
-    best, skewness = min(left, key=left.__getitem__), _skewness(values)
-    if skewness > _SKEWED and left[best] < 0.6 * skewness:
-        return Suggestion(best, f"has a long upper tail (skewness {skewness:.1f})")
-    return None
-
-
 def _sample(values: Floats) -> Floats:
     """Return evenly spaced order statistics, the extremes among them."""
     return np.sort(values)[np.linspace(0, len(values) - 1, min(len(values), _SAMPLE)).astype(int)]
-
-
-def _skewness(values: Floats) -> float:
-    return float(np.mean(((values - values.mean()) / values.std()) ** 3))

@@ -1,6 +1,5 @@
 """These notes tell a reader of predictions what to beware of."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Self
@@ -8,13 +7,10 @@ from typing import Self
 import numpy as np
 
 from spamtree_engine.arrays import Floats
+from spamtree_engine.model.advice import on_negatives
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.observed import Locations
-from spamtree_engine.model.outcome import Outcome
 from spamtree_engine.prediction.statistics import Statistic
-
-# Temperature scales whose zero is no bound.
-_DEGREES = re.compile(r"(°|deg(rees?)?)[_ ]?[CF]|celsius|fahrenheit|℃|℉", re.IGNORECASE)
 
 
 def covariate_remarks(dataset: Dataset, at: Locations) -> Counter[str]:
@@ -38,14 +34,13 @@ def worded(remarks: Counter[str], places: int) -> list[str]:
 class NegativeTally:
     """A tally counts the negative predictions of a variable that was never observed so."""
 
-    def __init__(self, outcome: Outcome) -> None:
-        self._outcome = outcome
-        self._may_be_bounded = outcome.least >= 0 and not _DEGREES.match(outcome.units)
+    def __init__(self, dataset: Dataset, index: int) -> None:
+        self._dataset, self._index, self._outcome = dataset, index, dataset.outcomes[index]
         self._tallies: dict[Statistic, tuple[int, int, float]] = {}
 
     def add(self, statistics: Mapping[Statistic, Floats]) -> Self:
         for statistic, values in statistics.items():
-            if statistic.kind in ("mean", "quantile") and self._may_be_bounded:
+            if statistic.kind in ("mean", "quantile") and self._outcome.least >= 0:
                 below, known, least = self._tallies.get(statistic, (0, 0, 0.0))
                 self._tallies[statistic] = (
                     below + int((values < 0).sum()),
@@ -56,11 +51,16 @@ class NegativeTally:
 
     def warnings(self) -> list[str]:
         """Return a warning on the first statistic that is negative anywhere."""
-        name, remedy = self._outcome.name, "log" if self._outcome.least > 0 else "sqrt"
-        return [
-            f"'{name}' was never observed below zero, but {name}_{statistic.suffix} is negative at"
-            f" {below:,} of {known:,} places, down to {least:.3g}. If it cannot be negative, fit it"
-            f" with the {remedy} transform."
-            for statistic, (below, known, least) in self._tallies.items()
-            if below
-        ][:1]
+        negative = [(statistic, *tally) for statistic, tally in self._tallies.items() if tally[0]]
+        if not negative:
+            return []
+        (statistic, below, known, least), outcome = negative[0], self._outcome
+        own = self._dataset.y[self._dataset.variable == self._index]
+        advice = on_negatives(
+            outcome, outcome.transform.inverse(outcome.centre + outcome.scale * own)
+        )
+        text = (
+            f"'{outcome.name}' was never observed below zero, but {outcome.name}_{statistic.suffix}"
+            f" is negative at {below:,} of {known:,} places, down to {least:.3g}."
+        )
+        return [f"{text} {advice}"] if advice else []

@@ -13,6 +13,7 @@ from spamtree_engine.data.places import Places
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.io import gridded
 from spamtree_engine.io.georeference import is_lonlat
+from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.outcome import Outcome, precision
 from spamtree_engine.prediction.notes import NegativeTally
 from spamtree_engine.prediction.predictor import Prediction
@@ -21,23 +22,21 @@ from spamtree_engine.prediction.statistics import WITHOUT_NOISE, variable_attrib
 _ORIGIN = {"Conventions": "CF-1.8", "source": f"SpamTree Studio {__version__}"}
 
 
-def at_points(outcomes: Sequence[Outcome], prediction: Prediction, places: Places) -> xr.Dataset:
+def at_points(dataset: Dataset, prediction: Prediction, places: Places) -> xr.Dataset:
     variables = {name: ("point", *entry) for name, entry in _statistics(prediction).items()}
-    return _located(variables, places).assign_attrs(_about(outcomes, prediction))
+    return _located(variables, places).assign_attrs(_about(dataset, prediction))
 
 
-def on_grid(outcomes: Sequence[Outcome], prediction: Prediction, grid: Grid) -> xr.Dataset:
-    maps = gridded(_statistics(prediction), grid, precision(outcomes))
-    return maps.assign_attrs(_about(outcomes, prediction))
+def on_grid(dataset: Dataset, prediction: Prediction, grid: Grid) -> xr.Dataset:
+    maps = gridded(_statistics(prediction), grid, precision(dataset.outcomes))
+    return maps.assign_attrs(_about(dataset, prediction))
 
 
-def by_polygon(
-    outcomes: Sequence[Outcome], prediction: Prediction, columns: Mapping[str, Any]
-) -> xr.Dataset:
+def by_polygon(dataset: Dataset, prediction: Prediction, columns: Mapping[str, Any]) -> xr.Dataset:
     """Label area means by polygon, with the polygons' own attributes as `columns`."""
     variables = {name: ("polygon", *entry) for name, entry in _statistics(prediction).items()}
     coords = {name: ("polygon", own) for name, own in columns.items() if name not in variables}
-    return xr.Dataset(variables, coords, _about(outcomes, prediction))
+    return xr.Dataset(variables, coords, _about(dataset, prediction))
 
 
 def draws(
@@ -111,8 +110,8 @@ def _statistics(prediction: Prediction) -> dict[str, tuple[Floats, dict[str, str
     }
 
 
-def _about(outcomes: Sequence[Outcome], prediction: Prediction) -> dict[str, str]:
-    pairs = zip(outcomes, prediction.fields, strict=False)  # varying coefficients come after
-    warnings = (NegativeTally(outcome).add(field.statistics).warnings() for outcome, field in pairs)
+def _about(dataset: Dataset, prediction: Prediction) -> dict[str, str]:
+    fields = enumerate(prediction.fields[: len(dataset.outcomes)])  # varying slopes come after
+    warnings = (NegativeTally(dataset, i).add(field.statistics).warnings() for i, field in fields)
     notes = [*prediction.notes, *(note for own in warnings for note in own)]
     return attributes(notes, noise=prediction.noise)

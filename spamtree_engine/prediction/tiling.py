@@ -35,7 +35,8 @@ def tiled(
     crs = targets.checked_cells(_coarse(grid), layers, predictor.dataset).crs
     dtype = np.dtype(precision(outcomes))
     parts = windows(grid, predictor.tile_size(len(wanted)), whole_rows=whole_rows)
-    remarks, negatives = Counter[str](), [notes.NegativeTally(outcome) for outcome in outcomes]
+    remarks = Counter[str]()
+    negatives = [notes.NegativeTally(predictor.dataset, i) for i in range(len(outcomes))]
 
     def tiles() -> Iterator[tuple[Window, list[np.ndarray]]]:
         places = (Places(x.ravel(), y.ravel(), crs) for x, y in (p.centres(grid) for p in parts))

@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING, Any, Concatenate, Literal, ParamSpec, Self, Ty
 
 from spamtree_engine import parallel
 from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.suspect import Suspect
 from spamtree_engine.errors import InputError
 from spamtree_engine.fitted import FittedModel, summary_card
 from spamtree_engine.inference import cost
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.model import description
 from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.omission import retained
 from spamtree_engine.progress import OnProgress, Progress
 from spamtree_engine.runs.process.job import FitJob
 from spamtree_engine.runs.store.files import check_vacant
@@ -76,7 +78,7 @@ class Run:
         spec, layers = fitted.dataset.spec, (fitted.outcomes, fitted.covariates)
         project = Project.of(*layers, spec.requested_tree, spec.requested_model, fitted.inference)
         Folder(Path(folder)).create(
-            project, fitted.dataset, *layers, fitted.notes, fitted.posterior
+            project, fitted.dataset, *layers, fitted.notes, fitted.posterior, fitted.suspects
         )
         return cls(folder, scheduler=fitted.scheduler)
 
@@ -84,7 +86,7 @@ class Run:
 
     def execute(self, on_progress: OnProgress | None = None) -> None:
         """Fit in this process. Ctrl-C, or `stop`, raises KeyboardInterrupt and keeps the work."""
-        self._job.execute(lambda: self.dataset, self.scheduler, on_progress)
+        self._job.execute(lambda: (self.dataset, self.outcomes), self.scheduler, on_progress)
 
     def resume(self, on_progress: OnProgress | None = None) -> None:
         """Finish a fit in this process, with the draws that it would have had if never stopped.
@@ -149,8 +151,13 @@ class Run:
 
     @property
     def notes(self) -> list[str]:
-        """Return what was assumed, converted or left out."""
+        """Return what was assumed, converted or left out, and what the checks on the fit found."""
         return self._store.read_record().notes
+
+    @property
+    def suspects(self) -> list[Suspect]:
+        """Return the observations that those checks name. `Model.without` leaves them out."""
+        return self._store.read_record().suspects
 
     @property
     def has_results(self) -> bool:
@@ -161,8 +168,16 @@ class Run:
     def fitted(self) -> FittedModel:
         """Return the model with the draws that are stored by now, in memory."""
         posterior, inference = self._posterior(), self.project.inference
-        layers = self.outcomes, self.covariates
-        return FittedModel(self.dataset, posterior, inference, *layers, self.notes, self.scheduler)
+        layers, record = (self.outcomes, self.covariates), self._store.read_record()
+        return FittedModel(
+            self.dataset,
+            posterior,
+            inference,
+            *layers,
+            record.notes,
+            self.scheduler,
+            record.suspects,
+        )
 
     @property
     def draws(self) -> "xr.Dataset":
@@ -190,6 +205,7 @@ class Run:
             "model": record.model,
             "tree": record.tree,
             "notes": record.notes,
+            "suspects": record.suspects,
             **dict.fromkeys(["max_rhat", "min_ess_bulk", "min_ess_tail", "converged"]),
             "parameters": [],
             **(self._posterior().summary() if self.has_results else {}),
@@ -240,6 +256,7 @@ class Run:
     export = _handed_on(FittedModel.export)
     sample = _handed_on(FittedModel.sample)
     areas = _handed_on(FittedModel.areas)
+    residuals = _handed_on(FittedModel.residuals)
     covariance = _handed_on(FittedModel.covariance)
     empirical = _handed_on(FittedModel.empirical)
     dependence = _handed_on(FittedModel.dependence)
@@ -261,6 +278,7 @@ class Run:
         folder: Path,
         scheduler: str | None = None,
     ) -> Self:
+        outcomes = retained(outcomes, project.model)
         dataset = Dataset.build(outcomes, covariates, project.model, project.tree)
         cost.check_memory(cost.estimate(dataset, dataset.spec.tree, project.inference))
         notes = description.notes(dataset, outcomes, covariates)

@@ -5,6 +5,8 @@ from dataclasses import replace
 import pytest
 
 import spamtree_engine as st
+from spamtree_app.plots.suspects import suspect_scenes
+from spamtree_app.publishing.run_report import RunReport
 from spamtree_app.state import run_list
 from spamtree_app.state.status import Message, Status
 from spamtree_app.state.studio import Studio
@@ -36,6 +38,22 @@ def test_a_simulated_sample_says_so_and_keeps_its_truth():
     truth = read_truth(studio.inputs.layers())
     assert [layer.name for layer in truth] == asyncio.run(studio.tree()).dataset.names
     assert read_truth(on_sample().inputs.layers()) == []
+
+
+def test_suspects_are_ringed_and_left_out(stations, tmp_path):
+    stations.write_text(stations.read_text() + "15.2,45.1,196\n")
+    studio = Studio()
+    asyncio.run(studio.data.open_files([stations]))
+    (run := st.Run.create(studio.project(), tmp_path / "run")).execute()
+    report = RunReport.of(run)
+    assert "196 on line 42 of stations.csv" in report.warnings[0]
+
+    [scene] = suspect_scenes(run.outcomes, run.suspects)
+    assert scene.marks.dots[0][0].tolist() == [scene.points.iloc[-1, :2].tolist()]
+    studio.leave_out(report)
+    assert studio.project().model.leave_out == {"rain": [[15.2, 45.1, 196]]}
+    assert asyncio.run(studio.dataset()).counts.tolist() == [40]
+    assert list(studio.choices.following({"rain": "snow"}, []).model.leave_out) == ["snow"]
 
 
 def test_own_files_replace_the_sample_and_outlast_another(stations):

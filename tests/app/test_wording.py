@@ -56,6 +56,10 @@ def test_every_reading_setting_has_a_label():
             "Take one with --select 'day=VALUE', or their mean with --select 'day=FIRST..LAST'.",
             "Take one under “day”, or their mean with “Up to”.",
         ),
+        (
+            "Leave it out (--leave-out 'a (b)=7'; in Python, Model.without(run.suspects)).",
+            "Leave it out.",
+        ),
         ("'/Grid/Data Fields/rain' is in mm/h.", "'/Grid/Data Fields/rain' is in mm/h."),
     ],
 )

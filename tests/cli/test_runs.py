@@ -43,6 +43,22 @@ def test_summary(spamtree, run):
         assert parameter["name"] in text
 
 
+def test_a_wrong_value_is_named_and_left_out(spamtree, files, tmp_path):
+    table = pd.read_csv(files / "stations.csv")
+    table.loc[5, "rain"] = 1960
+    table.to_csv(path := tmp_path / "typo.csv", index=False)
+    said = spamtree("fit", path, "--out", tmp_path / "a").err
+    assert said.count("1960 on line 7 of typo.csv") == 1
+
+    both = "--leave-out", "rain=2, 3", "--leave-out", tmp_path / "a"
+    said = spamtree("fit", path, *both, "--transform", "rain=log", "--out", tmp_path / "b").err
+    assert "Left out 3 values of 'rain'" in said
+    summary = spamtree("summary", tmp_path / "b", "--json").json
+    assert (summary["observations"], summary["suspects"]) == (37, [])
+    refused = spamtree("fit", path, "--leave-out", "7", "--out", tmp_path / "c")
+    assert (refused.status, "as in --leave-out rain=7,12" in refused.err) == (2, True)
+
+
 def test_predict_keeps_the_rows_and_coordinates_of_its_input(spamtree, run, files, tmp_path):
     points = pd.read_csv(files / "stations.csv")[::-1].rename(columns={"lon": "Longitude"})
     points.iloc[3, 1:3] = np.nan

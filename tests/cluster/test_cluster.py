@@ -133,6 +133,7 @@ def test_workers_get_each_rows_value_and_variance(cluster):
         before = solver.differentiate(table)
         found = solver.with_sites(sites).differentiate(table)
         np.testing.assert_equal(solver.differentiate(table), before)
+        np.testing.assert_equal(solver.leave_one_out(table), Solver(tree).leave_one_out(table))
     np.testing.assert_equal(found, Solver(tree).with_sites(sites).differentiate(table))
     assert found[0] != before[0]
 

@@ -5,7 +5,7 @@ from scipy import special, stats
 from spamtree_engine.errors import InputError
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.settings import Model
-from spamtree_engine.model.transforms import estimate, suggest
+from spamtree_engine.model.transforms import estimate
 from spamtree_engine.prediction.mixture import GaussianMixture
 from spamtree_engine.prediction.statistics import requested
 from tests.support.cases import points
@@ -62,24 +62,6 @@ def test_the_box_cox_power_is_the_most_likely_one_in_any_unit(unit):
 )
 def test_the_bounds_of_a_logit_lie_beyond_the_values(values, name):
     assert estimate("logit", "v", np.array(values, dtype=float)).name == name
-
-
-@pytest.mark.parametrize(
-    ("values", "units", "transform"),
-    [
-        (np.exp(NORMAL), "mm", "log"),
-        (np.maximum(NORMAL + 2.2, 0) ** 2, "mm", "sqrt"),
-        (np.floor(np.exp(2 + NORMAL)), "", "log1p"),
-        (special.expit(2 * NORMAL), "", "logit"),
-        (100 * special.expit(2 + NORMAL / 2), "%", "logit"),
-        (280 + 5 * NORMAL, "K", None),
-        (280 + np.exp(NORMAL / 2), "K", None),
-        (np.exp(NORMAL) - 1, "degC", None),
-    ],
-)
-def test_suggestions(values, units, transform):
-    advice = suggest(values, units)
-    assert (advice and advice.transform) == transform
 
 
 @pytest.mark.parametrize(

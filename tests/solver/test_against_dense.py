@@ -98,6 +98,20 @@ def test_gradient(problem):
 
 
 @given(problems())
+def test_leave_one_out(problem):
+    """The reference deletes a row and predicts it."""
+    dataset, design, table, rng = problem
+    tree, sites = build_tree(dataset, design), random_sites(rng, dataset)
+    covariance, y = Dense(tree, table, sites=sites).observed, sites.value
+    residual, variance = Solver(tree).with_sites(sites).leave_one_out(table)
+    for i in rng.integers(len(y), size=6):
+        rest = np.arange(len(y)) != i
+        weights = np.linalg.solve(covariance[np.ix_(rest, rest)], covariance[rest, i])
+        expected = y[i] - weights @ y[rest], covariance[i, i] - weights @ covariance[rest, i]
+        assert_close([residual[i], variance[i]], expected, 1e-6)
+
+
+@given(problems())
 def test_a_value_and_a_variance_for_each_row(problem):
     dataset, design, table, rng = problem
     tree, sites = build_tree(dataset, design), random_sites(rng, dataset)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from spamtree_engine.solver import layout
 from spamtree_engine.solver.share import Share
 from spamtree_engine.solver.solver import Solver
-from spamtree_engine.solver.tasks import differentiate, total
+from spamtree_engine.solver.tasks import differentiate, leave_one_out, total
 from spamtree_engine.tree.build import build_tree
 from tests.support.cases import problems, random_sites
 from tests.support.dense import Dense, assert_close
@@ -38,11 +38,13 @@ def test_shares_add_up_to_the_whole(problem, count):
     assert_close(found, Dense(tree, table, sites=sites).log_likelihood())
     assert found == solver.join(table, in_order(share.integrate(table) for share in shares), top)
 
-    parts = (
-        share.descend(differentiate, table, kept, top[inherited])
-        for share, (_, kept), (_, inherited) in zip(shares, ups, cut, strict=True)
-    )
-    height, gradient = solver.differentiate(table)
-    assert found == height
-    for mine, whole in zip(total(in_order(parts)).arrays, gradient.arrays, strict=True):
-        np.testing.assert_array_equal(mine, whole)
+    def descend(work):
+        return in_order(
+            share.descend(work, table, kept, top[inherited])
+            for share, (_, kept), (_, inherited) in zip(shares, ups, cut, strict=True)
+        )
+
+    whole = solver.condition(table)
+    assert found == whole.log_likelihood
+    np.testing.assert_equal(total(descend(differentiate)).arrays, whole.gradient().arrays)
+    np.testing.assert_equal(descend(leave_one_out), whole.descend(leave_one_out))

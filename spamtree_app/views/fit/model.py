@@ -41,9 +41,7 @@ class ModelForm(pn.viewable.Viewer):
         if studio.step != self._step or subject == self._shown:
             return
         layers = sorted(studio.inputs.layers("outcome"), key=lambda layer: layer.count)
-        advice = await asyncio.to_thread(
-            lambda: {x.name: suggest(x.values, x.units) for x in layers}
-        )
+        advice = await asyncio.to_thread(lambda: {x.name: suggest(x) for x in layers})
         if subject != self._subject():
             return
         covariates, model = studio.inputs.names("covariate"), studio.model
@@ -93,7 +91,24 @@ class ModelForm(pn.viewable.Viewer):
         explained = parts.row(
             parts.markup(parts.tag("p", "Explained by", "hint"), sizing_mode=None, width=80), boxes
         )
-        return parts.column(scale, offer, *[explained] * bool(covariates), kind="stack card")
+        optional = *[explained] * bool(covariates), *self._left_out(name)
+        return parts.column(scale, offer, *optional, kind="stack card")
+
+    def _left_out(self, name: str) -> list[Any]:
+        """Return the words on an outcome's values that are left out, and the way to undo that."""
+        studio = self._studio
+        if not (count := len(studio.model.leave_out.get(name, ()))):
+            return []
+
+        def put_back(_: Any) -> None:
+            others = {key: own for key, own in studio.model.leave_out.items() if key != name}
+            studio.model = studio.model.replace(leave_out=others)
+
+        words, them = ("1 value is", "it") if count == 1 else (f"{count:,} values are", "them")
+        return [
+            parts.hint(f"{words} left out of '{name}'."),
+            parts.button(f"Put {them} back", put_back, size="small"),
+        ]
 
     def _covariate(self, name: str) -> pmui.Select:
         model = self._studio.model

@@ -13,6 +13,7 @@ from spamtree_app.state.studio import Studio
 from spamtree_app.state.wording import for_the_page
 from spamtree_app.views.fit.cluster import cluster_choice
 from spamtree_app.views.fit.model import ModelForm
+from spamtree_app.views.fit.suspects import SuspectsCard
 from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.feedback import Feedback
 from spamtree_app.views.shared.forms import form
@@ -74,8 +75,10 @@ class FitStep(Step):
             parts.row(parts.hint(_LINES), self._traced),
             parts.row(*self._charts, kind="charts", height=270),
         )
+        self._suspects = SuspectsCard(studio, self._start)
         self._sheet = parts.column(
             self._headline,
+            self._suspects,
             self._bar,
             self._figures,
             self._notes,
@@ -174,6 +177,7 @@ class FitStep(Step):
             + parts.notice(report.caveat, "warning apart")
             + parts.warnings(summary["notes"])
         )
+        self._suspects.display(report)
         self._bar.param.update(
             value=round(100 * report.progress.fraction), visible=report.is_running
         )

@@ -62,7 +62,7 @@ def table_layers(table: TextTable, source: Source) -> list[Layer]:
         long = None
     found, left_out = _series(values, long, others, sites, source.layers)
     notes += left_out + ([] if long else kind_warnings(table) + repeat_notes(table, sites, spanned))
-    layers = []
+    layers, lines = [], np.array(table.lines, dtype=np.int64)
     for name, (column, rows) in found.items():
         numbers = np.where(sites[rows] < 0, np.nan, column.values)
         legend = _legend(name, table, source)
@@ -90,6 +90,7 @@ def table_layers(table: TextTable, source: Source) -> list[Layer]:
                 units=column.units,
                 source=source.replace(layers=[name], select=select),
                 notes=(*notes, *own),
+                lines=None if spanned else lines[rows],
             )
         )
     return layers

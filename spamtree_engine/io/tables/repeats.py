@@ -57,7 +57,7 @@ def repeat_notes(table: TextTable, sites: Ints, combined: list[str]) -> list[str
         )
         return [warning(text)]
     kept = f"kept {counted(repeats, 'row')} at the place of an earlier one"
-    return [] if combined else [f"{kept}, as repeated measurements."]
+    return [] if combined else [f"{kept}, as repeated measurements if their values differ."]
 
 
 def check_one_date(

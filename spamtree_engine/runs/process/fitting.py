@@ -1,10 +1,14 @@
 """This module is what the process that fills a run folder does."""
 
+from collections.abc import Sequence
 from contextlib import closing
 
 from numba.core import event
 
 from spamtree_engine._version import __version__
+from spamtree_engine.data.layer import Layer
+from spamtree_engine.diagnostics.findings import FinishedFit
+from spamtree_engine.diagnostics.review import review
 from spamtree_engine.inference import cost
 from spamtree_engine.inference.methods import infer
 from spamtree_engine.model.covariance.families import family_of
@@ -16,8 +20,14 @@ from spamtree_engine.runs.store.project import Project
 from spamtree_engine.tree.build import build_tree
 
 
-def fill(dataset: Dataset, project: Project, recorder: Recorder, scheduler: str | None) -> None:
-    """Fit from the start, or from where the folder's journal ends."""
+def fill(
+    dataset: Dataset,
+    outcomes: Sequence[Layer],
+    project: Project,
+    recorder: Recorder,
+    scheduler: str | None,
+) -> None:
+    """Fit from the start, or from where the folder's journal ends, and check the result."""
     folder, inference = recorder.folder, project.inference
     recorder.parameters = family_of(dataset).parameters
     seconds = cost.estimate(dataset, project.tree, inference).seconds
@@ -32,7 +42,10 @@ def fill(dataset: Dataset, project: Project, recorder: Recorder, scheduler: str 
     ):
         recorder.plan("Building the tree", 0.0, 0.0)
         tree = build_tree(dataset)
-        folder.write_posterior(infer(tree, inference, recorder, site))
+        folder.write_posterior(posterior := infer(tree, inference, recorder, site))
+        recorder.checking()
+        solver = site.solver(tree, inference.threads)
+        recorder.found(*review(FinishedFit(solver, posterior, outcomes)))
 
 
 class _Compilations(event.Listener):

@@ -1,19 +1,22 @@
 """A job starts, follows and stops the one process that fills a run folder."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import psutil
 
 from spamtree_engine import atomic
+from spamtree_engine.data.layer import Layer
 from spamtree_engine.errors import InputError
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.progress import OnProgress
 from spamtree_engine.runs.process import launching, liveness
 from spamtree_engine.runs.process.recorder import Recorder
 from spamtree_engine.runs.store.folder import Folder, Record
+
+_Data = Callable[[], tuple[Dataset, Sequence[Layer]]]  # reads a data set and its outcomes
 
 _VANISHED = (
     "The fit's process ended without a word: it was killed, it ran out of memory, or the machine"
@@ -29,13 +32,11 @@ class FitJob:
 
     store: Folder
 
-    def execute(
-        self, dataset: Callable[[], Dataset], scheduler: str | None, on_progress: OnProgress | None
-    ) -> None:
-        """Fit in this process. dataset: reads the run's, once the folder is this process's."""
+    def execute(self, data: _Data, scheduler: str | None, on_progress: OnProgress | None) -> None:
+        """Fit in this process. data: reads the run's, once the folder is this process's."""
         with self._claimed():
             self._record_worker(launching.identify(self.store.path))
-            self._fill(dataset, scheduler, on_progress)
+            self._fill(data, scheduler, on_progress)
 
     def start(self, scheduler: str | None) -> None:
         """Fit in a process that outlives this one, and return at once."""
@@ -45,9 +46,13 @@ class FitJob:
 
     def take_over(self, scheduler: str | None) -> None:
         """Do the work, in the process that `start` has recorded."""
+
+        def data() -> tuple[Dataset, Sequence[Layer]]:
+            outcomes, covariates = self.store.read_layers()
+            return self.store.read_dataset(outcomes, covariates), outcomes
+
         with self._locked(30 * _PATIENCE):
-            store = self.store
-            self._fill(lambda: store.read_dataset(*store.read_layers()), scheduler, None)
+            self._fill(data, scheduler, None)
 
     def stop(self) -> None:
         """Ask the fit to stop, and signal its process if that exists for nothing else."""
@@ -111,16 +116,14 @@ class FitJob:
         record.error = record.seconds_left = None
         self.store.write_record(record)
 
-    def _fill(
-        self, dataset: Callable[[], Dataset], scheduler: str | None, on_progress: OnProgress | None
-    ) -> None:
+    def _fill(self, data: _Data, scheduler: str | None, on_progress: OnProgress | None) -> None:
         store, (status, reason) = self.store, ("interrupted", None)
         recorder = Recorder(store, store.read_record(), on_progress)
         try:
             from spamtree_engine.runs.process import fitting, journal
 
             store.reserve.write_bytes(os.urandom(_RESERVE))
-            fitting.fill(dataset(), store.read_project(), recorder, scheduler)
+            fitting.fill(*data(), store.read_project(), recorder, scheduler)
             status = "done"
         except Exception as error:
             status, reason = "failed", launching.explain(error)

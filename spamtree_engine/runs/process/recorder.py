@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from spamtree_engine.arrays import Floats
+from spamtree_engine.data.suspect import Suspect
 from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.model.covariance.parameters import Parameter
@@ -90,6 +91,17 @@ class Recorder(Monitor):
     def checkpoint(self, posterior: Posterior) -> None:
         if posterior.draws.shape[1] > self._draws_kept:  # a resumed fit first retraces its steps
             self.folder.write_posterior(posterior)
+
+    def checking(self) -> None:
+        """The draws are stored, and the checks on them begin."""
+        with self._lock:
+            self._stage = "Checking the fit"
+            self._write()
+
+    def found(self, warnings: list[str], suspects: list[Suspect]) -> None:
+        """The checks have found these, which a fit that is done once more finds again."""
+        self.record.notes = list(dict.fromkeys([*warnings, *self.record.notes]))
+        self.record.suspects = suspects
 
     def finish(self, status: str, error: str | None = None) -> None:
         with self._lock:

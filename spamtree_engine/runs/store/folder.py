@@ -17,6 +17,7 @@ from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.source import Source
+from spamtree_engine.data.suspect import Suspect
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.model.dataset import Dataset
@@ -56,6 +57,7 @@ class Record:
     observations: int = 0
     error: str | None = None
     notes: list[str] = field(default_factory=list)
+    suspects: list[Suspect] = field(default_factory=list)
     model: str | None = None
     tree: str | None = None
     worker: dict[str, Any] | None = None
@@ -130,10 +132,11 @@ class Folder:
         covariates: Sequence[Layer],
         notes: Sequence[str],
         posterior: Posterior | None = None,
+        suspects: Sequence[Suspect] = (),
     ) -> None:
         """Fill a new or empty folder in one step. With a posterior, the run is done."""
         spec = dataset.spec
-        record = Record(observations=len(dataset.y), notes=list(notes))
+        record = Record(observations=len(dataset.y), notes=list(notes), suspects=list(suspects))
         record.model, record.tree = describe_model(spec), describe_tree(spec)
         try:
             check_vacant(self.path)
@@ -219,6 +222,8 @@ class Folder:
                 entry["transform"] = layer.geometry.transform
             else:
                 arrays |= {f"x_{i}": layer.geometry.x, f"y_{i}": layer.geometry.y}
+            if layer.lines is not None:
+                arrays[f"lines_{i}"] = layer.lines
             header.append(entry)
         write_arrays(self.path / "layers.npz", header, arrays)
 
@@ -239,6 +244,7 @@ class Folder:
                 units=entry["units"],
                 source=entry["source"] and Source.from_dict(entry["source"]),
                 notes=tuple(entry["notes"]),
+                lines=arrays.get(f"lines_{i}"),
             )
             layers[entry["role"]].append(layer)
         return layers["outcome"], layers["covariate"]

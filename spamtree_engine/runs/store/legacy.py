@@ -56,6 +56,7 @@ def frozen_spec(
             for own in observed
         ],
         "varying": {name: given[name].units for name in model.varying},
+        "deduplicated": [],
         "parameter_draws": 16 if fewest <= 1000 else 8,
     }
 

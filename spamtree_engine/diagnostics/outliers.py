@@ -1,0 +1,93 @@
+"""An outlier is an observation that all the others predict far worse than is usual.
+
+Each is predicted from the rest, at the posterior's central covariance. Gross errors inflate that
+covariance, and real residuals have heavier tails than a Gaussian's. So a residual is judged against
+the other residuals of its variable, and not against the fitted variance.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from spamtree_engine.arrays import Bools, Floats
+from spamtree_engine.model.covariance.table import Table
+from spamtree_engine.model.likelihood import sites_of
+from spamtree_engine.solver.solver import Solver
+
+_LEVEL = 0.001  # the nominal chance that any sound observation of a variable is an outlier
+_FEWEST = 8  # residuals, to judge one by the others
+_GAP = 1.5  # the ratio between the sizes of two residuals in a row that parts errors from a tail
+_MOST_PASSES = 3
+_IGNORED = 1e8  # a variance, on the model's scale, at which a row has no say
+_MAD_EFFICIENCY = 0.37  # of the median absolute deviation, for Gaussian values
+
+
+class LeaveOneOut(NamedTuple):
+    """These describe each row of a data set, on the model's scale. Each array is (rows,).
+
+    predicted: its mean given the other rows, apart from any that were set aside as outliers.
+    standardised: its value less that mean, over the fitted sd of the difference.
+    """
+
+    predicted: Floats
+    standardised: Floats
+    is_outlier: Bools
+
+
+def leave_one_out(solver: Solver, table: Table) -> LeaveOneOut:
+    """Predict each observation from the others, and find the outliers.
+
+    That takes one pass, unless it finds some. An outlier spoils its neighbours' predictions, so
+    those that were found are then set aside, and every row is judged again without them.
+    """
+    dataset, sites = solver.dataset, sites_of(solver.dataset)
+    judged = [_judged(dataset.y, dataset.variable == i) for i in range(len(dataset.outcomes))]
+    aside, variance = np.zeros(len(dataset.y), dtype=bool), np.zeros(len(dataset.y))
+    for _ in range(_MOST_PASSES):
+        if aside.any():
+            solver = solver.with_sites(sites._replace(variance=sites.variance + _IGNORED * aside))
+        residual, inflated = solver.leave_one_out(table)
+        # Fewer rows can only widen a prediction, which guards the difference against rounding.
+        variance = np.maximum(inflated - _IGNORED * aside, variance)
+        with np.errstate(all="ignore"):
+            standardised = residual / np.sqrt(variance)
+        found = np.zeros_like(aside)
+        for own in judged:
+            found[own] = stand_out(standardised[own])
+        if not (found & ~aside).any():
+            break
+        aside |= found
+    return LeaveOneOut(sites.value - residual, standardised, found)
+
+
+def stand_out(residuals: Floats) -> Bools:
+    """Return which of n residuals lie beyond what the tail of the others makes plausible.
+
+    Let a_k be the size, about their median, that k of them exceed, with k = √n but at most n / 8.
+    An exponential tail through a_4k and a_k is exceeded by any of the n with the chance α at
+
+        a_k + (a_k − a_4k) · log(k / α) / log 4.
+
+    The limit is that, or Bonferroni's for Gaussian residuals if it is greater. So that more than k
+    gross errors cannot pass for a tail, a_k is counted from below any gap in the largest quarter.
+    """
+    if (count := len(residuals)) < _FEWEST:
+        return np.zeros(count, dtype=bool)
+    sizes = np.abs(residuals - np.median(residuals))
+    falling = np.sort(sizes)[::-1]
+    gaps = np.flatnonzero(falling[: count // 4] > _GAP * falling[1 : count // 4 + 1])
+    rest, k = falling[gaps.max(initial=-1) + 1 :], min(int(np.sqrt(count)), count // 8)
+    exponential = rest[k] + (rest[k] - rest[4 * k]) * np.log(k / _LEVEL) / np.log(4)
+    sd = np.median(sizes) / special.ndtri(0.75)
+    gaussian = sd * -special.stdtrit(_MAD_EFFICIENCY * count, _LEVEL / (2 * count))
+    return sizes > max(exponential, gaussian)
+
+
+def _judged(y: Floats, own: Bools) -> Bools:
+    """Return a variable's rows, less those with a value that a quarter of them share.
+
+    Beside many dry gauges or absences, any other value would stand out.
+    """
+    values, counts = np.unique(y[own], return_counts=True)
+    return own & ~np.isin(y, values[counts > max(own.sum() / 4, _FEWEST)])
