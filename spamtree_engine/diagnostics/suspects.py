@@ -128,8 +128,9 @@ def _remedy(suspects: Sequence[Suspect], layers: Sequence[Layer], *, one: bool) 
     variables, given = by_name(layers), ["RUN"]
     have_lines = all(x["line"] and len(variables[x["variable"]]) == 1 for x in suspects)
     if have_lines and len(suspects) <= _MOST_TYPED:
-        given = [shlex.quote(f"{name}={','.join(own)}") for name, own in lines.items()]
+        given = [f"{name}={','.join(own)}" for name, own in lines.items()]
+    options = shlex.join(word for value in given for word in ("--leave-out", value))
     return (
-        f"Correct {'it, or leave it' if one else 'them, or leave them'} out (--leave-out"
-        f" {' --leave-out '.join(given)}; in Python, Model.without(run.suspects))."
+        f"Correct {'it, or leave it' if one else 'them, or leave them'} out ({options}; in Python,"
+        " Model.without(run.suspects))."
     )
