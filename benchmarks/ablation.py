@@ -3,8 +3,8 @@
     python -m benchmarks.ablation --data FOLDER quick heaton croatia
     python -m benchmarks.ablation --data FOLDER collapsed jura --without surrogate
 
-A piece earns its place if a fit takes twice as long without it, on some data set. Fits run on one
-thread. Their cost is given in processor time, and in passes of the solver, which a busy machine
+A piece earns its place if a fit takes twice as long without it, on some data set. A fit's
+cost is given in processor time, and in passes of the solver, which a busy machine
 does not change. For `collapsed`, ratios are of the cost of an effective draw.
 """
 
@@ -118,12 +118,13 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=Path(), help="the folder of the real data")
     parser.add_argument("--without", nargs="*", help="the pieces to switch off; by default all")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--threads", type=int, default=1)
     options = parser.parse_args()
     switches = SWITCHES[options.method]
     pieces = list(switches) if options.without is None else options.without
     if unknown := set(pieces) - set(switches):
         parser.error(f"there is no piece {', '.join(unknown)}; choose from {', '.join(switches)}")
-    settings = st.Inference(method=options.method, threads=1, seed=options.seed)
+    settings = st.Inference(method=options.method, threads=options.threads, seed=options.seed)
     small = st.Layer(name="a", values=np.sin(np.arange(36.0)).reshape(6, 6), geometry=_GRID)
     infer(build_tree(Dataset.build([small])), settings.replace(draws=10))  # loads what is needed
 

@@ -98,7 +98,7 @@ class Sampler:
         poor = np.mean([swap for chain in self.chains for swap in chain.swaps]) < _POOR
         # A chain sticks where the surrogate is too low, so its own state always gets a gradient.
         own = [chain.free for chain in self.chains]
-        self._fit_surrogate([*own, *self._auxiliary_states(poor * plan.ROUND_GRADIENTS)])
+        self._fit_surrogate([*own, *self._auxiliary_states(plan.ROUND_GRADIENTS if poor else 0)])
         self._settle([1.0], forget=False)
 
     def _auxiliary_states(self, count: int) -> Floats:
