@@ -8,6 +8,7 @@ from pathlib import Path
 from benchmarks import (
     bad_values,
     dashboard,
+    extrapolation,
     kernels,
     real_data,
     scale,
@@ -22,6 +23,7 @@ ON_REAL_DATA = [kernels.likelihood, real_data.heaton, real_data.croatia, real_da
 SIMULATED = [
     unrelated.unrelated,
     bad_values.bad_values,
+    extrapolation.extrapolation,
     kernels.growth,
     scale.million,
     startup.first_fit,

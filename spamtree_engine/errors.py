@@ -1,4 +1,4 @@
-"""This module holds the error that users are meant to read."""
+"""This module holds the error and the warning that users are meant to read."""
 
 
 class InputError(ValueError):
@@ -6,3 +6,7 @@ class InputError(ValueError):
 
     The message names the file or setting, the cause, and what to do about it.
     """
+
+
+class PredictionWarning(UserWarning):
+    """This repeats in Python a warning that is among the notes of a prediction."""

@@ -17,6 +17,7 @@ from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.suspect import Suspect
+from spamtree_engine.errors import PredictionWarning
 from spamtree_engine.inference import cost
 from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.posterior import Posterior
@@ -87,7 +88,7 @@ class FittedModel:
         mapped, inference = retained(mapped, model or Model()), (inference or Inference()).replace()
         dataset = Dataset.build(mapped, explaining, model, tree)
         cost.check_memory(cost.estimate(dataset, dataset.spec.tree, inference))
-        notes = description.notes(dataset, mapped, explaining)
+        notes = notes_before_fitting(dataset, mapped, explaining)
         loading.warn(notes)
         with parallel.site_at(scheduler) as site:
             built = build_tree(dataset)
@@ -125,6 +126,7 @@ class FittedModel:
         quantiles: ArrayLike = (),
         above: Thresholds = None,
         noise: bool = True,
+        extrapolation: bool = False,
         on_progress: OnFraction | None = None,
     ) -> "xr.Dataset":
         """Predict a new observation at each point: NAME_mean, _sd, _q025, _q500 and _q975.
@@ -134,13 +136,16 @@ class FittedModel:
         quantiles: further probabilities; 0.9 adds NAME_q900.
         above: thresholds; {"rain": 30} adds rain_above_30, the probability of exceeding it.
         noise: if false, describe the smooth field instead.
+        extrapolation: adds NAME_extrapolation, which is 1 outside the region of the observations,
+            2 where a covariate is beyond its range at them, 3 for both, and otherwise 0.
         """
         from spamtree_engine.prediction import results, statistics
 
         places = self._points(points, crs)
         with self._predictor(self.scheduler) as predictor:
-            wanted = statistics.requested(list(predictor.quantities), quantiles, above)
+            wanted = statistics.requested(predictor.quantities, quantiles, above, extrapolation)
             prediction = predictor.predict(places, wanted, noise=noise, on_progress=on_progress)
+        loading.warn(prediction.notes, PredictionWarning)
         return _indexed_like(points, results.at_points(self.dataset, prediction, places))
 
     def grid(
@@ -150,6 +155,7 @@ class FittedModel:
         quantiles: ArrayLike = (),
         above: Thresholds = None,
         noise: bool = True,
+        extrapolation: bool = False,
         on_progress: OnFraction | None = None,
     ) -> "xr.Dataset":
         """Predict the same as maps: by default on the finest raster's grid, or around the points.
@@ -162,8 +168,11 @@ class FittedModel:
         cells = self.cells(grid)
         places = targets.checked_cells(cells, self.outcomes, self.dataset)
         with self._predictor(self.scheduler) as predictor:
-            wanted = statistics.requested(list(predictor.quantities), quantiles, above)
-            prediction = predictor.predict(places, wanted, noise=noise, on_progress=on_progress)
+            wanted = statistics.requested(predictor.quantities, quantiles, above, extrapolation)
+            prediction = predictor.predict(
+                places, wanted, noise=noise, whole="the map", on_progress=on_progress
+            )
+        loading.warn(prediction.notes, PredictionWarning)
         maps = results.on_grid(self.dataset, prediction, cells)
         return on_axes_of(grid, maps) if objects.is_labelled(grid) else maps
 
@@ -176,6 +185,7 @@ class FittedModel:
         quantiles: ArrayLike = (),
         above: Thresholds = None,
         noise: bool = True,
+        extrapolation: bool = False,
         on_progress: OnFraction | None = None,
     ) -> list[str]:
         """Write the maps of `grid` as .tif, .nc, .zarr or .csv, and return the notes on them.
@@ -191,10 +201,12 @@ class FittedModel:
         options: dict[str, Any] = {"noise": noise, "on_progress": on_progress}
         options["whole_rows"] = path.suffix.lower() == ".csv"
         with self._predictor(self.scheduler) as predictor:
-            wanted = statistics.requested(list(predictor.quantities), quantiles, above)
+            wanted = statistics.requested(predictor.quantities, quantiles, above, extrapolation)
             maps = tiling.tiled(predictor, cells, self.outcomes, wanted, **options)
             write_maps(maps, path)
-        return maps.about().get("notes", "").splitlines()
+        notes = maps.about().get("notes", "").splitlines()
+        loading.warn(notes, PredictionWarning)
+        return notes
 
     def sample(
         self,
@@ -207,7 +219,7 @@ class FittedModel:
         on_progress: OnFraction | None = None,
     ) -> "xr.Dataset":
         """Draw every outcome jointly, by `draw`: as maps, or at points."""
-        from spamtree_engine.prediction import draws, results, targets
+        from spamtree_engine.prediction import draws, extrapolation, results, targets
 
         at = self.cells() if at is None else at
         if isinstance(at, Grid):
@@ -218,7 +230,10 @@ class FittedModel:
             drawn = draws.sample(
                 predictor, places, count, noise=noise, seed=seed, on_progress=on_progress
             )
-        found = results.draws(self.dataset.outcomes, drawn, places, grid, noise=noise)
+        whole = "the map" if grid else "the set of points"
+        notes = extrapolation.warnings(extrapolation.count(self.dataset, places), whole)
+        loading.warn(notes, PredictionWarning)
+        found = results.draws(self.dataset.outcomes, drawn, places, grid, notes, noise=noise)
         return _indexed_like(at, found)
 
     def areas(
@@ -246,6 +261,7 @@ class FittedModel:
         points = support.support(found.shapes, found.crs, self.cells(), least)
         with self._predictor() as predictor:
             means = areas.area_means(predictor, points, wanted, draws, seed, on_progress)
+        loading.warn(means.notes, PredictionWarning)
         return results.by_polygon(self.dataset, means, found.columns)
 
     def residuals(self) -> "pd.DataFrame":
@@ -308,7 +324,7 @@ class FittedModel:
         return f"<FittedModel of {names}: {len(self.dataset.y):,} observations>"
 
     def _repr_html_(self) -> str:
-        return summary_card("Fitted model", {}, self.outcomes, self.covariates, self.summary())
+        return summary_card("Fitted model", {}, self.dataset, self.summary())
 
     @contextmanager
     def _predictor(self, scheduler: str | None = None) -> Iterator["Predictor"]:
@@ -325,6 +341,17 @@ class FittedModel:
         return places
 
 
+def notes_before_fitting(
+    dataset: Dataset, outcomes: Sequence[Layer], covariates: Sequence[Layer]
+) -> list[str]:
+    """Return the notes on a model that has just been resolved, and on its default map."""
+    from spamtree_engine.prediction import extrapolation
+
+    counts = extrapolation.count_on_default_map(dataset, [*outcomes, *covariates])
+    notes = description.notes(dataset, outcomes, covariates)
+    return [*notes, *extrapolation.warnings(counts, "the default map")]
+
+
 def estimate_posterior(
     dataset: Dataset, inference: Inference, report: OnStage, site: parallel.Site = parallel.HERE
 ) -> Posterior:
@@ -336,19 +363,15 @@ def estimate_posterior(
 
 
 def summary_card(
-    title: str,
-    facts: Mapping[str, object],
-    outcomes: Sequence[Layer],
-    covariates: Sequence[Layer],
-    summary: Mapping[str, Any],
+    title: str, facts: Mapping[str, object], dataset: Dataset, summary: Mapping[str, Any]
 ) -> str:
     """Return a fit's summary as HTML, for a notebook."""
     import pandas as pd
 
     facts = {
         **facts,
-        "Outcomes": ", ".join(dict.fromkeys(layer.name for layer in outcomes)),
-        "Covariates": ", ".join(dict.fromkeys(layer.name for layer in covariates)),
+        "Outcomes": ", ".join(dataset.names),
+        "Covariates": ", ".join(dataset.covariates_in_use),
         "Observations": f"{summary['observations']:,}",
         "Method": summary["method"],
         "Converged": {True: "yes", False: "no"}.get(summary["converged"]),

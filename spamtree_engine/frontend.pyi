@@ -53,6 +53,7 @@ from .tuning.search import search as search
 # Runs and their results
 from .data.suspect import Suspect as Suspect
 from .diagnostics.curves import Kind as Kind
+from .errors import PredictionWarning as PredictionWarning
 from .io.maps import cell_centres as cell_centres
 from .io.maps import map_grid as map_grid
 from .io.maps import masked as masked

@@ -1,5 +1,6 @@
 """These functions make layers from paths, sources, data frames and arrays."""
 
+import inspect
 import os
 import warnings
 from collections.abc import Iterable, Mapping
@@ -47,10 +48,13 @@ def roles(outcomes: Inputs, covariates: Inputs) -> tuple[list[Layer], list[Layer
     return distinct_roles(_layers(outcomes), _layers(covariates))
 
 
-def warn(notes: Iterable[str]) -> None:
-    """Issue the warnings among some notes, as coming from the line that called for a fit."""
+def warn(notes: Iterable[str], category: type[Warning] = UserWarning) -> None:
+    """Issue the warnings among some notes, as coming from the line that called the engine."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+        frame, level = frame.f_back, level + 1
     for text in split_notes(notes)[0]:
-        warnings.warn(text, stacklevel=3)
+        warnings.warn(text, category, stacklevel=level)
 
 
 def _is_file(source: object) -> bool:

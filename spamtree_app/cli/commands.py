@@ -6,6 +6,7 @@ Each command imports what it needs when it runs, so that `--help` is instant.
 import io
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,6 +15,7 @@ import typer
 from typer import Argument, Option
 
 from spamtree_engine import InputError, __version__
+from spamtree_engine.frontend import PredictionWarning
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -62,6 +64,13 @@ Above = Annotated[
 NoNoise = Annotated[
     bool, Option("--no-noise", help="Describe the smooth field instead of a new observation.")
 ]
+Extrapolation = Annotated[
+    bool,
+    Option(
+        "--extrapolation",
+        help="Add NAME_extrapolation: 0 none, 1 in place, 2 in a covariate, 3 in both.",
+    ),
+]
 Draws = Annotated[
     int | None, Option(metavar="N", min=1, help="Write N joint draws in place of the statistics.")
 ]
@@ -76,6 +85,7 @@ def main(args: Sequence[str] | None = None) -> None:
     """Run a command and exit with 0, with 2 for a problem with the input, or else with 1."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows, a pipe's encoding lacks most letters
         sys.stdout.reconfigure(errors="backslashreplace")
+    warnings.simplefilter("ignore", PredictionWarning)  # the commands print the notes themselves
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(args, prog_name="spamtree")
@@ -269,6 +279,7 @@ def predict(
     quantiles: Quantiles = None,
     above: Above = None,
     no_noise: NoNoise = False,
+    extrapolation: Extrapolation = False,
     draws: Draws = None,
     seed: Seed = 0,
     scheduler: Scheduler = None,
@@ -276,7 +287,7 @@ def predict(
     """Predict every variable at given points."""
     from spamtree_app.cli import arguments, products
 
-    wanted = products.Wanted(quantiles or [], above or [], draws, seed, noise=not no_noise)
+    wanted = products.Wanted(quantiles or [], above or [], draws, seed, not no_noise, extrapolation)
     products.predict(run, arguments.source_of(at, select or [], crs), out, wanted, scheduler)
 
 
@@ -293,6 +304,7 @@ def export(
     quantiles: Quantiles = None,
     above: Above = None,
     no_noise: NoNoise = False,
+    extrapolation: Extrapolation = False,
     draws: Draws = None,
     seed: Seed = 0,
     scheduler: Scheduler = None,
@@ -300,7 +312,7 @@ def export(
     """Write maps, on the finest raster's grid or one around the points."""
     from spamtree_app.cli import products
 
-    wanted = products.Wanted(quantiles or [], above or [], draws, seed, noise=not no_noise)
+    wanted = products.Wanted(quantiles or [], above or [], draws, seed, not no_noise, extrapolation)
     products.export(run, out, grid, cell_size, wanted, scheduler)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ import spamtree_engine as st
 from spamtree_app.cli import arguments, terminal
 from spamtree_app.cli.runs import warn_unless_converged
 from spamtree_engine import Grid, InputError, Source
-from spamtree_engine.frontend import check_destination, write_maps, write_table
+from spamtree_engine.frontend import check_destination, split_notes, write_maps, write_table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,10 +26,15 @@ class Wanted:
     draws: int | None
     seed: int
     noise: bool = True
+    extrapolation: bool = False
 
     @property
     def statistics(self) -> dict[str, Any]:
         return {"quantiles": self.quantiles, "above": arguments.thresholds(self.above)}
+
+    @property
+    def at_places(self) -> dict[str, Any]:
+        return self.statistics | {"noise": self.noise, "extrapolation": self.extrapolation}
 
 
 def predict(folder: Path, points: Source, out: Path, wanted: Wanted, scheduler: str | None) -> None:
@@ -36,7 +42,7 @@ def predict(folder: Path, points: Source, out: Path, wanted: Wanted, scheduler: 
     out = destination(run, check_destination(out, [".csv"]), points)
     with _working(run, "Predicting") as follow:
         if wanted.draws is None:
-            found = run.predict(points, noise=wanted.noise, on_progress=follow, **wanted.statistics)
+            found = run.predict(points, on_progress=follow, **wanted.at_places)
         else:
             found = _drawn(run, points, wanted.draws, wanted, follow)
     write_table(found, out)
@@ -58,9 +64,7 @@ def export(
     grid = run.fitted.cells(next(iter(templates), None), cell_size)
     with _working(run, "Mapping") as follow:
         if wanted.draws is None:
-            notes = run.export(
-                out, grid, noise=wanted.noise, on_progress=follow, **wanted.statistics
-            )
+            notes = run.export(out, grid, on_progress=follow, **wanted.at_places)
         else:
             write_maps(maps := _drawn(run, grid, wanted.draws, wanted, follow), out)
             notes = _notes(maps)
@@ -97,7 +101,7 @@ def _drawn(
     run: "st.Run", at: Source | Grid, count: int, wanted: Wanted, follow: Callable[[float], None]
 ) -> "xr.Dataset":
     """Return joint draws, each as a variable of its own."""
-    if wanted.quantiles or wanted.above:
+    if wanted.quantiles or wanted.above or wanted.extrapolation:
         raise InputError("--draws writes draws in place of statistics. Ask for one or the other.")
     if run.scheduler:
         raise InputError("Joint draws are made on one machine. Leave out --scheduler.")
@@ -116,6 +120,6 @@ def _notes(results: "xr.Dataset") -> list[str]:
 
 
 def _finish(notes: Iterable[str], message: str) -> None:
-    for note in notes:
+    for note in chain(*split_notes(notes)):
         terminal.say(f"Warning: {note}", style="yellow")
     terminal.say(message)

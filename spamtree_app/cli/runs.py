@@ -23,7 +23,8 @@ def fit(project: "st.Project", folder: Path, scheduler: str | None) -> None:
     """Fit in this process, so that ending the process ends the fit."""
     run = st.Run.create(project, folder, scheduler=scheduler)
     _say_notes(run.summary())
-    for role, layers in (("Variables", run.outcomes), ("Covariates", run.covariates)):
+    used = [layer for layer in run.covariates if layer.name in run.dataset.covariates_in_use]
+    for role, layers in (("Variables", run.outcomes), ("Covariates", used)):
         if layers:
             terminal.say(f"{role}: {', '.join(f'{x.name} ({x.count:,})' for x in layers)}")
     expected = estimate(run.dataset, run.project.tree, run.project.inference)

@@ -23,7 +23,10 @@ _TOOLBAR = """
 :host(.bk-inner) { background: none !important; opacity: 1 !important; }
 :host(.bk-inner) > * { background-color: var(--ground); }
 """
-_NUMBER = "return Number(value.toPrecision(5)).toLocaleString('en', {maximumSignificantDigits: 5})"
+_VALUE = """
+const number = Number(value.toPrecision(5)).toLocaleString("en", {maximumSignificantDigits: 5})
+return mesh.tags[1][value] ?? number
+"""
 _IS_KNOWN = "export default (args, tool, {value}) => Number.isFinite(value)"
 _POSITION = """
 const [left, bottom, right, top] = mesh.tags[0], size = Math.sqrt(mesh.data.x.length)
@@ -86,8 +89,10 @@ def _colour_bars(picture: Picture, plot: Any) -> int:
         around = gap + 2 * bar.padding
         room = max((picture.view.width - gap) / len(scales) - around, 40)
         title = shortened(scale.title, 13 * theme.size, room)
-        width = round(min(max(180 * theme.size, text_width(title, 13 * theme.size)), room))
+        least = max(180, 64 * len(scale.classes)) * theme.size
+        width = round(min(max(least, text_width(title, 13 * theme.size)), room))
         bar.update(visible=True, location=(left, gap), width=width, **_card(theme))
+        bar.major_label_overrides = dict(enumerate(scale.classes))
         bar.title = style.literal(title)
         bar.color_mapper.update(palette=scale.palette, low=scale.low, high=scale.high)
         left += width + around
@@ -131,12 +136,13 @@ def value_hover(picture: Picture, field: Field | None, column: str, plot: Any, _
             attachment="right" if column == "image" else "left",
             filters={f"@{column}": models.CustomJS(code=_IS_KNOWN)},
             formatters={
-                f"@{column}": models.CustomJSHover(code=_NUMBER),
+                f"@{column}": models.CustomJSHover(args=arguments, code=_VALUE),
                 "$x": models.CustomJSHover(args=arguments, code=_POSITION),
             },
         )
     x, y = picture.positions.reshape(2, -1)
-    plot.handles["map_mesh"].update(data={"x": x, "y": y}, tags=[list(picture.view.bounds)])
+    tags = [list(picture.view.bounds), list(field.scale.classes if field else ())]
+    plot.handles["map_mesh"].update(data={"x": x, "y": y}, tags=tags)
     label = field.label if field else ""
     plot.handles["map_hover"].tooltips = [(label, f"@{column}{{custom}}"), ("At", "$x{custom}")]
 

@@ -15,6 +15,7 @@ PANELS = {
     "Width of the 95% interval": "width",
     "Mean, faded where uncertain": "faded",
     "Swipe: observed and predicted": "swipe",
+    "Where it is extrapolated": "extrapolation",
     "A quantile": "quantile",
     "Chance of exceeding a threshold": "above",
     "A joint draw": "draw",

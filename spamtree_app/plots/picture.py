@@ -115,7 +115,9 @@ def picture(scene: Scene, view: Viewport, theme: Theme = LIGHT) -> Picture:
 def _image(field: Field | None, scene: Scene, view: Viewport) -> rasterise.Image:
     if field is None:
         return np.full((2, 2), np.nan, np.float32)
-    image = rasterise.image(field.layers, scene.frame, view)
+    image = rasterise.image(
+        field.layers, scene.frame, view, "max" if field.scale.classes else "mean"
+    )
     if scene.land_only:
         image[~land_mask(scene.frame, view)] = np.nan
     return image

@@ -17,6 +17,9 @@ from spamtree_engine import Layer
 from spamtree_engine.frontend import Statistic, map_grid, split_notes
 
 _WORDS = {"mean": "Mean", "sd": "Standard deviation", "width": "Interval width", "draw": "Draw"}
+_EXTRAPOLATION = Scale(
+    "Extrapolated in", style.EXTRAPOLATION, -0.5, 3.5, ("neither", "place", "covariate", "both")
+)
 
 
 def map_layer(maps: xr.Dataset, name: str, statistic: str) -> Layer:
@@ -60,6 +63,7 @@ class Prediction:
         names = [name for name in view.variables if name in self.names]
         wanted = {
             "noise": (False, not view.noise),
+            "extrapolation": (True, "extrapolation" in view.panels),
             "quantiles": ([view.percent / 100], "quantile" in view.panels),
             "above": ({name: self.threshold(view, name) for name in names}, "above" in view.panels),
         }
@@ -73,7 +77,7 @@ class Prediction:
             for panel in view.panels:
                 scene = self._scene(view, name, panel, detail)
                 title = scene.title
-                if not view.noise and panel not in ("observed", "truth"):
+                if not view.noise and panel not in ("observed", "truth", "extrapolation"):
                     title += ", without noise"
                 if len(names) > 1:
                     title = f"{name}: {title[0].lower()}{title[1:]}"
@@ -120,6 +124,10 @@ class Prediction:
                 return replace(scene, title="Observed, with the mean in the gaps", raster=filled)
             case "mean":
                 return scene
+            case "extrapolation":
+                flags = self._field(view, name, panel, detail)
+                plain = replace(scene, raster=flags, plain_stations=True, contours=False)
+                return replace(plain, title="Where it is extrapolated")
             case "truth":
                 truth = [layer for layer in self.truth if layer.name == name]
                 field = replace(mean, layers=truth, label="Truth") if truth else None
@@ -143,6 +151,8 @@ class Prediction:
         layers = [map_layer(self.maps, name, statistic)]
         if detail is not None and panel != "draw":  # which would be another draw
             layers.append(map_layer(detail, name, statistic))
+        if panel == "extrapolation":
+            return Field(layers, _EXTRAPOLATION, _EXTRAPOLATION.title)
         if panel == "above":
             return Field(layers, Scale("Probability", style.PALETTES["cividis"], 0, 1), "Chance")
         scale = self._scale(name, "mean" if panel == "draw" else statistic, view.land_only)

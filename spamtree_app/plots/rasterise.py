@@ -27,12 +27,15 @@ _MESH = 33
 _PLANE = CRS.from_epsg(3857)  # GDAL wants a CRS; the same one on both sides changes nothing
 
 
-def image(layers: Sequence[Layer], frame: Frame, view: Viewport) -> Image:
-    """Return the mean of the cells in each pixel, as (height, width) with the top row first."""
+def image(layers: Sequence[Layer], frame: Frame, view: Viewport, how: str = "mean") -> Image:
+    """Return the mean of the cells in each pixel, as (height, width) with the top row first.
+
+    how: or "max", for classes on a regular grid.
+    """
     result = np.full((view.height, view.width), np.nan, np.float32)
     for layer in layers:
         if isinstance(layer.geometry, Grid):
-            part = _regular(layer.values, layer.geometry, frame, view)
+            part = _regular(layer.values, layer.geometry, frame, view, how)
         else:
             part = _curvilinear(layer.values, layer.geometry, frame, view)
         np.copyto(result, part, where=np.isfinite(part))
@@ -62,7 +65,7 @@ def _canvas(view: Viewport, spacing: float = 1) -> ds.Canvas:
     return ds.Canvas(width, height, (left, right), (bottom, top))
 
 
-def _regular(values: Floats, grid: Grid, frame: Frame, view: Viewport) -> Image:
+def _regular(values: Floats, grid: Grid, frame: Frame, view: Viewport, how: str) -> Image:
     """Datashader aggregates the cells in view on their own grid; GDAL then warps the result."""
     result = np.full((view.height, view.width), np.nan, np.float32)
     rows, columns = _window(grid, frame, view)
@@ -70,7 +73,7 @@ def _regular(values: Floats, grid: Grid, frame: Frame, view: Viewport) -> Image:
     if not cells.size:
         return result
     wanted = np.ceil(cells.shape * np.fmin(cell_size(grid, frame) / view.pixel, 1))
-    coarse = _aggregate(cells, int(max(wanted[0], 1)), int(max(wanted[1], 1)))
+    coarse = _aggregate(cells, int(max(wanted[0], 1)), int(max(wanted[1], 1)), how)
     shrink = Affine.scale(cells.shape[1] / coarse.shape[1], cells.shape[0] / coarse.shape[0])
     rasterio.warp.reproject(
         coarse,
@@ -88,12 +91,12 @@ def _regular(values: Floats, grid: Grid, frame: Frame, view: Viewport) -> Image:
     return result
 
 
-def _aggregate(cells: Image, height: int, width: int) -> Image:
+def _aggregate(cells: Image, height: int, width: int, how: str) -> Image:
     if (height, width) == cells.shape or min(cells.shape) < 2:
         return cells
     coords = {"y": np.arange(cells.shape[0]) + 0.5, "x": np.arange(cells.shape[1]) + 0.5}
     with _DATASHADER:
-        return ds.Canvas(width, height).raster(xr.DataArray(cells, coords), agg="mean").to_numpy()
+        return ds.Canvas(width, height).raster(xr.DataArray(cells, coords), agg=how).to_numpy()
 
 
 def _window(grid: Grid, frame: Frame, view: Viewport) -> tuple[slice, slice]:

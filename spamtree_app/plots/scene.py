@@ -15,12 +15,16 @@ from spamtree_engine.frontend import Floats
 
 @dataclass(frozen=True)
 class Scale:
-    """A colour scale and the title of its bar."""
+    """A colour scale and the title of its bar.
+
+    classes: the names of the values 0, 1 and so on, if those are classes and not amounts.
+    """
 
     title: str
     palette: tuple[str, ...]
     low: float
     high: float
+    classes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, samples: Sequence[Floats], title: str, palette: tuple[str, ...]) -> "Scale":

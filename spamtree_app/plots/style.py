@@ -45,6 +45,8 @@ VALUES = Viridis256
 UNCERTAINTY = Magma256[:24:-1]
 STATIONS = interp_palette(RdPu9[:1:-1], 256)
 DIVERGING = tuple(colorcet.CET_D1A)
+# For a prediction that is no extrapolation, one in place, one in a covariate, and one in both.
+EXTRAPOLATION = ("#d5dbe0", "#56b4e9", "#e69f00", "#882255")
 PALETTES = {
     "viridis": VALUES,
     "cividis": Cividis256,

@@ -180,6 +180,8 @@ def _legend(axes: Axes, scale: Scale, room: float) -> None:
     ticks = MaxNLocator(5 if room > 2 else 3, steps=[1, 2, 2.5, 5, 10])
     paint = ScalarMappable(**_colours(scale))
     bar = axes.figure.colorbar(paint, cax=axes, orientation="horizontal", ticks=ticks)
+    if scale.classes:
+        bar.set_ticks(range(len(scale.classes)), labels=scale.classes)
     bar.outline.set_visible(False)
     bar.set_label(shortened(scale.title, 8.5, 72 * room - 4), loc="left", labelpad=2)
     axes.tick_params(length=2, width=0.5, labelsize=8, pad=2)

@@ -49,7 +49,13 @@ def _mean(dataset: Dataset) -> Iterator[str]:
     for mean, names in means.items():
         yield f"The mean of {listed(names)} had {mean}."
     for name in model.varying:
-        yield f"The effect of {name} varied in space."
+        if name in dataset.covariates_in_use:
+            yield f"The effect of {name} varied in space."
+    if any(outcome.limits for outcome in dataset.outcomes):
+        yield (
+            "Beyond the observations, slopes were followed only up to a limit, past which the mean"
+            " was held level and the predictive variance increased."
+        )
 
 
 def _covariance(dataset: Dataset) -> Iterator[str]:

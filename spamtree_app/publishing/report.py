@@ -55,6 +55,7 @@ def report(
     slowest = sorted(sampled, key=lambda row: row["ess_bulk"] or 0)[:2]
     traced = [x for x in ("log_posterior", *(row["name"] for row in slowest)) if x in state.trace]
     settings = {k: v for k, v in run.project.to_dict().items() if isinstance(v, dict)}
+    used = run.dataset.covariates_in_use
     template = jinja2.Template(
         (ASSETS / "report.html").read_text(encoding="utf-8"),
         autoescape=True,
@@ -66,7 +67,7 @@ def report(
         layers=tables.table(
             ("Layer", "Role", "File", "Kind", "Values", "Units"),
             [_layer(x, "outcome") for x in run.outcomes]
-            + [_layer(x, "covariate") for x in run.covariates],
+            + [_layer(x, "covariate" if x.name in used else "not used") for x in run.covariates],
         ),
         maps=maps,
         curves=_embedded(

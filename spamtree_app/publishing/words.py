@@ -23,8 +23,8 @@ def worded(view: MapView, run: st.Run) -> MapView:
     """Return a view whose empty title, caption and credits are filled in."""
     units = {outcome.name: outcome.units for outcome in run.dataset.outcomes}
     caption = f"Predicted from {len(run.dataset.y):,} observations of {listed(units)}"
-    if run.covariates:
-        caption += f", with the help of {listed(layer.name for layer in run.covariates)}"
+    if covariates := run.dataset.covariates_in_use:
+        caption += f", with the help of {listed(covariates)}"
     shown = (layer for layer in run.outcomes if layer.name in view.variables)
     if view.observations and any(layer.kind == "points" for layer in shown):
         caption += ". Circles are the stations"

@@ -6,6 +6,8 @@ import warnings
 
 from tornado.websocket import WebSocketClosedError
 
+from spamtree_engine.frontend import PredictionWarning
+
 _SENDERS = ("asyncio", "bokeh.server.views.ws", "panel.io.document")
 _CLOSED = "Failed sending message as connection was closed"
 
@@ -18,6 +20,7 @@ def configure() -> None:
     warnings.filterwarnings("ignore", "reference already known")
     # Rasterio hides this one as it warps an array, but two threads can undo each other's filter.
     warnings.filterwarnings("ignore", "Dataset has no geotransform")
+    warnings.simplefilter("ignore", PredictionWarning)  # the page shows these beside the maps
     for name in _SENDERS:
         logging.getLogger(name).addFilter(_is_worth_logging)
 

@@ -27,6 +27,7 @@ _ELSEWHERE = [
     (r" \(--leave-out .*\)", ""),
     (r"--transform (.+?)=\w+", r"“Scale of \1”, in the Fit step"),
     (rf"--covariate {_VALUE}", "the role “Covariate”"),
+    (r"--extrapolation", "the map “Where it is extrapolated”"),
     (r"'spamtree resume[^']*'", "Resume"),
 ]
 _PATH = re.compile(r"(?<![\w.:/)\]])(?:[A-Za-z]:)?(?:[/\\][^/\\\n'\"]+(?=[/\\]))+[/\\]")

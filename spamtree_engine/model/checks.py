@@ -11,6 +11,7 @@ from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.hints import swap_hint, tile_hints
 from spamtree_engine.data.joins import joins
 from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.notes import warning
 from spamtree_engine.errors import InputError
 from spamtree_engine.model.covariate import Covariate
 from spamtree_engine.model.settings import Model
@@ -141,8 +142,11 @@ def is_usable(
         )
     if missing > len(known) / 2:
         notes.append(
-            f"'{covariate.name}' is unknown at {missing:,} of the {len(known):,}"
-            f" observations of '{name}', so it is not used for that variable."
+            warning(
+                f"The covariate '{covariate.name}' is unknown at {missing:,} of the {len(known):,}"
+                f" observations of '{name}', so it is not used for that variable. Give it as a"
+                f" raster that covers them, or leave it out of the covariates of '{name}'."
+            )
         )
     elif missing:
         notes.append(

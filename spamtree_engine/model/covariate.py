@@ -16,6 +16,7 @@ from spamtree_engine.data.places import Places
 _REACH_CELLS = 2.0
 # Points closer than this share of the data's diameter are the same place.
 _SAME_PLACE = 1e-7
+_SAMPLE = 1_000_000  # cells of a raster from which its spread is taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,13 @@ class Covariate:
             else:
                 values[wanted] = self._nearest(layer, rest)
         return values
+
+    def spread(self, centre: float) -> float:
+        """Return the root mean square distance of its rasters' values from a value; 0 if none."""
+        rasters = [layer.values.ravel() for layer in self.layers if layer.kind == "raster"]
+        values = np.concatenate([[], *(cells[:: 1 + cells.size // _SAMPLE] for cells in rasters)])
+        known = values[np.isfinite(values)]
+        return float(np.sqrt(np.mean((known - centre) ** 2))) if len(known) else 0.0
 
     def _nearest(self, layer: Layer, places: Places) -> Floats:
         if layer not in self._indexes:

@@ -115,13 +115,19 @@ class Dataset:
 
     def rows_at(self, outcome: int, at: Locations) -> tuple[Rows, Ints]:
         """Return one outcome's rows at the places that have all it needs, and which those are."""
-        rows = regression_rows(self.spec, outcome, at.coords, self.outcomes[outcome].design(at))
-        where = np.flatnonzero(np.isfinite(np.c_[rows.coords, rows.design]).all(axis=1))
-        return rows.take(where), where
+        return self.targets_at(outcome, at)[:2]
+
+    def targets_at(self, outcome: int, at: Locations) -> tuple[Rows, Ints, Floats]:
+        """Return the same as `rows_at`, and the variance that each row gains by being held back."""
+        design = self.outcomes[outcome].design(at)
+        where = np.flatnonzero(np.isfinite(np.c_[at.coords, design]).all(axis=1))
+        design = design[where]
+        added = self.outcomes[outcome].hold_back(design)
+        return regression_rows(self.spec, outcome, at.coords[where], design), where, added
 
     @property
     def covariates_in_use(self) -> dict[str, Covariate]:
-        used = {name for outcome in self.outcomes for name in outcome.covariates_in_use}
+        used = self.spec.covariates_in_use
         return {name: covariate for name, covariate in self.covariates.items() if name in used}
 
     @property

@@ -52,8 +52,8 @@ def describe_model(spec: Spec) -> str:
         sentences.append(f"The own parts of {_listed(lenders)} may also show in {_listed(sparse)}.")
     if local := [o.name for o in spec.outcomes if o.local_variance]:
         sentences.append(f"The uncertainty of {_listed(local)} follows the local roughness.")
-    if spec.varying:
-        sentences.append(f"The effect of {_listed(spec.varying)} varies in space.")
+    if varying := [name for name in spec.varying if name in spec.covariates_in_use]:
+        sentences.append(f"The effect of {_listed(varying)} varies in space.")
     for outcome in spec.outcomes:
         if outcome.transform.name:
             kind, numbers = parse(outcome.transform.name, outcome.name)

@@ -1,13 +1,14 @@
 """An outcome says what the model assumes of one variable."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.model import transforms
+from spamtree_engine.model.mean.limits import Limit
 from spamtree_engine.model.mean.linear import Linear
 from spamtree_engine.model.mean.term import MeanTerm
 from spamtree_engine.model.mean.terms import term_from_dict, term_to_dict
@@ -24,6 +25,7 @@ class Outcome:
     covariates: those without which an observation is left out.
     terms: of the mean, after the intercept.
     coefficient_sd: the prior sd of a standardised coefficient, on the model's scale.
+    limits: beyond which the mean does not follow its slopes.
     likelihood: a key of `model.likelihood.LIKELIHOODS`.
     anisotropic: its ranges may depend on the direction.
     lends: the variables that do not lend have a loading on its own field.
@@ -39,6 +41,7 @@ class Outcome:
     covariates: Sequence[str]
     terms: Sequence[MeanTerm]
     coefficient_sd: float
+    limits: Sequence[Limit] = ()
     likelihood: str = "gaussian"
     anisotropic: bool = False
     lends: bool = False
@@ -47,14 +50,21 @@ class Outcome:
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
         """Return the outcome that `to_dict` described."""
-        transform = transforms.named(values["transform"], values["name"])
-        terms = [term_from_dict(term) for term in values["terms"]]
-        return cls(**{**values, "transform": transform, "terms": terms})
+        fields = dict(values)
+        ceiling = fields.pop("ceiling", None)
+        fields["transform"] = transforms.named(values["transform"], values["name"], ceiling)
+        fields["terms"] = [term_from_dict(term) for term in values["terms"]]
+        fields["limits"] = [Limit(**limit) for limit in values.get("limits", ())]
+        return cls(**fields)
 
     def to_dict(self) -> dict[str, Any]:
         """Describe the outcome in plain values."""
-        terms = [term_to_dict(term) for term in self.terms]
-        return vars(self) | {"transform": self.transform.name, "terms": terms}
+        return vars(self) | {
+            "transform": self.transform.name,
+            "ceiling": self.transform.ceiling,
+            "terms": [term_to_dict(term) for term in self.terms],
+            "limits": [asdict(limit) for limit in self.limits],
+        }
 
     @property
     def model_units(self) -> str:
@@ -72,6 +82,11 @@ class Outcome:
         return 1 + sum(term.width for term in self.terms)
 
     @property
+    def starts(self) -> list[int]:
+        """Return the column of X at which each term starts."""
+        return np.cumsum([1, *(term.width for term in self.terms)])[:-1].tolist()
+
+    @property
     def coefficients(self) -> list[tuple[str, str]]:
         """Return the name and the units of each coefficient that is reported."""
         slopes = [
@@ -86,9 +101,13 @@ class Outcome:
         columns = [column for term in self.terms for column in term.design(at)]
         return np.column_stack([np.ones(len(at)), *columns])
 
+    def hold_back(self, design: Floats) -> Floats:
+        """Bring the rows of an X within the limits, in place, and return the variance they gain."""
+        return sum((limit.hold_back(design) for limit in self.limits), np.zeros(len(design)))
+
     def linear_column(self, covariate: str) -> tuple[int, float] | None:
         """Return where in X a covariate itself stands and its sd, or None if it is not there."""
-        for term, start in zip(self.terms, self._starts(), strict=True):
+        for term, start in zip(self.terms, self.starts, strict=True):
             if isinstance(term, Linear) and term.covariate == covariate:
                 return start, term.scaling[covariate][1]
         return None
@@ -107,14 +126,11 @@ class Outcome:
         beta[0] += coefficients @ means - self.centre
         return beta / (self.coefficient_sd * self.scale)
 
-    def _starts(self) -> list[int]:
-        return np.cumsum([1, *(term.width for term in self.terms)])[:-1].tolist()
-
     def _reported(self) -> tuple[Ints, Floats, Floats]:
         """Return the position in X, the mean and the sd of the column of each coefficient."""
         columns = [
             (start + i, mean, sd)
-            for term, start in zip(self.terms, self._starts(), strict=True)
+            for term, start in zip(self.terms, self.starts, strict=True)
             for i, (mean, sd) in enumerate(term.scaling.values())
         ]
         positions, means, sds = np.transpose([(0, 0.0, 1.0), *columns])

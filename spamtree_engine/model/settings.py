@@ -66,6 +66,12 @@ class Priors(Settings):
         "Coefficient sd",
         "Prior sd of a regression coefficient, with outcome and covariate standardised.",
     )
+    trend_sd = _positive(
+        1.0,
+        "Trend sd",
+        "With damping, the prior sd of a sparse variable's trend in any direction, with its values"
+        " and the longest axis of its observations standardised.",
+    )
 
 
 class Model(Settings):
@@ -90,6 +96,12 @@ class Model(Settings):
     )
     trend = param.Boolean(
         True, label="Linear trend", doc="Give each outcome a linear trend in the coordinates."
+    )
+    damping = param.Boolean(
+        True,
+        label="Damp extrapolation",
+        doc="Far beyond the observations, hold the trend and poorly known slopes level, and widen"
+        " the intervals. Without it they go on for ever, as in the paper.",
     )
     covariates = param.Dict(
         default={},

@@ -68,6 +68,11 @@ class Spec:
         return max(outcome.width for outcome in self.outcomes)
 
     @property
+    def covariates_in_use(self) -> list[str]:
+        """Return the covariates that are in the mean of any outcome."""
+        return list(dict.fromkeys(x for own in self.outcomes for x in own.covariates_in_use))
+
+    @property
     def processes_per_outcome(self) -> int:
         return 1 + len(self.varying)
 

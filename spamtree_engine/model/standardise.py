@@ -7,6 +7,7 @@ import numpy as np
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.model import checks, transforms
+from spamtree_engine.model.damping import damped
 from spamtree_engine.model.mean.moments import RESPONSE, Moments
 from spamtree_engine.model.mean.term import MeanTerm
 from spamtree_engine.model.mean.terms import TERMS
@@ -39,7 +40,7 @@ def restandardise(outcome: Outcome, observed: Observed, model: Model) -> Outcome
         i for i in _varying(moments) if moments.columns[i].name in moments.columns[i].term.scaling
     ]
     found = _scaled(observed, transform, moments, used, model)
-    estimated = "least", "transform", "centre", "scale", "terms", "coefficient_sd"
+    estimated = "least", "transform", "centre", "scale", "terms", "coefficient_sd", "limits"
     return replace(outcome, **{name: getattr(found, name) for name in estimated})
 
 
@@ -62,7 +63,7 @@ def _scaled(
     freedom, unexplained = count - 1 - len(used), 1.0
     if freedom >= _LEAST_FREEDOM:
         unexplained = max(float(np.sqrt(left * (count - 1) / freedom)), 0.01)
-    return Outcome(
+    outcome = Outcome(
         name=observed.name,
         units=next((layer.units for layer in observed.layers if layer.units), ""),
         least=float(observed.values.min()),
@@ -73,6 +74,7 @@ def _scaled(
         terms=moments.scaled_terms(used, slopes / prior_sd),
         coefficient_sd=prior_sd / unexplained,
     )
+    return damped(outcome, observed, moments, used, model) if model.damping else outcome
 
 
 def _varying(moments: Moments) -> list[int]:
@@ -126,7 +128,7 @@ def _is_redundant(
         return True
     notes.append(
         f"'{label}' is nearly collinear with {others} at the observations of '{name}' (R²"
-        f" {1 - left:.3f}). The maps are sound, but the separate slopes are poorly known; leave one"
-        " out to read them."
+        f" {1 - left:.3f}). The separate slopes are poorly known, and so is the map wherever the"
+        " two part ways. Leave one out to read the other."
     )
     return False

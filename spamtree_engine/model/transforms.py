@@ -1,7 +1,7 @@
 """A transform brings a variable closer to Gaussian, and has a way back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -31,6 +31,7 @@ class Transform:
     units: a pattern that turns the variable's units into the transformed ones.
     low, high: the bounds of the variable.
     closed_form: of `moments`, if there is one.
+    ceiling: the value above which it goes on as a straight line, if there is one.
     """
 
     name: str
@@ -41,10 +42,11 @@ class Transform:
     low: float = 0.0
     high: float = np.inf
     closed_form: Callable[[Floats, Floats], tuple[Floats, Floats]] | None = None
+    ceiling: float | None = None
 
-    def __reduce__(self) -> tuple[Callable[..., "Transform"], tuple[str, str]]:
-        """Send only the name to another process, since `pickle` cannot send the functions."""
-        return named, (self.name, "")
+    def __reduce__(self) -> tuple[Callable[..., "Transform"], tuple[str, str, float | None]]:
+        """Send only the name and the ceiling to another process: `pickle` cannot send functions."""
+        return named, (self.name, "", self.ceiling)
 
     def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         """Return the mean and variance of the inverse transform of a Gaussian."""
@@ -57,6 +59,34 @@ class Transform:
                 offset = self.inverse(mean + node * sd) - median
                 first, second = first + weight * offset, second + weight * offset**2
         return median + first, (second - first**2).clip(0)
+
+    def linear_above(self, ceiling: float) -> "Transform":
+        """Return the same transform up to a value, and its tangent beyond.
+
+        However wide a Gaussian is, its mean and variance are then finite on the way back.
+        """
+        step = 1e-4 * (ceiling - self.low)
+        below, level, above = self.forward(ceiling + step * np.array([-1.0, 0.0, 1.0]))
+        slope = (above - below) / (2 * step)
+        curved = replace(
+            self,
+            forward=lambda x: (
+                self.forward(np.minimum(x, ceiling)) + slope * np.maximum(x - ceiling, 0)
+            ),
+            inverse=lambda z: self.inverse(np.minimum(z, level)) + np.maximum(z - level, 0) / slope,
+            closed_form=None,
+            ceiling=ceiling,
+        )
+
+        def moments(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+            """Keep the closed form where the tail that sets the variance is below the ceiling."""
+            mean, variance = np.broadcast_arrays(mean, variance)
+            near = mean + 2 * variance + 4 * np.sqrt(variance) > level
+            first, second = self.moments(np.where(near, 0, mean), np.where(near, 0, variance))
+            first[near], second[near] = curved.moments(mean[near], variance[near])
+            return first, second
+
+        return replace(curved, closed_form=moments) if self.closed_form else curved
 
     def level(self, value: Floats) -> Floats:
         """Return the level on the transformed scale that matches a threshold on the variable."""
@@ -138,8 +168,10 @@ def estimate(text: str | None, variable: str, values: Floats) -> Transform:
     return logit(*_bounds(values)) if text == "logit" else named(text or "", variable)
 
 
-def named(text: str, variable: str) -> Transform:
-    """Return the transform that has this `Transform.name`."""
+def named(text: str, variable: str, ceiling: float | None = None) -> Transform:
+    """Return the transform that has this `Transform.name` and ceiling."""
+    if ceiling is not None:
+        return named(text, variable).linear_above(ceiling)
     if not text:
         return IDENTITY
     kind, numbers = parse(text, variable)
@@ -149,13 +181,32 @@ def named(text: str, variable: str) -> Transform:
 
 
 def _power(values: Floats) -> float:
-    """Return the power from 0 to 1 under which the positive values are most nearly Gaussian."""
+    """Return the power from 0 to 1 under which the values are most nearly Gaussian."""
+    if values.min() == 0:
+        return _power_with_zeros(_sample(values) / values.max())
     logs = np.log(_sample(values[values > 0]))
     if len(logs) < 2:
         return 1.0
     # Divided by their geometric mean, the values have the same Jacobian at every power.
-    scaled, powers = np.exp(logs - logs.mean()), np.arange(10 * (values.min() == 0), 101) / 100
+    scaled, powers = np.exp(logs - logs.mean()), np.arange(101) / 100
     return float(powers[np.argmin([special.boxcox(scaled, power).var() for power in powers])])
+
+
+def _power_with_zeros(ordered: Floats) -> float:
+    """Return the power whose Gaussian, transformed back, is nearest some sorted values.
+
+    Zeros have no likelihood, and a small power puts them so far below the rest that the Gaussian's
+    upper tail comes back huge. So the distance is Wasserstein's, the mean gap between quantiles in
+    the variable's own units, plus the gap between the means.
+    """
+    scores = special.ndtri((np.arange(len(ordered)) + 0.5) / len(ordered))
+
+    def distance(power: float) -> float:
+        values = ordered**power
+        gaps = (values.mean() + values.std() * scores).clip(0) ** (1 / power) - ordered
+        return float(np.abs(gaps).mean() + abs(gaps.mean()))
+
+    return min((step / 100 for step in range(10, 101)), key=distance)
 
 
 def _bounds(values: Floats) -> tuple[float, float]:

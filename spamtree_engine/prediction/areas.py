@@ -1,6 +1,5 @@
 """This module computes the mean of each variable over polygons, with its uncertainty."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -65,7 +64,7 @@ def area_means(
         own = shifted.clip(outcome.transform.low, outcome.transform.high)
         statistics = {each: _of_draws(own, each, mean) for each in wanted[outcome.name]}
         fields.append(Estimates(outcome.name, outcome.units, statistics | {COVERED: covered}))
-    return Prediction(fields, notes.worded(remarks, len(support.places)))
+    return Prediction(fields, notes.worded(remarks, len(support.places), "the polygons' area"))
 
 
 def _known(dataset: Dataset, places: Places, spans: Sequence[slice]) -> list[Ints]:
@@ -84,9 +83,9 @@ def _predicted(
     spans: Sequence[slice],
     drawn: Sequence[Ints],
     on_progress: OnFraction | None,
-) -> tuple[Floats, list[Predictive], Counter[str]]:
+) -> tuple[Floats, list[Predictive], notes.Remarks]:
     """Return each outcome's mean at every place, its distribution at those drawn, and remarks."""
-    names, remarks = predictor.dataset.names, Counter[str]()
+    names, remarks = predictor.dataset.names, notes.Remarks()
     maps, kept = np.full((len(names), len(places)), np.nan), [list[Predictive]() for _ in names]
     requests = (dict.fromkeys(names, places.take(span)) for span in spans)
     for span, tile in zip(spans, predictor.tiles(requests, len(spans), on_progress), strict=True):

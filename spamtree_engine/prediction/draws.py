@@ -8,6 +8,9 @@ with its own parameters and turn, on a tree that is grown on both. Each simulate
 
 where M and V are the mean and the variance that `Predictor` gives at its place, and M′ and V′ are
 those of the simulations. On the transformed scale, draws thus have the maps' mean and variance.
+
+Where the mean is held back, the variance that this adds is not in V. It is that of one error, which
+all such places of a variable share, so it does not average out over an area.
 """
 
 from collections.abc import Iterator, Sequence
@@ -96,7 +99,8 @@ def batches(
     simulation = _ConditionalSimulation(components, Rows.join([own.rows for own in margins]))
     mean, variance, noise = np.hstack([own.pooled() for own in margins])[..., None]
     own_mean, own_variance, own_noise = simulation.pooled(shares)[..., None]
-    stretch = np.sqrt(variance / np.where(own_variance > 0, own_variance, np.inf))
+    added = np.concatenate([own.added for own in margins])[:, None]
+    stretch = np.sqrt((variance - added).clip(0) / np.where(own_variance > 0, own_variance, np.inf))
     edges = np.cumsum([len(own.where) for own in margins])[:-1]
     size = max(_BATCH // len(simulation.dataset.y), 1)
     for component, conditional in simulation.conditionals(np.flatnonzero(shares)):
@@ -104,6 +108,9 @@ def batches(
         own = np.flatnonzero(owner == component)
         for numbers in np.split(own, range(size, len(own), size)):
             drawn = mean + stretch * (simulation.draw(conditional, len(numbers), rng) - own_mean)
+            for part, margin in zip(np.split(drawn, edges), margins, strict=True):
+                if margin.added.any():
+                    part += np.outer(np.sqrt(margin.added), rng.standard_normal(len(numbers)))
             parts = zip((x.quantity for x in margins), np.split(drawn, edges), noises, strict=True)
             yield numbers, [Batch(q.centre + q.scale * x, q.scale**2 * v) for q, x, v in parts]
             done += len(numbers)

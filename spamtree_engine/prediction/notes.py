@@ -10,12 +10,16 @@ from spamtree_engine.arrays import Floats
 from spamtree_engine.model.advice import on_negatives
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.observed import Locations
+from spamtree_engine.prediction import extrapolation
 from spamtree_engine.prediction.statistics import Statistic
 
+# At how many places each remark on a covariate holds, and how many are extrapolated.
+Remarks = Counter[str | extrapolation.Count]
 
-def covariate_remarks(dataset: Dataset, at: Locations) -> Counter[str]:
+
+def covariate_remarks(dataset: Dataset, at: Locations) -> Remarks:
     """Count the places at which each remark on a covariate holds."""
-    located, counts = np.isfinite(at.coords[:, 0]), Counter[str]()
+    located, counts = np.isfinite(at.coords[:, 0]), Remarks()
     for name, values in at.values.items():
         users = [f"'{o.name}'" for o in dataset.outcomes if name in o.covariates_in_use]
         remark = f"the covariate '{name}' is unknown, which leaves {', '.join(users)} empty"
@@ -26,9 +30,12 @@ def covariate_remarks(dataset: Dataset, at: Locations) -> Counter[str]:
     return counts
 
 
-def worded(remarks: Counter[str], places: int) -> list[str]:
-    """Turn counted remarks into sentences."""
-    return [f"At {n:,} of {places:,} places, {what}." for what, n in remarks.items() if n]
+def worded(remarks: Remarks, places: int, whole: str) -> list[str]:
+    """Turn counted remarks into sentences. whole: what the places are, as in "the map"."""
+    counts = {key: n for key, n in remarks.items() if isinstance(key, extrapolation.Count)}
+    others = [(what, n) for what, n in remarks.items() if n and what not in counts]
+    sentences = [f"At {n:,} of {places:,} places, {what}." for what, n in others]
+    return [*extrapolation.warnings(counts, whole), *sentences]
 
 
 class NegativeTally:

@@ -1,6 +1,6 @@
 """This module computes the posterior predictive distribution at any places."""
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -17,10 +17,12 @@ from spamtree_engine.model.dataset import Dataset, Rows
 from spamtree_engine.parallel import HERE, Site
 from spamtree_engine.prediction import notes
 from spamtree_engine.prediction.components import TURNS, Components, Query
+from spamtree_engine.prediction.extrapolation import Envelope
 from spamtree_engine.prediction.mixture import GaussianMixture
+from spamtree_engine.prediction.notes import Remarks
 from spamtree_engine.prediction.quantities import Quantity, quantities
 from spamtree_engine.prediction.roughness import Roughness
-from spamtree_engine.prediction.statistics import Statistic
+from spamtree_engine.prediction.statistics import EXTRAPOLATION, Statistic
 from spamtree_engine.progress import OnFraction
 from spamtree_engine.solver.threads import in_parallel
 
@@ -38,21 +40,26 @@ class Predictive(NamedTuple):
     rows: the quantity at those, as rows of the regression.
     moments: (4, n, components), on the model's scale: each component's mean, its variance, the
         variance of the noise, and its weight.
+    added: (n,), the part of each variance that is there because the mean is held back.
+    flags: (n,), of extrapolation.
     """
 
     quantity: Quantity
     where: Ints
     rows: Rows
     moments: np.ndarray
+    added: Floats
+    flags: Ints
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
-        quantity, where, rows, moments = zip(*parts, strict=True)
-        return cls(quantity[0], np.concatenate(where), Rows.join(rows), np.concatenate(moments, 1))
+        quantity, where, rows, moments, *rest = zip(*parts, strict=True)
+        joined = np.concatenate(where), Rows.join(rows), np.concatenate(moments, 1)
+        return cls(quantity[0], *joined, *map(np.concatenate, rest))
 
     def take(self, index: Ints | slice) -> Self:
         parts = self.where[index], self.rows.take(index), self.moments[:, index]
-        return type(self)(self.quantity, *parts)
+        return type(self)(self.quantity, *parts, self.added[index], self.flags[index])
 
     def pooled(self) -> Floats:
         """Return the mean, the variance and the noise variance, (3, n), on the model's scale."""
@@ -71,13 +78,18 @@ class Predictive(NamedTuple):
 
 
 class Tile(NamedTuple):
-    """A tile holds the predictive distributions at some places.
-
-    remarks: at how many of those places each remark on a covariate holds.
-    """
+    """A tile holds the predictive distributions at some places, and the remarks on those."""
 
     quantities: dict[str, Predictive]
-    remarks: Counter[str]
+    remarks: Remarks
+
+
+class _Targets(NamedTuple):
+    """These are the fields of a `Predictive` that are known before it is predicted."""
+
+    where: Ints
+    added: Floats
+    flags: Ints
 
 
 class Estimates(NamedTuple):
@@ -115,6 +127,10 @@ class Predictor:
     def quantities(self) -> dict[str, Quantity]:
         return quantities(self.dataset.spec)
 
+    @cached_property
+    def envelopes(self) -> list[Envelope]:
+        return [Envelope(self.dataset, i) for i in range(len(self.dataset.outcomes))]
+
     @property
     def components(self) -> Components:
         return Components(self.dataset, self.posterior, self.threads)
@@ -136,7 +152,7 @@ class Predictor:
         requests: each gives the places at which to predict some of the `quantities`.
         """
         roughness = Roughness(self.dataset, self.posterior, self.threads)
-        pending = deque[tuple[Rows, dict[str, Ints], Counter[str]]]()
+        pending = deque[tuple[Rows, dict[str, _Targets], Remarks]]()
 
         def queries() -> Iterator[Query]:
             for request in requests:
@@ -162,10 +178,14 @@ class Predictor:
         wanted: Wanted,
         *,
         noise: bool = True,
+        whole: str = "the set of points",
         on_progress: OnFraction | None = None,
     ) -> Prediction:
-        """Return statistics of a new observation, or without noise those of the field."""
-        spans, remarks = self.spans(places, len(wanted)), Counter[str]()
+        """Return statistics of a new observation, or without noise those of the field.
+
+        whole: what the notes call the places.
+        """
+        spans, remarks = self.spans(places, len(wanted)), Remarks()
         tables = {name: np.empty((len(own), len(places))) for name, own in wanted.items()}
         parts = self.summaries(map(places.take, spans), len(spans), wanted, noise, on_progress)
         for span, (found, own_remarks) in zip(spans, parts, strict=True):
@@ -176,7 +196,7 @@ class Predictor:
             Estimates(name, self.quantities[name].units, dict(zip(wanted[name], x, strict=True)))
             for name, x in tables.items()
         ]
-        return Prediction(fields, notes.worded(remarks, len(places)), noise)
+        return Prediction(fields, notes.worded(remarks, len(places), whole), noise)
 
     def summaries(
         self,
@@ -185,7 +205,7 @@ class Predictor:
         wanted: Wanted,
         noise: bool,
         on_progress: OnFraction | None,
-    ) -> Iterator[tuple[dict[str, Floats], Counter[str]]]:
+    ) -> Iterator[tuple[dict[str, Floats], Remarks]]:
         """Yield for each tile its (statistics, places) table of each quantity, and its remarks."""
         sizes = deque[int]()
 
@@ -193,7 +213,7 @@ class Predictor:
             sizes.append(len(places))
             return dict.fromkeys(wanted, places)
 
-        def summary(tile: Tile) -> tuple[dict[str, Floats], Counter[str]]:
+        def summary(tile: Tile) -> tuple[dict[str, Floats], Remarks]:
             size = sizes.popleft()
             tables = {name: np.full((len(own), size), np.nan) for name, own in wanted.items()}
             for name, own in tile.quantities.items():
@@ -206,6 +226,9 @@ class Predictor:
         self, predictive: Predictive, statistics: Sequence[Statistic], *, noise: bool
     ) -> Floats:
         """Return a (statistics, n) table, computed by blocks of rows in threads."""
+        if statistics[-1] == EXTRAPOLATION:
+            table = self.summarise(predictive, statistics[:-1], noise=noise)
+            return np.vstack([table, predictive.flags])
 
         def block(start: int) -> Floats:
             part = predictive.take(slice(start, start + _BLOCK))
@@ -214,21 +237,31 @@ class Predictor:
         starts = range(0, len(predictive.where) or 1, _BLOCK)
         return np.hstack(list(in_parallel(block, starts, self.threads)))
 
-    def _rows(self, request: Mapping[str, Places]) -> tuple[Rows, dict[str, Ints], Counter[str]]:
+    def _rows(self, request: Mapping[str, Places]) -> tuple[Rows, dict[str, _Targets], Remarks]:
         """Return the rows of all the quantities together, where each has some, and the remarks."""
         located = {
             places: self.dataset.locate(places) for places in dict.fromkeys(request.values())
         }
-        found = {x: self.quantities[x].rows(self.dataset, located[at]) for x, at in request.items()}
-        remarks = (notes.covariate_remarks(self.dataset, at) for at in located.values())
-        rows = Rows.join([own for own, _ in found.values()])
-        return rows, {name: where for name, (_, where) in found.items()}, sum(remarks, Counter())
+        parts, found, remarks = [], {}, Remarks()
+        for at in located.values():
+            remarks += notes.covariate_remarks(self.dataset, at)
+        for name, places in request.items():
+            quantity, at = self.quantities[name], located[places]
+            rows, where, added = quantity.rows(self.dataset, at)
+            flags, counts = self.envelopes[quantity.outcome].flag(at.take(where))
+            if quantity.column is None:
+                remarks.update(counts)
+            parts.append(rows)
+            found[name] = _Targets(where, added, flags)
+        return Rows.join(parts), found, remarks
 
     def _tile(
-        self, moments: np.ndarray, rows: Rows, known: dict[str, Ints], remarks: Counter[str]
+        self, moments: np.ndarray, rows: Rows, known: dict[str, _Targets], remarks: Remarks
     ) -> Tile:
         found, start = {}, 0
-        for name, where in known.items():
+        for name, (where, added, flags) in known.items():
             own = slice(start, start := start + len(where))
-            found[name] = Predictive(self.quantities[name], where, rows.take(own), moments[:, own])
+            moments[1, own] += added[:, None]
+            parts = where, rows.take(own), moments[:, own], added, flags
+            found[name] = Predictive(self.quantities[name], *parts)
         return Tile(found, remarks)

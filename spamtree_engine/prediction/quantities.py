@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spamtree_engine.arrays import Ints
+from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.model.dataset import Dataset, Rows, regression_rows
 from spamtree_engine.model.observed import Locations
 from spamtree_engine.model.spec import Spec
@@ -25,14 +25,15 @@ class Quantity(NamedTuple):
     scale: float
     transform: Transform
 
-    def rows(self, dataset: Dataset, at: Locations) -> tuple[Rows, Ints]:
-        """Return the quantity as rows of the regression, and the places at which it has one."""
+    def rows(self, dataset: Dataset, at: Locations) -> tuple[Rows, Ints, Floats]:
+        """Return it as rows of the regression, their places, and the variance that damping adds."""
         if self.column is None:
-            return dataset.rows_at(self.outcome, at)
+            return dataset.targets_at(self.outcome, at)
         where = np.flatnonzero(np.isfinite(at.coords).all(axis=1))
         unit = np.zeros((len(where), dataset.outcomes[self.outcome].width))
         unit[:, self.column] = 1.0
-        return regression_rows(dataset.spec, self.outcome, at.coords[where], unit), where
+        rows = regression_rows(dataset.spec, self.outcome, at.coords[where], unit)
+        return rows, where, np.zeros(len(where))
 
 
 def quantities(spec: Spec) -> dict[str, Quantity]:

@@ -44,6 +44,7 @@ def draws(
     values: np.ndarray,
     places: Places,
     grid: Grid | None,
+    notes: Sequence[str],
     *,
     noise: bool,
 ) -> xr.Dataset:
@@ -63,7 +64,7 @@ def draws(
             variable.encoding = dict(cells.encoding)
     drawn = xr.Dataset(variables, cells.coords) if grid else _located(variables, places)
     drawn = drawn.assign_coords(draw=1 + np.arange(values.shape[1]))
-    return drawn.assign_attrs(attributes([], noise=noise))
+    return drawn.assign_attrs(attributes(notes, noise=noise))
 
 
 def parameter_draws(posterior: Posterior) -> xr.Dataset:

@@ -1,6 +1,6 @@
 """This module names the statistics that can be asked of a predictive distribution."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ WITHOUT_NOISE = {"noise": "excluded"}
 class Statistic(NamedTuple):
     """A statistic has a kind, and as its value a quantile's probability or a threshold."""
 
-    kind: Literal["mean", "sd", "quantile", "above", "covered"]
+    kind: Literal["mean", "sd", "quantile", "above", "covered", "extrapolation"]
     value: float = 0.0
 
     @property
@@ -33,8 +33,9 @@ class Statistic(NamedTuple):
             "quantile": "median" if self.value == 0.5 else f"{100 * self.value:.9g}% quantile",
             "above": f"probability of exceeding {self.value:.12g} {units}".strip(),
             "covered": "share of the area at which the covariates are known",
+            "extrapolation": "extrapolation: 0 none, 1 in place, 2 in a covariate, 3 in both",
         }
-        units = "" if self.kind in ("above", "covered") else units
+        units = units if self.kind in ("mean", "sd", "quantile") else ""
         return variable_attributes(f"{name}, {words[self.kind]}", units, noise=noise)
 
 
@@ -45,12 +46,15 @@ def variable_attributes(long_name: str, units: str, *, noise: bool) -> dict[str,
     return {"long_name": f"{long_name}, without noise", "units": units, **WITHOUT_NOISE}
 
 
-MEAN = Statistic("mean")
+MEAN, EXTRAPOLATION = Statistic("mean"), Statistic("extrapolation")
 USUAL = (MEAN, Statistic("sd"), *(Statistic("quantile", p) for p in (0.025, 0.5, 0.975)))
 
 
 def requested(
-    names: Sequence[str], quantiles: ArrayLike = (), above: Mapping[str, ArrayLike] | None = None
+    names: Collection[str],
+    quantiles: ArrayLike = (),
+    above: Mapping[str, ArrayLike] | None = None,
+    extrapolation: bool = False,
 ) -> dict[str, list[Statistic]]:
     """Return for each variable the usual statistics, and then those asked for."""
     probabilities, above = _numbers(quantiles, "A quantile"), {} if above is None else above
@@ -61,12 +65,14 @@ def requested(
                 " 0.9 for the 90% quantile."
             )
     if not isinstance(above, Mapping):
-        raise InputError(f"Say which variable a threshold is for, as in {{{names[0]!r}: 30}}.")
+        first = next(iter(names))
+        raise InputError(f"Say which variable a threshold is for, as in {{{first!r}: 30}}.")
     check_names("A threshold", above, "an outcome", list(names))
     shared = [*USUAL, *(Statistic("quantile", round(p, 9)) for p in probabilities)]
     thresholds = {name: _numbers(above.get(name, ()), "A threshold") for name in names}
     return {
         name: list(dict.fromkeys([*shared, *(Statistic("above", value) for value in own)]))
+        + ([EXTRAPOLATION] if extrapolation else [])
         for name, own in thresholds.items()
     }
 

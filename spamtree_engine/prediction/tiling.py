@@ -1,6 +1,5 @@
 """Maps of any size are predicted as their tiles are asked for."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -35,7 +34,7 @@ def tiled(
     crs = targets.checked_cells(_coarse(grid), layers, predictor.dataset).crs
     dtype = np.dtype(precision(outcomes))
     parts = windows(grid, predictor.tile_size(len(wanted)), whole_rows=whole_rows)
-    remarks = Counter[str]()
+    remarks = notes.Remarks()
     negatives = [notes.NegativeTally(predictor.dataset, i) for i in range(len(outcomes))]
 
     def tiles() -> Iterator[tuple[Window, list[np.ndarray]]]:
@@ -50,7 +49,7 @@ def tiled(
 
     def about() -> dict[str, str]:
         warnings = [warning for tally in negatives for warning in tally.warnings()]
-        worded = notes.worded(remarks, int(np.prod(grid.shape)))
+        worded = notes.worded(remarks, int(np.prod(grid.shape)), "the map")
         return results.attributes([*worded, *warnings], noise=noise)
 
     described = {

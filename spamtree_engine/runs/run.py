@@ -12,10 +12,9 @@ from spamtree_engine import parallel
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.suspect import Suspect
 from spamtree_engine.errors import InputError
-from spamtree_engine.fitted import FittedModel, summary_card
+from spamtree_engine.fitted import FittedModel, notes_before_fitting, summary_card
 from spamtree_engine.inference import cost
 from spamtree_engine.inference.posterior import Posterior
-from spamtree_engine.model import description
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.omission import retained
 from spamtree_engine.progress import OnProgress, Progress
@@ -267,7 +266,7 @@ class Run:
 
     def _repr_html_(self) -> str:
         title, facts = f"Run: {self.status}", {"Folder": self.folder}
-        return summary_card(title, facts, *self._layers, self.summary())
+        return summary_card(title, facts, self.dataset, self.summary())
 
     @classmethod
     def _create(
@@ -281,7 +280,7 @@ class Run:
         outcomes = retained(outcomes, project.model)
         dataset = Dataset.build(outcomes, covariates, project.model, project.tree)
         cost.check_memory(cost.estimate(dataset, dataset.spec.tree, project.inference))
-        notes = description.notes(dataset, outcomes, covariates)
+        notes = notes_before_fitting(dataset, outcomes, covariates)
         Folder(folder).create(project, dataset, outcomes, covariates, notes)
         run = cls(folder, scheduler=scheduler)
         run.dataset, run._layers = dataset, (outcomes, covariates)

@@ -97,12 +97,12 @@ def _regression(dataset: Dataset, name: str, places: Places) -> Forecast:
     """Predict by y = Xβ + ε, under the model's prior for β."""
     index = dataset.names.index(name)
     outcome, own = dataset.outcomes[index], dataset.variable == index
-    rows, where = dataset.rows_at(index, dataset.locate(places))
+    rows, where, added = dataset.targets_at(index, dataset.locate(places))
     design, new = dataset.rows.design[own], rows.design
     # y is scaled so that least squares leaves a variance of one.
     covariance = np.linalg.inv(design.T @ design + np.eye(design.shape[1]))
     mean: Floats = outcome.centre + outcome.scale * new @ covariance @ (design.T @ dataset.y[own])
-    variance = outcome.scale**2 * (1 + ((new @ covariance) * new).sum(axis=1))
+    variance = outcome.scale**2 * (1 + added + ((new @ covariance) * new).sum(axis=1))
     weights = np.ones((len(where), 1))
     return Forecast(
         where, GaussianMixture(mean[:, None], variance[:, None], weights, outcome.transform)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.notes import warning
 from spamtree_engine.data.places import LONLAT, Places
 from spamtree_engine.errors import InputError
 from spamtree_engine.fitted import FittedModel
@@ -17,6 +18,7 @@ from spamtree_engine.model.checks import FEWEST_OBSERVATIONS
 from spamtree_engine.model.covariate import by_name
 from spamtree_engine.parallel import site_at
 from spamtree_engine.parallel.site import Follow, Site
+from spamtree_engine.prediction import extrapolation
 from spamtree_engine.progress import OnFraction, OnProgress, OnStage, timed
 from spamtree_engine.validation.candidates import (
     ALONE,
@@ -65,7 +67,13 @@ def validate(
         )
     models = [Candidate.of(x, own, refit=refit) for x, own in {THIS_RUN: model, **others}.items()]
     with site_at(model.scheduler) as site:
-        return _validate(models, hold_out or HoldOut(), compare, timed(on_progress), site)
+        found = _validate(models, hold_out or HoldOut(), compare, timed(on_progress), site)
+    counts = extrapolation.count_on_default_map(model.dataset, [*model.outcomes, *model.covariates])
+    untested = [
+        warning(f"{finding} These scores do not hold there, since nothing there can be held out.")
+        for finding in extrapolation.findings(counts, "the default map")
+    ]
+    return replace(found, notes=[*found.notes, *untested])
 
 
 def _validate(

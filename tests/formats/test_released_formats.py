@@ -86,6 +86,8 @@ def test_a_project_of_format_2_keeps_its_meaning():
 
 def test_a_run_of_format_2_keeps_its_choices_and_its_validation(tmp_path):
     run = st.Run(shutil.copytree(HERE / "format_2/run", tmp_path / "run"))
+    assert not run.project.model.damping
+    assert not run.requested.model.damping
     assert run.project.model.transforms["rain"].startswith("boxcox:")
     assert "coregionalisation" in run.summary()["model"]
     stored = run.validation

@@ -59,7 +59,7 @@ class Categorical(MeanTerm):
         return super().width + 1
 
     def design(self, at: Locations) -> list[Floats]:
-        unseen = self._unseen(at)
+        unseen = self.unseen(at)
         return [*(np.where(unseen, 0.0, x) for x in super().design(at)), self.spread * unseen]
 
     def coefficient(self, column: str, outcome: str, units: str) -> tuple[str, str]:
@@ -79,8 +79,9 @@ class Categorical(MeanTerm):
             f"'{self.covariate}' has a class in which '{outcome}' was never observed. It gets the"
             " mean effect of the known classes, and a wider interval"
         )
-        return {remark: int(self._unseen(at).sum())}
+        return {remark: int(self.unseen(at).sum())}
 
-    def _unseen(self, at: Locations) -> Bools:
+    def unseen(self, at: Locations) -> Bools:
+        """Tell which places have a class that was never observed."""
         values = at.values[self.covariate]
         return np.isfinite(values) & ~np.isin(values, self.classes)

@@ -21,11 +21,15 @@ class TermColumn(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """These are the first two moments of some columns and, last, of the variable."""
+    """These are the first two moments of some columns and, last, of the variable.
+
+    ranges: the least and the greatest value of each.
+    """
 
     columns: Sequence[TermColumn]
     means: Floats
     covariance: Floats
+    ranges: Floats
     count: int
 
     @classmethod
@@ -38,12 +42,17 @@ class Moments:
             return np.column_stack([np.ones(len(here)), *columns, values[rows]])
 
         pivot = np.r_[0.0, table(slice(1))[0, 1:]]  # keeps the sums small
-        shifted = (table(rows) - pivot for rows in blocks(len(values)))
-        products = np.sum([block.T @ block for block in shifted], axis=0) / len(values)
+        sums, ends = [], []
+        for block in map(table, blocks(len(values))):
+            ends += [[column.min() for column in block.T], [column.max() for column in block.T]]
+            block -= pivot
+            sums.append(block.T @ block)
+        products = np.sum(sums, axis=0) / len(values)
+        ranges = np.column_stack([np.min(ends, axis=0), np.max(ends, axis=0)])[1:]
         covariance = products - np.outer(products[0], products[0])
         first = at.take(slice(1))
         columns = [TermColumn(term, name) for term in terms for name in term.columns(first)]
-        return cls(columns, (pivot + products[0])[1:], covariance[1:, 1:], len(values))
+        return cls(columns, (pivot + products[0])[1:], covariance[1:, 1:], ranges, len(values))
 
     @cached_property
     def sds(self) -> Floats:
@@ -56,6 +65,13 @@ class Moments:
         cross = correlation[:-1, -1]
         slopes = np.linalg.lstsq(correlation[:-1, :-1], cross, rcond=1e-10)[0]
         return slopes.astype(float), max(float(1 - cross @ slopes), 0.0)
+
+    def standard_errors(self, on: Sequence[int]) -> Floats:
+        """Return those of the least-squares slopes for one unit, at a residual variance of one."""
+        sds = self.sds[list(on)]
+        correlation = self.covariance[np.ix_(on, on)] / np.outer(sds, sds)
+        inflation = np.linalg.inv(correlation + 1e-9 * np.eye(len(on))).diagonal()
+        return np.sqrt(np.abs(inflation) / self.count) / sds
 
     def scaled_terms(self, used: Sequence[int], slopes: Floats) -> list[MeanTerm]:
         """Return the terms that have a column in use, each with the scaling of those columns."""

@@ -22,7 +22,8 @@ class MeanTerm(ABC):
     covariate: the one that the columns come from, if any.
     units: of the columns; empty if unknown.
     resolution: a column whose sd is below this counts as constant.
-    scaling: the mean and the sd at the observations, for each column in use.
+    scaling: for each column in use, its mean at the observations and what it is divided by. That is
+        its sd there, or more where `model.damping` has narrowed the prior of its slope.
     """
 
     # An auxiliary term stays for as long as its covariate is in use, and is never remarked on.
@@ -53,7 +54,7 @@ class MeanTerm(ABC):
         return len(self.scaling)
 
     def design(self, at: Locations) -> list[Floats]:
-        """Return the columns in use, with a mean of 0 and an sd of 1 at the observations."""
+        """Return the columns in use, centred and divided as `scaling` says."""
         columns = self.columns(at)
         return [(columns[name] - mean) / sd for name, (mean, sd) in self.scaling.items()]
 

@@ -193,7 +193,7 @@ class Folder:
         return record
 
     def read_project(self) -> Project:
-        project = Project.open(self.project)
+        project = self._read_settings(self.project)
         if self.read_record().format == 1:  # fitted before these settings had other choices
             project.model.anisotropy, project.tree.memory = "none", 0
             project.model.surroundings = project.model.local_variance = False
@@ -203,8 +203,14 @@ class Folder:
     def read_requested(self) -> Project:
         """Read the settings as given. Format 1 did not keep them, so its tree starts anew."""
         if self.requested.exists():
-            return Project.open(self.requested)
+            return self._read_settings(self.requested)
         return self.read_project().replace(tree=TreeDesign())
+
+    def _read_settings(self, path: Path) -> Project:
+        project = Project.open(path)
+        if self.read_record().format < 3:  # fitted before there was damping
+            project.model.damping = False
+        return project
 
     def write_layers(self, outcomes: Sequence[Layer], covariates: Sequence[Layer]) -> None:
         header, arrays = [], {}
