@@ -15,11 +15,14 @@ from spamtree_engine.inference.optimize import Maximum, by_differences, maximize
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.inference.subsample import subsamples
 from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.settings import Model
 from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.simulation.climate import Climate
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree
-from tests.support.cases import smooth_pair
+from tests.support.cases import smooth_pair, smooth_pair_layers
+
+UNDAMPED = Model(damping=False)  # the priors under which the reference values were measured
 
 
 def test_the_mode_is_a_maximum_with_the_stated_curvature():
@@ -52,7 +55,7 @@ def large():
     stations = replace(
         layers[-1], values=np.where(np.arange(1200) < 150, layers[-1].values, np.nan)
     )
-    tree = build_tree(Dataset.build([layers[2], stations]), TreeDesign(knots=8))
+    tree = build_tree(Dataset.build([layers[2], stations], model=UNDAMPED), TreeDesign(knots=8))
     return LogPosterior.of(Solver(tree))
 
 
@@ -87,7 +90,7 @@ def test_the_optimiser_follows_a_curved_valley_and_says_whether_it_arrived():
 
 
 def test_quick_is_close_to_mcmc_where_the_data_are_informative():
-    tree = build_tree(smooth_pair(150))
+    tree = build_tree(Dataset.build(smooth_pair_layers(150), model=UNDAMPED))
     quick, mcmc = (infer(tree, Inference(method=method)) for method in ("quick", "collapsed"))
     for name in ("noise_sd[heat]", "noise_sd[rain]", "slope[rain,trend_x]"):
         one, other = (fit.draws[..., fit.names.index(name)] for fit in (quick, mcmc))
