@@ -1,8 +1,9 @@
-"""Make the rain sample from the example data of mergeplg 0.2.0, and simulate the bird survey.
+"""Make the rain sample and Colorado's months from two packages, and simulate the bird survey.
 
-    python sample_data/make.py FOLDER
+    python sample_data/make.py FOLDER COmonthlyMet.rda
 
-FOLDER is `example_data` in that package.
+FOLDER is `example_data` in mergeplg 0.2.0. The file is in the R package fields 14.1, and reading it
+takes `pip install rdata`.
 """
 
 import sys
@@ -17,6 +18,7 @@ from scipy.spatial.distance import cdist
 HERE = Path(__file__).parent
 STEPS = slice("2015-07-25T12:30", "2015-07-25T12:40")
 SITES = 300
+YEARS = (1995, 1996, 1997)
 
 
 def rain(source: Path, out: Path) -> None:
@@ -57,8 +59,39 @@ def birds(out: Path) -> None:
     pd.DataFrame(table).round(4).to_csv(out / "survey.csv", index=False, float_format="%.8g")
 
 
+def months(source: Path, out: Path) -> None:
+    import rdata
+
+    data = rdata.read_rda(source)
+    years = np.flatnonzero(np.isin(data["CO.years"], YEARS))
+    values = {
+        name: np.asarray(data[key])[years].reshape(12 * len(years), -1) * scale
+        for name, key, scale in (
+            ("tmax_c", "CO.tmax", 1),
+            ("tmin_c", "CO.tmin", 1),
+            ("precip_mm", "CO.ppt", 10),
+        )
+    }
+    step, station = np.indices(values["tmax_c"].shape).reshape(2, -1)
+    lon, lat = np.asarray(data["CO.loc"], dtype=float).T
+    table = pd.DataFrame(
+        {
+            "station_id": np.asarray(data["CO.id"])[station],
+            "lon": lon[station],
+            "lat": lat[station],
+            "station_elevation": np.asarray(data["CO.elev"])[station],
+            "date": (np.datetime64(f"{YEARS[0]}-01") + step).astype(str),
+            **{name: own.ravel() for name, own in values.items()},
+        }
+    )
+    table.dropna(subset=list(values), how="all").to_csv(
+        out / "stations.csv", index=False, float_format="%.6g"
+    )
+
+
 if __name__ == "__main__":
-    for folder in ("gothenburg_rain", "simulated_birds"):
+    for folder in ("gothenburg_rain", "colorado_monthly", "simulated_birds"):
         (HERE / folder).mkdir(exist_ok=True)
     rain(Path(sys.argv[1]), HERE / "gothenburg_rain")
+    months(Path(sys.argv[2]), HERE / "colorado_monthly")
     birds(HERE / "simulated_birds")

@@ -8,7 +8,8 @@ Each is a HoloViews object: a notebook shows it, and `holoviews.save` writes it 
 no server, so zooming enlarges a map without redrawing it.
 """
 
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeAlias
 
 import holoviews as hv
@@ -19,16 +20,27 @@ import spamtree_engine as st
 from spamtree_app.plots import style
 from spamtree_app.plots.curves import covariance_plot, effect_plot, scales
 from spamtree_app.plots.frame import Frame, Viewport
+from spamtree_app.plots.in_time import correlation_plot
 from spamtree_app.plots.map_view import MapView
 from spamtree_app.plots.maps import map_plot
 from spamtree_app.plots.picture import picture
 from spamtree_app.plots.predictions import Prediction, belongs_on_land, per_unit
 from spamtree_app.plots.scene import Scene, data_scene
+from spamtree_app.plots.steps import opening_step
 from spamtree_app.plots.tree import tree_scene
 from spamtree_app.plots.validation import model_colours, validation_plots
-from spamtree_engine.frontend import Kind, Validation, build_tree
+from spamtree_engine.frontend import Kind, Span, Validation, build_tree, check_destination
 
-__all__ = ["covariance", "effects", "layers", "maps", "tree", "validation"]
+__all__ = [
+    "animation",
+    "correlation_in_time",
+    "covariance",
+    "effects",
+    "layers",
+    "maps",
+    "tree",
+    "validation",
+]
 
 Fitted: TypeAlias = st.Run | st.FittedModel
 
@@ -54,20 +66,31 @@ def layers(*inputs: st.Layer | Iterable[st.Layer]) -> hv.Layout:
 
 
 def maps(
-    run: Fitted, variable: str | None = None, *, predicted: xr.Dataset | None = None
+    run: Fitted,
+    variable: str | None = None,
+    *,
+    predicted: xr.Dataset | None = None,
+    time: str | None = None,
 ) -> hv.Layout:
     """Draw the predicted mean of a variable, by default the first, beside its standard deviation.
 
     predicted: what `run.grid` has returned, to spare predicting it again.
+    time: for a fit over time, a step or a span as in "2020-06..2020-08"; by default a typical step.
     """
     name = _chosen(variable, list(_checked(run).dataset.names))
-    predicted = run.grid() if predicted is None else predicted
+    observed, time = per_unit(run.outcomes, run.dataset.model), time or opening_step(run.dataset)
+    select = {"time": time} if time else None
+    if span := Span.of(run.dataset.spec.steps, select, None):
+        observed = [layer.during(span.steps) for layer in observed]
+    predicted = run.grid(select=select) if predicted is None else predicted
+    if isinstance(predicted, xr.Dataset) and "time" in predicted.dims:
+        raise st.InputError("`predicted` has every step. Give one, as `predicted.isel(time=0)` is.")
     if not (isinstance(predicted, xr.Dataset) and {"x", "y"} <= set(predicted.dims)):
         raise st.InputError("`predicted` holds no maps. Give what `run.grid()` returns.")
     if f"{name}_mean" not in predicted or f"{name}_sd" not in predicted:
         raise st.InputError(f"`predicted` lacks {name!r}. Give all that `run.grid()` returns.")
     on_land = belongs_on_land(run.outcomes, Frame.around(run.outcomes))
-    prediction = Prediction(predicted, per_unit(run.outcomes, run.dataset.model), ())
+    prediction = Prediction(predicted, observed)
     stations = all(layer.kind == "points" for layer in prediction.observed(name))
     view = MapView(variable=name, observations=stations, land_only=on_land)
     return _map_layout(prediction.scenes(view))
@@ -105,6 +128,39 @@ def covariance(run: Fitted, *, kind: Kind = "covariance") -> hv.Layout:
         for second in names[i:]
     ]
     return _chart_layout(charts, min(len(charts), 3))
+
+
+def correlation_in_time(run: Fitted) -> hv.Layout:
+    """Draw each variable's correlation between two steps, for a fit over time."""
+    found, colours = _checked(run).correlation_in_time(), style.variable_colours(run.dataset.names)
+    charts = [correlation_plot(found, name, colour) for name, colour in colours.items()]
+    return _chart_layout(charts, min(len(charts), 3))
+
+
+def animation(
+    run: st.Run,
+    path: str | os.PathLike[str],
+    variable: str | None = None,
+    *,
+    time: str = "",
+    on_progress: Callable[[float], None] | None = None,
+) -> list[str]:
+    """Write a variable's mean and sd, step by step, as an animated GIF. Returns any warnings.
+
+    time: a span, as in "2020-06..2020-08", if not every step is wanted.
+    """
+    from spamtree_app.plots.run_maps import RunMaps
+    from spamtree_app.publishing.animation import save_animation
+    from spamtree_app.publishing.presentation import Presentation
+
+    if not isinstance(run, st.Run):
+        raise st.InputError("Only a run can be animated. Store the model first, with `Run.save`.")
+    path, name = check_destination(path, [".gif"]), _chosen(variable, list(run.dataset.names))
+    run_maps = RunMaps.of(run, Presentation.of(run.folder).region, None)
+    view = run_maps.opening_view(name).replace(
+        time=time if ".." in time or not time else f"{time}..{time}"
+    )
+    return save_animation(run_maps, view, path, on_progress)
 
 
 def effects(run: Fitted) -> hv.Layout:

@@ -22,6 +22,8 @@ def fit(
     tree: TreeDesign | None = None,
     model: Model | None = None,
     inference: Inference | None = None,
+    over: str | None = None,
+    step: str | None = None,
     out: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
 ) -> Run:
@@ -30,10 +32,12 @@ def fit(
     Outcomes and covariates are layers, or anything that `load` takes. A layer given as both is a
     covariate. With no `out`, the run lives in a temporary folder for as long as its handle does.
 
+    over: the axis, such as "date", whose steps are all modelled together.
+    step: with that, longer steps to combine the values in, such as "month".
     scheduler: the address of a Dask cluster, on which the run then does its heavy work.
     """
     parallel.check(scheduler)
-    layers = loading.roles(outcomes, covariates)
+    layers = loading.roles(outcomes, covariates, over, step)
     project = Project.of(*layers, tree or TreeDesign(), model or Model(), inference or Inference())
     folder = Path(out or Path(tempfile.gettempdir()) / f"spamtree-{uuid.uuid4().hex}")
     run = Run._create(project, *layers, folder, scheduler)

@@ -7,17 +7,20 @@ process which only fits or follows a run starts quickly.
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from spamtree_engine import loading, markup, parallel
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.notes import warning
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.suspect import Suspect
-from spamtree_engine.errors import PredictionWarning
+from spamtree_engine.errors import InputError, PredictionWarning
 from spamtree_engine.inference import cost
 from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.posterior import Posterior
@@ -38,8 +41,13 @@ if TYPE_CHECKING:
     from spamtree_engine.diagnostics.curves import Kind
     from spamtree_engine.prediction.predictor import Predictor
     from spamtree_engine.prediction.targets import Areas, Points, Template
+    from spamtree_engine.spacetime.predictor import DatedPredictor
+    from spamtree_engine.spacetime.spans import Span
+    from spamtree_engine.spacetime.step_models import StepModels
+    from spamtree_engine.tree.tree import Tree
 
 Thresholds = Mapping[str, ArrayLike] | None
+Selection = Mapping[str, str] | None
 
 
 @dataclass(eq=False, repr=False)
@@ -71,27 +79,30 @@ class FittedModel:
         tree: TreeDesign | None = None,
         model: Model | None = None,
         inference: Inference | None = None,
+        over: str | None = None,
+        step: str | None = None,
         scheduler: str | None = None,
         on_progress: OnProgress | None = None,
     ) -> Self:
         """Fit the outcomes jointly, in this process, and write nothing to disk.
 
         Outcomes and covariates are layers, or anything that `load` takes.
+
+        over, step: the axis whose steps are modelled together, and longer steps; as in a `Source`.
         """
         from spamtree_engine.diagnostics.findings import FinishedFit
         from spamtree_engine.diagnostics.review import review
-        from spamtree_engine.inference.methods import infer
-        from spamtree_engine.tree.build import build_tree
 
         parallel.check(scheduler)
         inference = (inference or Inference()).replace()
+        layers = loading.roles(outcomes, covariates, over, step)
         dataset, mapped, explaining, notes = before_fitting(
-            *loading.roles(outcomes, covariates), model or Model(), tree or TreeDesign(), inference
+            *layers, model or Model(), tree or TreeDesign(), inference
         )
         loading.warn(notes)
         with parallel.site_at(scheduler) as site:
-            built = build_tree(dataset)
-            posterior = infer(built, inference, _FractionMonitor(timed(on_progress)), site)
+            monitor = FractionMonitor(timed(on_progress))
+            built, posterior = fit_dataset(dataset, inference, monitor, site)
             finished = FinishedFit.of(built, posterior, mapped, site, inference.threads)
             warnings, suspects = review(finished)
         loading.warn(warnings)
@@ -126,6 +137,8 @@ class FittedModel:
         above: Thresholds = None,
         noise: bool = True,
         extrapolation: bool = False,
+        select: Selection = None,
+        combine: str | None = None,
         on_progress: OnFraction | None = None,
     ) -> "xr.Dataset":
         """Predict a new observation at each point: NAME_mean, _sd, _q025, _q500 and _q975.
@@ -138,15 +151,27 @@ class FittedModel:
             the expected value.
         extrapolation: adds NAME_extrapolation, which is 1 outside the region of the observations,
             2 where a covariate is beyond its range at them, 3 for both, and otherwise 0.
+        select: for a fit over time, a step or a span, as in {"time": "2020-07..2020-08"}. Without
+            it, a point is predicted at its own date if it has one, and else at every step.
+        combine: "sum" for the total over the span, in place of its mean.
         """
         from spamtree_engine.prediction import results, statistics
 
-        places = self._points(points, crs)
-        with self._predictor(self.scheduler) as predictor:
+        places, span = self._points(points, crs), self._span(select, combine)
+        if span and places.times is not None:
+            raise InputError(
+                "These points have dates of their own, so no step or span can be selected. Leave"
+                " out the selection, or their column of dates."
+            )
+        steps = None if span or places.times is not None else self.dataset.spec.steps
+        with self._predictor(self.scheduler, span, places.times) as predictor:
             wanted = statistics.requested(predictor.quantities, quantiles, above, extrapolation)
-            prediction = predictor.predict(places, wanted, noise=noise, on_progress=on_progress)
+            every = places.at_each(steps.times) if steps else places
+            prediction = predictor.predict(every, wanted, noise=noise, on_progress=on_progress)
+        prediction.notes.extend([*self._on_times(places.times), *(span.notes() if span else ())])
         loading.warn(prediction.notes, PredictionWarning)
-        return _indexed_like(points, results.at_points(self.dataset, prediction, places))
+        found = results.at_points(self.dataset, prediction, places, steps)
+        return _indexed_like(points, found.assign_attrs(_period(span)))
 
     def grid(
         self,
@@ -156,6 +181,8 @@ class FittedModel:
         above: Thresholds = None,
         noise: bool = True,
         extrapolation: bool = False,
+        select: Selection = None,
+        combine: str | None = None,
         on_progress: OnFraction | None = None,
     ) -> "xr.Dataset":
         """Predict the same as maps: by default on the finest raster's grid, or around the points.
@@ -163,17 +190,21 @@ class FittedModel:
         grid: a `Grid`, or a raster to take it from, as a file or an xarray object.
         """
         from spamtree_engine.io.templates import on_axes_of
-        from spamtree_engine.prediction import results, statistics, targets
+        from spamtree_engine.prediction import results, statistics, targets, tiling
 
-        cells = self.cells(grid)
+        cells, span = self.cells(grid), self._span(select, combine)
         places = targets.checked_cells(cells, self.outcomes, self.dataset)
-        with self._predictor(self.scheduler) as predictor:
+        options: dict[str, Any] = {"noise": noise, "on_progress": on_progress}
+        with self._predictor(self.scheduler, span) as predictor:
             wanted = statistics.requested(predictor.quantities, quantiles, above, extrapolation)
-            prediction = predictor.predict(
-                places, wanted, noise=noise, whole="the map", on_progress=on_progress
-            )
-        loading.warn(prediction.notes, PredictionWarning)
-        maps = results.on_grid(self.dataset, prediction, cells)
+            if (steps := self.dataset.spec.steps) and not span:
+                options |= {"whole_rows": False, "steps": steps}
+                maps = tiling.tiled(predictor, cells, self.outcomes, wanted, **options).gathered()
+            else:
+                prediction = predictor.predict(places, wanted, whole="the map", **options)
+                prediction.notes.extend(span.notes() if span else ())
+                maps = results.on_grid(self.dataset, prediction, cells).assign_attrs(_period(span))
+        loading.warn(maps.attrs.get("notes", "").splitlines(), PredictionWarning)
         return on_axes_of(grid, maps) if objects.is_labelled(grid) else maps
 
     def export(
@@ -186,6 +217,8 @@ class FittedModel:
         above: Thresholds = None,
         noise: bool = True,
         extrapolation: bool = False,
+        select: Selection = None,
+        combine: str | None = None,
         on_progress: OnFraction | None = None,
     ) -> list[str]:
         """Write the maps of `grid` as .tif, .nc, .zarr or .csv, and return the notes on them.
@@ -199,12 +232,13 @@ class FittedModel:
 
         path, cells = check_destination(path), self.cells(grid, cell_size)
         options: dict[str, Any] = {"noise": noise, "on_progress": on_progress}
-        options["whole_rows"] = path.suffix.lower() == ".csv"
-        with self._predictor(self.scheduler) as predictor:
+        options["whole_rows"], span = path.suffix.lower() == ".csv", self._span(select, combine)
+        options |= {"period": _period(span)} if span else {"steps": self.dataset.spec.steps}
+        with self._predictor(self.scheduler, span) as predictor:
             wanted = statistics.requested(predictor.quantities, quantiles, above, extrapolation)
             maps = tiling.tiled(predictor, cells, self.outcomes, wanted, **options)
             write_maps(maps, path)
-        notes = maps.about().get("notes", "").splitlines()
+        notes = maps.about().get("notes", "").splitlines() + (span.notes() if span else [])
         notes += targets.on_coarse_rasters(self.outcomes, cells, self.dataset)
         loading.warn(notes, PredictionWarning)
         return notes
@@ -217,9 +251,10 @@ class FittedModel:
         crs: str | None = None,
         noise: bool = True,
         seed: int = 0,
+        select: Selection = None,
         on_progress: OnFraction | None = None,
     ) -> "xr.Dataset":
-        """Draw every outcome jointly, by `draw`: as maps, or at points."""
+        """Draw every outcome jointly, by `draw`: as maps, or at points. Over time, at one step."""
         from spamtree_engine.prediction import draws, extrapolation, results, targets
 
         at = self.cells() if at is None else at
@@ -227,9 +262,10 @@ class FittedModel:
             grid, places = at, targets.checked_cells(at, self.outcomes, self.dataset)
         else:
             grid, places = None, self._points(at, crs)
-        with self._predictor() as predictor:
+        when = self._at_one_step(places, self._span(select, None))
+        with self._predictor(others=when.times) as predictor:
             drawn = draws.sample(
-                predictor, places, count, noise=noise, seed=seed, on_progress=on_progress
+                predictor, when, count, noise=noise, seed=seed, on_progress=on_progress
             )
         whole = "the map" if grid else "the set of points"
         notes = extrapolation.warnings(extrapolation.count(self.dataset, places), whole)
@@ -246,6 +282,8 @@ class FittedModel:
         above: Thresholds = None,
         draws: int = 1000,
         seed: int = 0,
+        select: Selection = None,
+        combine: str | None = None,
         on_progress: OnFraction | None = None,
     ) -> "xr.Dataset":
         """Return the statistics of `predict` for each outcome's mean over each polygon.
@@ -255,15 +293,39 @@ class FittedModel:
         NAME_covered is the share of a polygon that could be predicted, and is averaged over.
         """
         from spamtree_engine.prediction import areas, results, statistics, support, targets
+        from spamtree_engine.spacetime.predictor import DatedPredictor, SpanPredictor
 
         wanted = statistics.requested(self.dataset.names, quantiles, above)
         found = targets.read_areas(polygons, crs, self.outcomes, self.dataset)
         least = areas.points_per_polygon(len(found.shapes))
         points = support.support(found.shapes, found.crs, self.cells(), least)
-        with self._predictor() as predictor:
-            means = areas.area_means(predictor, points, wanted, draws, seed, on_progress)
-        loading.warn(means.notes, PredictionWarning)
-        return results.by_polygon(self.dataset, means, found.columns)
+        span, steps = self._span(select, combine), self.dataset.spec.steps
+        drawing = wanted, draws, seed, on_progress
+        with self._predictor(span=span) as predictor:
+            if isinstance(predictor, SpanPredictor):
+                means = [predictor.area_mean(points, *drawing)]
+                means[0].notes.extend(predictor.span.notes())
+            elif isinstance(predictor, DatedPredictor):
+                means = list(predictor.area_means(points, predictor.steps.times, *drawing))
+            else:
+                means = [areas.area_means(predictor, points, *drawing)]
+        loading.warn(means[0].notes, PredictionWarning)
+        each = [results.by_polygon(self.dataset, own, found.columns) for own in means]
+        if steps and not span:
+            return results.over_steps(each, steps)
+        return each[0].assign_attrs(_period(span))
+
+    def fill(self, *, on_progress: OnFraction | None = None) -> "pd.DataFrame":
+        """Return the record of each station of a fit over time, with its gaps filled.
+
+        The columns are variable, x, y, time, value and filled; and where that is true, the value is
+        a predicted mean, with its sd, q025, q500 and q975.
+        """
+        from spamtree_engine.spacetime.stations import filled
+
+        self._check_dated("gaps in time")
+        with self._predictor(self.scheduler) as predictor:
+            return filled(cast("DatedPredictor", predictor), self.outcomes, on_progress)
 
     def residuals(self) -> "pd.DataFrame":
         """Return each observation beside its prediction from all the others, and if it is suspect.
@@ -277,7 +339,8 @@ class FittedModel:
         from spamtree_engine.tree.build import build_tree
 
         with parallel.site_at(self.scheduler) as site:
-            fit = build_tree(self.dataset), self.posterior, self.outcomes
+            fitted = self.dataset if self.dataset.spec.steps else build_tree(self.dataset)
+            fit = fitted, self.posterior, self.outcomes
             return residual_table(FinishedFit.of(*fit, site, self.inference.threads))
 
     def covariance(
@@ -296,6 +359,16 @@ class FittedModel:
         from spamtree_engine.diagnostics.empirical import empirical_covariance
 
         return empirical_covariance(self.dataset, self.posterior, reach, kind)
+
+    def correlation_in_time(self) -> "xr.Dataset":
+        """Return the correlation between two steps at one place, for a fit over time.
+
+        It has the mean and the 95% band by `lag`, and what the residuals show by `bin`.
+        """
+        from spamtree_engine.diagnostics.in_time import correlation_in_time
+
+        self._check_dated("correlation in time")
+        return correlation_in_time(self.dataset, self.posterior)
 
     def dependence(self) -> "pd.DataFrame":
         """Return correlations, ranges, latent distances and anisotropies, with 95% intervals."""
@@ -320,7 +393,8 @@ class FittedModel:
         from spamtree_engine.tree.build import build_tree
 
         table = self.posterior.central_table(self.dataset)
-        return Approximation(InducedProcess(build_tree(self.dataset, tree), table), self.outcomes)
+        process = InducedProcess(build_tree(self.dataset, tree), table)
+        return Approximation(process, self.outcomes)
 
     def cells(self, grid: "Template | None" = None, cell_size: float | None = None) -> Grid:
         """Return the `Grid` that `export` would map for these arguments."""
@@ -339,16 +413,72 @@ class FittedModel:
         return summary_card("Fitted model", {}, self.dataset, self.summary())
 
     @contextmanager
-    def _predictor(self, scheduler: str | None = None) -> Iterator["Predictor"]:
+    def _predictor(
+        self,
+        scheduler: str | None = None,
+        span: "Span | None" = None,
+        others: np.ndarray | None = None,
+    ) -> Iterator["Predictor"]:
+        """Yield a predictor: for a span if one is given. others: times beside the model's steps."""
         from spamtree_engine.prediction.predictor import Predictor
+        from spamtree_engine.spacetime.predictor import DatedPredictor, SpanPredictor
 
         with parallel.site_at(scheduler) as site:
-            yield Predictor(self.dataset, self.posterior, self.inference.threads, site)
+            fit = self.dataset, self.posterior, self.inference.threads, site
+            if span:
+                yield SpanPredictor(*fit, models=self._step_models, span=span)
+            elif self.dataset.spec.steps:
+                yield DatedPredictor(*fit, models=self._step_models.including(others))
+            else:
+                yield Predictor(*fit)
+
+    @cached_property
+    def _step_models(self) -> "StepModels":
+        from spamtree_engine.spacetime.step_models import StepModels
+
+        return StepModels.of(self.dataset, self.posterior, self.inference.threads)
+
+    def _span(self, select: Selection, combine: str | None) -> "Span | None":
+        from spamtree_engine.spacetime.spans import Span
+
+        named = (layer.source.over for layer in self.outcomes if layer.source and layer.source.over)
+        return Span.of(self.dataset.spec.steps, select, combine, [*named])
+
+    def _check_dated(self, subject: str) -> None:
+        if not self.dataset.spec.steps:
+            raise InputError(f"This run is of one time, so it has no {subject}. Fit with --over.")
+
+    def _at_one_step(self, places: Places, span: "Span | None") -> Places:
+        """Return places at the one time that they or a selection give, if the fit has steps."""
+        if not self.dataset.spec.steps:
+            return places
+        times = span.steps.times if span else places.times
+        if times is None or len(np.unique(times)) != 1 or np.isnan(times).any():
+            raise InputError(
+                "Joint draws are of one step. Choose it, as with --select"
+                f" time={self.dataset.steps.labels[0]}."
+            )
+        return places.at_time(times[0])
+
+    def _on_times(self, times: np.ndarray | None) -> list[str]:
+        """Say how many points are at times that are none of the model's steps."""
+        if times is None:
+            return []
+        others = int(((self.dataset.steps.index(times) < 0) & ~np.isnan(times)).sum())
+        text = (
+            f"At {others:,} of {len(times):,} places, the time is none of the fitted"
+            f" {self.dataset.steps.describe()}, so the prediction comes from other steps alone."
+        )
+        return [warning(text)] * bool(others)
 
     def _points(self, points: "Points", crs: str | None) -> Places:
         from spamtree_engine.prediction import targets
 
-        places, label = targets.read_points(points, crs, self.outcomes, self.dataset.domain)
+        if self.dataset.spec.steps:
+            places, label = targets.read_dated_points(points, crs, self.outcomes, self.dataset)
+        else:
+            places, label = targets.read_points(points, crs, self.outcomes, self.dataset.domain)
+            places = places if places.times is None else replace(places, times=None)
         targets.check_columns(places, label, self.dataset)
         return places
 
@@ -376,12 +506,22 @@ def before_fitting(
     return dataset, mapped, explaining, notes
 
 
-def estimate_posterior(dataset: Dataset, inference: Inference, report: OnStage) -> Posterior:
-    """Fit the model of a data set, on the tree of its spec."""
+def fit_dataset(
+    dataset: Dataset, inference: Inference, monitor: Monitor, site: parallel.Site = parallel.HERE
+) -> "tuple[Tree | Dataset, Posterior]":
+    """Return the tree of a data set's spec, or a dated data set itself, and the fit of that."""
     from spamtree_engine.inference.methods import infer
+    from spamtree_engine.spacetime.fitting import infer_over_time
     from spamtree_engine.tree.build import build_tree
 
-    return infer(build_tree(dataset), inference, _FractionMonitor(report))
+    if dataset.spec.steps:
+        return dataset, infer_over_time(dataset, inference, monitor, site)
+    return (tree := build_tree(dataset)), infer(tree, inference, monitor, site)
+
+
+def estimate_posterior(dataset: Dataset, inference: Inference, report: OnStage) -> Posterior:
+    """Fit the model of a data set, and report the share that is done."""
+    return fit_dataset(dataset, inference, FractionMonitor(report))[1]
 
 
 def summary_card(
@@ -404,7 +544,7 @@ def summary_card(
     return markup.card(title, facts, parameters, summary["notes"])
 
 
-class _FractionMonitor(Monitor):
+class FractionMonitor(Monitor):
     """This monitor reports a fit's stage, and the share of its expected work that is done."""
 
     def __init__(self, report: OnStage) -> None:
@@ -416,6 +556,11 @@ class _FractionMonitor(Monitor):
     def advance(self, work: float) -> None:
         self._done += work
         self._report(self._stage, min(self._done / self._expected, 1.0))
+
+
+def _period(span: "Span | None") -> dict[str, str]:
+    """Return the attribute that says which step or span a result is of."""
+    return {"period": span.describe()} if span else {}
 
 
 def _indexed_like(points: object, result: "xr.Dataset") -> "xr.Dataset":

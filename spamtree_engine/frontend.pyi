@@ -64,6 +64,7 @@ from .io.maps import map_grid as map_grid
 from .io.maps import masked as masked
 from .prediction.probes import distribution as distribution
 from .prediction.probes import route as route
+from .prediction.probes import series as series
 from .prediction.probes import transect as transect
 from .prediction.region import Region as Region
 from .prediction.statistics import Statistic as Statistic
@@ -71,6 +72,7 @@ from .prediction.targets import read_areas as read_areas
 from .runs.process.queueing import tickets as tickets
 from .runs.process.validation_job import ValidationJob as ValidationJob
 from .runs.store.folder import Folder as Folder
+from .spacetime.spans import Span as Span
 from .validation.result import Validation as Validation
 
 # isort: split

@@ -33,19 +33,24 @@ def load(
 
     select: for each extra axis, a label, a position such as "#0", or "FIRST..LAST" for a mean.
     crs: the coordinate system of those that state none.
-    settings: any others of a `Source`, such as `layers` or `coordinates`.
+    settings: any others of a `Source`, such as `layers`, `coordinates` or `over`.
 
     A `Source` is read by its own settings alone.
     """
     shared = Source(select=dict(select or {}), crs=crs, **settings)
     read = [(source, layer) for source in sources for layer in _read(source, shared)]
-    check_axes(shared.select, [layer for _, layer in read])
+    check_axes(shared.select, [layer for _, layer in read], shared.over)
     return [layer if _is_file(source) else replace(layer, source=None) for source, layer in read]
 
 
-def roles(outcomes: Inputs, covariates: Inputs) -> tuple[list[Layer], list[Layer]]:
+def roles(
+    outcomes: Inputs, covariates: Inputs, over: str | None = None, step: str | None = None
+) -> tuple[list[Layer], list[Layer]]:
     """Return the outcome and the covariate layers of whatever a user gives for each."""
-    return distinct_roles(_layers(outcomes), _layers(covariates))
+    shared = Source(over=over, step=step)
+    mapped = _layers(outcomes, shared)
+    check_axes((), mapped, over)
+    return distinct_roles(mapped, _layers(covariates, shared))
 
 
 def warn(notes: Iterable[str], category: type[Warning] = UserWarning) -> None:
@@ -72,12 +77,14 @@ def _read(source: Readable, shared: Source) -> list[Layer]:
     raise objects.unusable(source, "read", "a path, or a pandas, GeoPandas or xarray object")
 
 
-def _layers(inputs: Inputs) -> list[Layer]:
+def _layers(inputs: Inputs, shared: Source) -> list[Layer]:
     if isinstance(inputs, Layer):
         return [inputs]
     if _is_collection(inputs):
-        return [layer for item in inputs for layer in _layers(item)]
-    return load(inputs)
+        return [layer for item in inputs for layer in _layers(item, shared)]
+    if isinstance(inputs, Source):
+        inputs = inputs.replace(over=inputs.over or shared.over, step=inputs.step or shared.step)
+    return [x if _is_file(inputs) else replace(x, source=None) for x in _read(inputs, shared)]
 
 
 def _is_collection(value: object) -> TypeGuard[Iterable[Input]]:

@@ -24,15 +24,21 @@ def source_of(text: str, select: Sequence[str], crs: str | None) -> Source:
     return _with_options([Source.parse(text)], select, crs)[0]
 
 
-def layers_of(text: str, select: Sequence[str], crs: str | None) -> list[Layer]:
+def layers_of(
+    text: str, select: Sequence[str], crs: str | None, **dating: str | None
+) -> list[Layer]:
     """Return the layers of one source, which must have every selected axis."""
-    return st.load(text, select=_selection(select), crs=crs)
+    return st.load(text, select=selection(select), crs=crs, **dating)
 
 
 def project_of(
-    targets: Sequence[str], covariates: Sequence[str], select: Sequence[str], crs: str | None
+    targets: Sequence[str],
+    covariates: Sequence[str],
+    select: Sequence[str],
+    crs: str | None,
+    **dating: str | None,
 ) -> "st.Project":
-    """Return the project in a file, or a new one on these sources."""
+    """Return the project in a file, or a new one on these sources. dating: --over and --step."""
     files = [target for target in targets if target.lower().endswith(".toml")]
     if files and len(targets) > 1:
         raise InputError(
@@ -45,7 +51,7 @@ def project_of(
         project = st.Project(outcomes=[Source.parse(target) for target in targets])
     explaining = [Source.parse(text) for text in covariates] or project.covariates
     saved = [*project.outcomes, *project.covariates] if files else []
-    sources = _with_options([*project.outcomes, *explaining], select, crs, saved)
+    sources = _with_options([*project.outcomes, *explaining], select, crs, saved, **dating)
     split = len(project.outcomes)
     return project.replace(outcomes=sources[:split], covariates=sources[split:])
 
@@ -112,19 +118,26 @@ def with_settings(values: dict[str, Any], settings: Sequence[str]) -> dict[str, 
 
 
 def _with_options(
-    sources: list[Source], select: Sequence[str], crs: str | None, saved: Sequence[Source] = ()
+    sources: list[Source],
+    select: Sequence[str],
+    crs: str | None,
+    saved: Sequence[Source] = (),
+    **dating: str | None,
 ) -> list[Source]:
-    """Return the sources with --crs, and each with those of --select whose axis it has.
+    """Return the sources with the options, and each with those of --select whose axis it has.
 
     The options overrule what was `saved` in a project file, but not a setting typed after a path.
     """
-    wanted = _selection(select)
+    wanted = selection(select)
+    given = {key: value for key, value in {"crs": crs, **dating}.items() if value}
     changed = [
-        source.replace(crs=crs or source.crs, select=source.select | wanted)
+        source.replace(**given, select=source.select | wanted)
         if source in saved
-        else source.replace(crs=source.crs or crs, select=wanted | source.select)
+        else Source(**given | source.to_dict() | {"select": wanted | source.select})
         for source in sources
     ]
+    if given.get("step") and not any(source.over for source in changed):
+        raise InputError("--step is for a fit over time. Add --over date, or leave it out.")
     if not wanted:
         return changed
     layers = [read_layers(source) for source in changed]
@@ -135,7 +148,7 @@ def _with_options(
     ]
 
 
-def _selection(select: Sequence[str]) -> dict[str, str]:
+def selection(select: Sequence[str]) -> dict[str, str]:
     pairs = [_pair(text, "--select", "AXIS=VALUE") for text in select]
     if len(dict(pairs)) < len(set(pairs)):
         raise InputError("--select names one axis twice. A layer is one step, so choose one.")

@@ -42,6 +42,19 @@ Select = Annotated[
         "--select", "AXIS=VALUE", "A step, time=2020-07-01 or time=#0, or a mean, time=A..B."
     ),
 ]
+Over = Annotated[
+    str | None,
+    Option(metavar="AXIS", help="Model all steps of this axis together, as in --over date."),
+]
+Step = Annotated[
+    str | None,
+    Option(
+        "--step", metavar="STEP", help="With --over, longer steps: hour, day, month, year or 8d."
+    ),
+]
+Combine = Annotated[
+    str | None, Option(metavar="HOW", help="sum for the total over the span, in place of its mean.")
+]
 Preset = Annotated[
     str | None,
     Option(
@@ -126,8 +139,8 @@ def _spamtree(
     """Gap-free maps with uncertainty from misaligned rasters and stations.
 
     A SOURCE is PATH for every layer in a file, or PATH::NAME,NAME for some of them. Settings
-    for that file may follow, as in 'lst.nc::day::crop=5,45,11,48::thin=2': select, crs,
-    coordinates, missing, keep, scale, offset, units, combine, crop, thin, mask, mask_file,
+    for that file may follow, as in 'lst.nc::day::crop=5,45,11,48::thin=2': select, over, step,
+    crs, coordinates, missing, keep, scale, offset, units, combine, crop, thin, mask, mask_file,
     stations, join, decimal, date_order, encoding, censored, support, raster and rename.
     """
 
@@ -182,13 +195,16 @@ def inspect(
         str, Argument(metavar="SOURCE", help="PATH[::NAME,NAME][::SETTING=VALUE]...")
     ],
     select: Select = None,
+    over: Over = None,
+    step: Step = None,
     crs: Crs = None,
     as_json: AsJson = False,
 ) -> None:
     """List a file's layers, and what was assumed in reading them."""
     from spamtree_app.cli import arguments, inspection
 
-    inspection.show(arguments.layers_of(source, select or [], crs), as_json=as_json)
+    layers = arguments.layers_of(source, select or [], crs, over=over, step=step)
+    inspection.show(layers, as_json=as_json)
 
 
 @app.command()
@@ -246,6 +262,8 @@ def fit(
         ),
     ] = None,
     select: Select = None,
+    over: Over = None,
+    step: Step = None,
     crs: Crs = None,
     method: Annotated[
         str | None,
@@ -260,7 +278,9 @@ def fit(
     """Fit a model and keep it in a folder. Options override a project file."""
     from spamtree_app.cli import arguments, runs
 
-    project = arguments.project_of(sources, covariate or [], select or [], crs)
+    project = arguments.project_of(
+        sources, covariate or [], select or [], crs, over=over, step=step
+    )
     project = arguments.override(
         project, preset, settings or [], method=method, seed=seed, threads=threads
     )
@@ -314,6 +334,7 @@ def predict(
     at: Annotated[str, Option(metavar="POINTS", help="A table with coordinates, or a raster.")],
     out: Annotated[Path, Option(metavar="OUT.csv", help="Gets one row for each point.")],
     select: Select = None,
+    combine: Combine = None,
     crs: Crs = None,
     quantiles: Quantiles = None,
     above: Above = None,
@@ -324,10 +345,10 @@ def predict(
     scheduler: Scheduler = None,
 ) -> None:
     """Predict every variable at given points."""
-    from spamtree_app.cli import arguments, products
+    from spamtree_app.cli import products
 
     wanted = products.Wanted(quantiles or [], above or [], draws, seed, not no_noise, extrapolation)
-    products.predict(run, arguments.source_of(at, select or [], crs), out, wanted, scheduler)
+    products.predict(run, at, crs, out, wanted.during(select, combine), scheduler)
 
 
 @app.command()
@@ -340,6 +361,8 @@ def export(
     cell_size: Annotated[
         float | None, Option(metavar="SIZE", help="Cells of this size, in the grid's unit.")
     ] = None,
+    select: Select = None,
+    combine: Combine = None,
     quantiles: Quantiles = None,
     above: Above = None,
     no_noise: NoNoise = False,
@@ -352,7 +375,7 @@ def export(
     from spamtree_app.cli import products
 
     wanted = products.Wanted(quantiles or [], above or [], draws, seed, not no_noise, extrapolation)
-    products.export(run, out, grid, cell_size, wanted, scheduler)
+    products.export(run, out, grid, cell_size, wanted.during(select, combine), scheduler)
 
 
 @app.command()
@@ -362,6 +385,8 @@ def areas(
         str, Option(metavar="FILE", help="GeoJSON, a GeoPackage, or a shapefile, zipped or not.")
     ],
     out: Annotated[Path, Option(metavar="OUT.csv", help="Gets one row for each polygon.")],
+    select: Select = None,
+    combine: Combine = None,
     crs: Crs = None,
     quantiles: Quantiles = None,
     above: Above = None,
@@ -372,7 +397,19 @@ def areas(
     from spamtree_app.cli import products
 
     wanted = products.Wanted(quantiles or [], above or [], draws, seed)
-    products.areas(run, polygons, crs, out, wanted)
+    products.areas(run, polygons, crs, out, wanted.during(select, combine))
+
+
+@app.command()
+def fill(
+    run: RunFolder,
+    out: Annotated[Path, Option(metavar="OUT.csv", help="Gets a row for each station and step.")],
+    scheduler: Scheduler = None,
+) -> None:
+    """Write the stations' records of a fit over time, with their gaps filled."""
+    from spamtree_app.cli import products
+
+    products.fill(run, out, scheduler)
 
 
 @app.command()
@@ -391,7 +428,11 @@ def validate(
     run: RunFolder,
     kind: Annotated[
         str | None,
-        Option("--hold-out", metavar="KIND", help="random (the default), station, blocks or box."),
+        Option(
+            "--hold-out",
+            metavar="KIND",
+            help="random (the default), station, blocks or box; over time, also date or cloud.",
+        ),
     ] = None,
     variables: Annotated[
         list[str] | None, _repeated("--variable", "NAME", "Hold out only this variable.")
@@ -408,7 +449,8 @@ def validate(
     ] = None,
     seed: Seed = 0,
     compare: Annotated[
-        bool, Option("--compare", help="Also score each variable alone, and the covariates alone.")
+        bool,
+        Option("--compare", help="Also score each variable, the covariates or each date alone."),
     ] = False,
     against: Annotated[
         list[Path] | None, _repeated("--against", "RUN", "Also score this run.")
@@ -454,6 +496,19 @@ def report(
     from spamtree_app.cli import report
 
     report.report(run, out)
+
+
+@app.command()
+def animate(
+    run: RunFolder,
+    out: Annotated[Path, Option(metavar="FILE.gif", help="Gets a frame for each step.")],
+    variable: Annotated[str | None, Option(metavar="NAME", help="The first by default.")] = None,
+    select: Select = None,
+) -> None:
+    """Write the maps of a fit over time as an animation."""
+    from spamtree_app.cli import report
+
+    report.animate(run, out, variable, select or [])
 
 
 @app.command()

@@ -42,7 +42,7 @@ def _describe(layer: Layer) -> dict[str, Any]:
         "units": layer.units,
         "crs": layer.crs and layer.crs.to_string(),
         "bounds_lonlat": bounds,
-    }
+    } | ({"steps": layer.steps.labels} if layer.is_dated else {})
 
 
 def _extent(crs: CRS | None, boxes: list[list[float]]) -> str:

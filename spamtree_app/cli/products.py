@@ -1,8 +1,9 @@
 """These commands write predictions to files."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -27,18 +28,34 @@ class Wanted:
     seed: int
     noise: bool = True
     extrapolation: bool = False
+    select: Sequence[str] = ()
+    combine: str | None = None
+
+    def during(self, select: Sequence[str] | None, combine: str | None) -> "Wanted":
+        return replace(self, select=select or (), combine=combine)
 
     @property
     def statistics(self) -> dict[str, Any]:
-        return {"quantiles": self.quantiles, "above": arguments.thresholds(self.above)}
+        when = {"select": arguments.selection(self.select), "combine": self.combine}
+        return {"quantiles": self.quantiles, "above": arguments.thresholds(self.above), **when}
 
     @property
     def at_places(self) -> dict[str, Any]:
         return self.statistics | {"noise": self.noise, "extrapolation": self.extrapolation}
 
 
-def predict(folder: Path, points: Source, out: Path, wanted: Wanted, scheduler: str | None) -> None:
+def predict(
+    folder: Path, at: str, crs: str | None, out: Path, wanted: Wanted, scheduler: str | None
+) -> None:
+    """A selection chooses rows of the points. If they lack its axis, it chooses the run's steps."""
     run = st.Run(folder, scheduler=scheduler)
+    try:
+        points = arguments.source_of(at, wanted.select, crs)
+        wanted = wanted.during(None, wanted.combine)
+    except InputError:
+        if not (wanted.select and run.dataset.spec.steps):
+            raise
+        points = arguments.source_of(at, (), crs)
     out = destination(run, check_destination(out, [".csv"]), points)
     with _working(run, "Predicting") as follow:
         if wanted.draws is None:
@@ -48,7 +65,7 @@ def predict(folder: Path, points: Source, out: Path, wanted: Wanted, scheduler: 
     write_table(found, out)
     if empty := int(found.to_dataarray().isnull().any("variable").sum()):
         terminal.say_notes([f"rows left empty, for lack of coordinates or a covariate: {empty:,}."])
-    _finish(_notes(found), f"Wrote {out} (rows: {found.sizes['point']:,}).")
+    _finish(_notes(found), f"Wrote {out} (rows: {math.prod(found.sizes.values()):,}).")
 
 
 def export(
@@ -68,7 +85,9 @@ def export(
         else:
             write_maps(maps := _drawn(run, grid, wanted.draws, wanted, follow), out)
             notes = _notes(maps)
-    _finish(notes, "Wrote {} (maps of {:,} by {:,} cells).".format(out, *grid.shape))
+    steps = None if wanted.select or wanted.combine else run.dataset.spec.steps
+    each = f", for {steps.describe()}" if steps else ""
+    _finish(notes, "Wrote {} (maps of {:,} by {:,} cells{}).".format(out, *grid.shape, each))
 
 
 def areas(folder: Path, polygons: str, crs: str | None, out: Path, wanted: Wanted) -> None:
@@ -79,6 +98,18 @@ def areas(folder: Path, polygons: str, crs: str | None, out: Path, wanted: Wante
         means = run.areas(polygons, crs=crs, on_progress=follow, **options)
     write_table(means, out)
     _finish(_notes(means), f"Wrote {out} (polygons: {means.sizes['polygon']:,}).")
+
+
+def fill(folder: Path, out: Path, scheduler: str | None) -> None:
+    run = st.Run(folder, scheduler=scheduler)
+    out = destination(run, check_destination(out, [".csv"]))
+    with _working(run, "Filling the gaps") as follow:
+        records = run.fill(on_progress=follow)
+    write_table(records, out)
+    filled = records["filled"] & records["value"].notna()
+    lacking = int(records["value"].isna().sum())
+    notes = [f"{lacking:,} gaps stay empty, since a covariate is unknown then."] * bool(lacking)
+    _finish(notes, f"Wrote {out} (rows: {len(records):,}, filled: {filled.sum():,}).")
 
 
 def effects(folder: Path, out: Path) -> None:
@@ -110,11 +141,12 @@ def _drawn(
     run: "st.Run", at: Source | Grid, count: int, wanted: Wanted, follow: Callable[[float], None]
 ) -> "xr.Dataset":
     """Return joint draws, each as a variable of its own."""
-    if wanted.quantiles or wanted.above or wanted.extrapolation:
+    if wanted.quantiles or wanted.above or wanted.extrapolation or wanted.combine:
         raise InputError("--draws writes draws in place of statistics. Ask for one or the other.")
     if run.scheduler:
         raise InputError("Joint draws are made on one machine. Leave out --scheduler.")
-    draws = run.sample(count, at, seed=wanted.seed, noise=wanted.noise, on_progress=follow)
+    options: dict[str, Any] = {"seed": wanted.seed, "select": arguments.selection(wanted.select)}
+    draws = run.sample(count, at, noise=wanted.noise, on_progress=follow, **options)
     return draws.drop_dims("draw").assign(
         {
             f"{name}_draw_{number}": draws[name].sel(draw=number, drop=True)

@@ -169,6 +169,7 @@ class Frame:
 
 def _sample(layer: Layer) -> Places:
     """Return enough places to know a layer's extent."""
+    layer = layer.over_all_steps()
     if not isinstance(layer.geometry, Grid):
         return layer.observations()[0]
     valid = np.isfinite(layer.values)

@@ -40,6 +40,8 @@ class MapView(Settings):
     variable = param.String(label="Variable")
     beside = param.List(item_type=str, label="Beside it")
     panels: Any = param.ListSelector(["mean", "sd"], objects=PANELS)
+    time = param.String(doc="In a fit over time: a step's label, or two as in 'FIRST..LAST'.")
+    total = param.Boolean(doc="Whether such a span is added up, and not averaged.")
     percent = param.Number(90, bounds=(0.001, 99.999), label="Quantile (%)")
     threshold = param.Number(None, label="Threshold")
     draw = param.Integer(1, bounds=(1, 10**6), label="Draw number")
@@ -74,12 +76,12 @@ class MapView(Settings):
     def forget(self, owner: Literal["variable", "run"]) -> dict[str, Any]:
         """Reset what belongs to the view's variable or run, when that changes.
 
-        Words and values describe one variable of one run. Places, credits and slides belong to the
-        run. How the map is drawn belongs to the view, and stays. Returns the former values.
+        Words and values describe one variable of one run. Places, times, credits and slides belong
+        to the run. How the map is drawn belongs to the view, and stays. Returns the former values.
         """
         names = ["title", "caption", "low", "high", "threshold"]
         if owner == "run":
-            names += ["credits", "zoom", "area", "slide"]
+            names += ["credits", "zoom", "area", "slide", "time", "total"]
         former, blank = {name: getattr(self, name) for name in names}, MapView()
         self.param.update({name: getattr(blank, name) for name in names})
         return former

@@ -48,24 +48,34 @@ def belongs_on_land(outcomes: Sequence[Layer], frame: Frame) -> bool:
 
 
 class Prediction:
-    """The maps of every outcome and varying coefficient, with the observations behind them."""
+    """The maps of every outcome and varying coefficient, with the observations behind them.
+
+    series: for one step of a fit over time, the maps of a typical step and the observations of all.
+        Every step takes its colour scales and its usual threshold from those.
+    """
 
     def __init__(
-        self, maps: xr.Dataset, outcomes: Sequence[Layer], truth: Sequence[Layer] = ()
+        self,
+        maps: xr.Dataset,
+        outcomes: Sequence[Layer],
+        truth: Sequence[Layer] = (),
+        series: "Prediction | None" = None,
     ) -> None:
-        self.maps, self.outcomes, self.truth = maps, outcomes, truth
+        self.maps, self.outcomes, self.truth, self._series = maps, outcomes, truth, series
         self.names = [str(key).removesuffix("_q975") for key in maps if str(key).endswith("_q975")]
         self.means = [map_layer(maps, name, "mean") for name in self.names]
         self.frame, self._scale = cache(self._frame), cache(self._automatic_scale)
+        if series:
+            self.frame, self._scale = series.frame, series._scale
 
     def observed(self, name: str) -> list[Layer]:
-        return [layer for layer in self.outcomes if layer.name == name]
+        return [layer for layer in self.outcomes if layer.name == name and layer.count]
 
     def threshold(self, view: MapView, name: str) -> float:
         """Return the view's threshold, or else a round number near the median observation."""
         if name == view.variable and view.threshold is not None:
             return view.threshold
-        observed = [sample(layer, 2000)[1] for layer in self.observed(name)]
+        observed = [sample(layer, 2000)[1] for layer in (self._series or self).observed(name)]
         return float(f"{np.median(np.concatenate(observed)):.3g}") if observed else 0.0
 
     def request(self, view: MapView) -> dict[str, Any]:
@@ -142,8 +152,9 @@ class Prediction:
                 truth = [layer for layer in self.truth if layer.name == name]
                 field = replace(mean, layers=truth, label="Truth") if truth else None
                 return replace(scene, title="Truth (simulated)", raster=field, plain_stations=True)
-        if panel == "draw" and not self.observed(name):
-            return replace(scene, title="No draws of a coefficient", raster=None)
+        if panel == "draw" and f"{name}_draw" not in self.maps:
+            subject = "a span" if "of" in self.maps.attrs.get("period", "") else "a coefficient"
+            return replace(scene, title=f"No draws of {subject}", raster=None)
         field = self._field(view, name, panel, detail)
         units = style.plain_units(mean.layers[0].units)
         title = {
@@ -186,7 +197,10 @@ class Prediction:
         places, values = sample(layer)
         shown = values[on_land(places, frame)] if land_only and frame.located else values
         title = {"sd": "sd of ", "width": "Interval width of "}.get(statistic, "") + name
-        return Scale.of([shown], style.with_units(title, layer.units), style.UNCERTAINTY)
+        every = [sample(x)[1] for x in self.observed(name) if x.is_dated]
+        if every and statistic in ("sd", "width"):  # other steps may be far more certain
+            every = [np.zeros(1)]
+        return Scale.of([shown, *every], style.with_units(title, layer.units), style.UNCERTAINTY)
 
 
 def compared(titled: Sequence[tuple[str, Prediction]], view: MapView) -> list[Scene]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from spamtree_app.plots import style
 from spamtree_app.plots.frame import Frame
-from spamtree_engine import Grid, Layer, Places
+from spamtree_engine import Layer, Places
 from spamtree_engine.frontend import Floats
 
 
@@ -119,28 +119,31 @@ def sample(layer: Layer, most: int = 50_000) -> tuple[Places, Floats]:
     """Return an even sample of a layer's valid values, and their places."""
     valid = np.flatnonzero(np.isfinite(layer.values))
     index = valid[np.linspace(0, len(valid) - 1, min(len(valid), most)).astype(int)]
-    if isinstance(layer.geometry, Grid):
-        row, column = np.divmod(index, float(layer.geometry.shape[1]))
-        x, y = layer.geometry.position(row, column)
-    else:
-        x, y = layer.geometry.x[index], layer.geometry.y[index]
-    return Places(x, y, layer.crs), layer.values.flat[index]
+    return layer.places(index), layer.values.flat[index]
 
 
 def data_scene(frame: Frame, rasters: Sequence[Layer], stations: Sequence[Layer]) -> Scene:
-    """Return a scene of rasters under stations, on one scale if they are of one variable."""
+    """Return a scene of rasters under stations, on one scale if they are of one variable.
+
+    A dated layer shows its mean at each place.
+    """
+    dated = {layer.name for layer in (*rasters, *stations) if layer.varies_in_time}
+    rasters, stations = ([x.over_all_steps() for x in own] for own in (rasters, stations))
+
+    def titled(layer: Layer) -> str:
+        return style.with_units(layer.name, layer.units) + ", mean" * (layer.name in dated)
 
     def field(layers: Sequence[Layer], palette: tuple[str, ...]) -> Field | None:
         if not layers:
             return None
-        title = style.with_units(layers[0].name, layers[0].units)
+        title = titled(layers[0])
         return Field(
             layers, shared or Scale.of([sample(x)[1] for x in layers], title, palette), title
         )
 
     shared = None
     if rasters and stations and rasters[0].name == stations[0].name:
-        title = style.with_units(rasters[0].name, rasters[0].units)
+        title = titled(rasters[0])
         shared = Scale.of([sample(x)[1] for x in (*rasters, *stations)], title, style.VALUES)
     return Scene(
         frame,

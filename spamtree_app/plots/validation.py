@@ -133,6 +133,14 @@ def residual_scene(frame: Frame, points: pd.DataFrame, model: str, own: Sequence
     title = style.with_units("Observed − predicted", own[0].units)
     x, y = points.loc[chosen, ["lon", "lat"] if frame.located else ["x", "y"]].to_numpy().T
     places, values = Places(x, y, LONLAT if frame.located else None), errors.to_numpy()[chosen]
+    if "time" in points:  # each place shows its mean over the dates
+        means = pd.Series(values).groupby([x, y]).mean()
+        x, y = (means.index.get_level_values(axis).to_numpy() for axis in (0, 1))
+        places, values, title = (
+            Places(x, y, places.crs),
+            means.to_numpy(),
+            f"Mean {title[0].lower()}{title[1:]}",
+        )
     scale, grid = Scale(title, style.DIVERGING, -limit, limit), own[0].geometry
     if len(own) == 1 and isinstance(grid, Grid):
         index = np.round(grid.index(*places.to(grid.crs)))

@@ -62,6 +62,25 @@ def effects_chart(effects: pd.DataFrame, dataset: Dataset) -> bytes:
         return _svg(figure)
 
 
+def time_chart(found: xr.Dataset) -> bytes:
+    """Draw each variable's correlation in time, with its band and the data's dots."""
+    colours = style.variable_colours(found["variable"].to_numpy().tolist())
+    rows, across = math.ceil(len(colours) / 3), found["lag"].attrs["units"]
+    with canvas(_WIDTH, 2.5 * rows) as figure:
+        for number, (name, colour) in enumerate(colours.items(), 1):
+            axes, own = figure.add_subplot(rows, 3, number), found.sel(variable=name)
+            axes.axhline(0, color=style.MUTED, linewidth=0.6, linestyle=":")
+            axes.fill_between(own["lag"], own["q025"], own["q975"], facecolor=colour, alpha=0.2)
+            axes.plot(own["lag"], own["mean"], color=colour)
+            axes.scatter(own["observed_lag"], own["observed"], 9, style.LIGHT.ink, clip_on=False)
+            axes.set(
+                title=name, xlabel=style.with_units("Time apart", across), ylabel="Correlation"
+            )
+            axes.set(xscale="log", ylim=(None, 1))
+            axes.xaxis.set_major_formatter("{x:g}")
+        return _svg(figure)
+
+
 def trace_chart(trace: xr.Dataset, names: list[str]) -> bytes:
     """Draw the path of the optimiser or of each chain, for up to three quantities."""
     with canvas(_WIDTH, 2.4) as figure:

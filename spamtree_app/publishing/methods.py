@@ -30,7 +30,7 @@ def methods(run: st.Run) -> str:
     parts = _left_out(dataset), _observed(run), _mean(dataset), _covariance(dataset), _tree(tree)
     sentences = (
         sentence
-        for part in (*parts, _inference(run), _prediction(dataset, tree))
+        for part in (*parts, _over_time(dataset), _inference(run), _prediction(dataset, tree))
         for sentence in part
     )
     return " ".join([opening, *sentences])
@@ -122,6 +122,21 @@ def _tree(tree: st.TreeDesign) -> Iterator[str]:
         yield f"Deep cells depended on about the nearest {tree.memory} knots of their ancestors."
 
 
+def _over_time(dataset: Dataset) -> Iterator[str]:
+    if not (steps := dataset.spec.steps):
+        return
+    yield (
+        f"The data covered {steps.describe()}. The steps shared one covariance, estimated by"
+        " composite likelihood, and each had its own coefficients and scale."
+    )
+    if dataset.model.across_dates:
+        yield (
+            "These followed first-order autoregressions. The mean of each step also had two terms"
+            " from the anomalies of the other steps: their mean, and their kriging in time under a"
+            " correlation with a constant and an exponential part."
+        )
+
+
 def _inference(run: st.Run) -> Iterator[str]:
     inference, summary = run.project.inference, run.summary()
     yield f"Parameters were estimated {_METHODS[inference.method]} (seed {inference.seed})."
@@ -143,7 +158,10 @@ def _inference(run: st.Run) -> Iterator[str]:
 
 def _prediction(dataset: Dataset, tree: st.TreeDesign) -> Iterator[str]:
     blended = " and over turned copies of the tree" * tree.blend
-    yield f"Predictions were averaged over draws of the parameters{blended}."
+    if dataset.spec.steps:
+        yield "Predictions were made at the most probable covariance."
+    else:
+        yield f"Predictions were averaged over draws of the parameters{blended}."
     if dense := [outcome.name for outcome in dataset.outcomes if outcome.local_variance]:
         yield (
             f"After the fit, the predictive variance of {listed(dense)} was scaled to the local"

@@ -17,6 +17,8 @@ LABELS = {
     "raster": "Rows form a grid",
     "support": "A value stands for",
     "thin": "Keep one cell in",
+    "over": "Model together",
+    "step": "Longer steps",
     "combine": "Join the steps by",
     "date_order": "01/02/2024 is",
     "missing": "Codes for no data",
@@ -45,6 +47,8 @@ def chosen_steps(source: Source) -> str:
         for axis, text in _steps(source).items()
     )
     text = ", ".join(steps)
+    if source.over:
+        return text or f"every {source.step or source.over}"
     return f"{source.combine or 'mean'} of {text}" if ".." in str(source.select) else text
 
 

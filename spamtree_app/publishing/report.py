@@ -74,6 +74,8 @@ def report(
             charts.covariance_chart(curves, run.empirical(float(curves["distance"].max()))),
             "svg+xml",
         ),
+        in_time=run.dataset.spec.steps
+        and _embedded(charts.time_chart(run.correlation_in_time()), "svg+xml"),
         dependence=tables.dependence(run.dependence()),
         effects=len(effects) and _embedded(charts.effects_chart(effects, run.dataset), "svg+xml"),
         validation=_validation(run),

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import spamtree_engine as st
 from spamtree_app.plots.map_view import MapView
+from spamtree_app.plots.steps import opening_step
 from spamtree_app.plots.style import with_units
 from spamtree_app.publishing.readings import chosen_steps
 from spamtree_app.storage import samples
@@ -42,6 +43,10 @@ def worded(view: MapView, run: st.Run) -> MapView:
     for name in units:
         sources = (layer.source for layer in run.outcomes if layer.name == name and layer.source)
         dates = dict.fromkeys(filter(None, map(chosen_steps, sources)))
+        if run.dataset.spec.steps:
+            when = (view.time or opening_step(run.dataset)).replace("..", " to ")
+            how = ("total of " if view.total else "mean of ") * (".." in view.time)
+            dates = {how + when.replace("T", " "): None}
         titles[name] = ", ".join([titles[name], *dates])
     credits = {
         "Data": "; ".join(sample.credit for sample in known),

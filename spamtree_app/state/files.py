@@ -50,6 +50,8 @@ class File:
         used = layers if len(layers) <= _FEW_LAYERS else layers[:1]
         roles: dict[str, Role] = {x.name: "outcome" if x in used else "unused" for x in layers}
         roles |= {layer.name: "covariate" for layer in used if layer.labels}
+        if any(layer.varies_in_time for layer in layers):  # such as a station's height beside them
+            roles |= {x.name: "unused" for x in layers if not (x.varies_in_time or x.labels)}
         return cls(source, layers, roles=roles)
 
     @classmethod

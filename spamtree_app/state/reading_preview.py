@@ -17,7 +17,16 @@ from spamtree_engine.frontend import Survey, UnsettledError, is_pattern, survey
 _DECIMAL_COMMA = re.compile(r"\s*[-−+<>]?\d+,\d+\s*")
 _OTHER_FILES = ("stations", "mask_file")
 # These change which columns and steps a file has to offer.
-_STRUCTURE = ("path", "select", "layers", "coordinates", "stations", "encoding", "date_order")
+_STRUCTURE = (
+    "path",
+    "select",
+    "layers",
+    "coordinates",
+    "stations",
+    "encoding",
+    "date_order",
+    "over",
+)
 
 
 class ReadingPreview:

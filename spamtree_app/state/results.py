@@ -114,7 +114,7 @@ class Results(param.Parameterized):
 def _trim_cache(latest: Path) -> None:
     size = 0
     for number, (key, run_maps) in enumerate(reversed(list(_map_cache.items()))):
-        size += run_maps.prediction.maps.nbytes
+        size += run_maps.size
         if number >= _MOST_CACHED and (run_maps.run.folder != latest or size > _MOST_BYTES):
             del _map_cache[key]
 

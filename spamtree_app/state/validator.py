@@ -43,6 +43,8 @@ class Validator(param.Parameterized):
         latest = state if state and state.status == "running" else found
         hold_out = latest.hold_out.replace() if latest else self.hold_out.replace(box=[])
         hold_out.variables = [name for name in hold_out.variables if name in names]
+        if hold_out.kind in ("date", "cloud") and not run.dataset.spec.steps:
+            hold_out.kind = "random"
         if found and latest is found:
             hold_out.rounds = None
         self._run, self._seen = run, "done" if state and state.status == "done" else None
@@ -61,10 +63,10 @@ class Validator(param.Parameterized):
         degrees = self._run is not None and self._run.outcomes[0].crs is not None
         self.hold_out.replace(kind="box", box=box).checked_box(degrees=degrees)
 
-    async def start(self, *, compare: bool, scheduler: str | None = None) -> None:
+    async def start(self, *, compare: bool | str, scheduler: str | None = None) -> None:
         """Begin a validation, unless one is under way.
 
-        compare: also score each variable alone, and the covariates alone.
+        compare: as `validate` takes it.
         """
         await self.poll()
         if self._run is not None and self.progress is None:

@@ -21,6 +21,9 @@ _REWRITES = [
     (r"(?:with |by )?--crs(?: [A-Z]+:\d+| VALUE)?", f"under “{LABELS['crs']}”"),
     (r", by position from '[^']*' to '[^']*'", ""),
     (r"(?:--select )?'[^']*=FIRST\.\.LAST'", f"“{SPAN_END}”"),
+    (r"say --over \S+?(?=\.(?: |$))", f"choose “{LABELS['over']}”"),
+    (r"as with --step (\w+)(?: or --step \w+)?", rf"with “{LABELS['step']}” (\1)"),
+    (r"--over(?: date)?", f"“{LABELS['over']}”"),
     (r"(?:with )?--select '([^']*?)=[^']*'", r"under “\1”"),
 ]
 _ELSEWHERE = [

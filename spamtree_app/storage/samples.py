@@ -72,6 +72,15 @@ SAMPLES: tuple[Sample, ...] = (
         },
     ),
     Sample(
+        "Colorado month by month",
+        "1995 to 1997: temperature at NOAA stations that come and go, and PRISM elevation.",
+        ("colorado_monthly/stations.csv::tmax_c,tmin_c::units=°C::over=date",),
+        ("colorado_spring/elevation.tif",),
+        credit="NOAA cooperative network, PRISM Climate Group",
+        titles={"tmax_c": "Mean daily maximum (°C)", "tmin_c": "Mean daily minimum (°C)"},
+        model={"station_columns": {"elevation": "station_elevation"}},
+    ),
+    Sample(
         "A shower over Gothenburg",
         "15 minutes of 25 July 2015: rain at gauges and along microwave links, and by radar.",
         ("gothenburg_rain/links.csv::units=mm", "gothenburg_rain/gauges.csv::gauge::units=mm"),

@@ -20,22 +20,26 @@ def as_raster(layer: Layer) -> Layer | None:
     if layer.outlines is not None:
         return None
     located = np.isfinite(places.x + places.y)
-    count = int(located.sum())
+    steps = 1 if layer.times is None else len(layer.steps)
+    step = np.zeros(len(places), int) if layer.times is None else layer.steps.index(layer.times)
+    located &= step >= 0
+    step, count = step[located], int(located.sum())
     across, down = (_cells(axis[located], count) for axis in (places.x, -places.y))
     if across is None or down is None:
         return None
     (column, left, width), (row, top, height) = across, down
     shape = int(row.max()) + 1, int(column.max()) + 1
-    cells = np.sort(row * shape[1] + column)
+    cells = np.sort((step * shape[0] + row) * shape[1] + column)
     gaps = np.diff(cells)
     # Stations with rounded coordinates lie on a lattice too, but seldom side by side.
-    if shape[0] * shape[1] > _SPARSEST * count or not gaps.all() or (gaps == 1).mean() < 0.5:
+    is_sparse = steps * shape[0] * shape[1] > _SPARSEST * count
+    if is_sparse or not gaps.all() or (gaps == 1).mean() < 0.5:
         return None
 
     def gridded(values: Floats, gap: float) -> Floats:
-        raster = np.full(shape, gap)
-        raster[row, column] = values[located]
-        return raster
+        raster = np.full((steps, *shape), gap)
+        raster[step, row, column] = values[located]
+        return raster if layer.is_dated else raster[0]
 
     note = "the rows of {!r} form a grid of {:,} by {:,} cells, and were read as a raster."
     return replace(
@@ -44,6 +48,7 @@ def as_raster(layer: Layer) -> Layer | None:
         geometry=Grid((width, 0.0, left, 0.0, -height, -top), shape, places.crs),
         notes=(*layer.notes, note.format(layer.name, *shape)),
         lines=None,
+        times=layer.steps.times if layer.is_dated else None,
         censoring=None if layer.censoring is None else gridded(layer.censoring, 0.0),
     )
 

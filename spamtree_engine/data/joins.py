@@ -111,7 +111,7 @@ def _once(layers: Sequence[Layer]) -> list[Layer]:
 
 def _file(layer: Layer) -> object:
     """Return what tells a layer's file, or an object's places, from any other."""
-    return layer.source.path if layer.source else (layer.values.shape, layer.crs)
+    return layer.source.path if layer.source else (layer.shape, layer.crs)
 
 
 def _origin(layer: Layer) -> str:
@@ -148,10 +148,23 @@ def _doubts(layers: Sequence[Layer], as_covariates: bool) -> list[str]:
     return doubts
 
 
+def _at_a_common_step(first: Layer, second: Layer) -> tuple[Layer, Layer]:
+    """Return two layers without dates: at the middle step of those they share, or as means."""
+    if not (first.is_dated and second.is_dated):
+        return first.over_all_steps(), second.over_all_steps()
+    if not (shared := sorted({*first.steps.labels} & {*second.steps.labels})):
+        nothing = replace(first.at(0), values=np.full_like(first.at(0).values, np.nan))
+        return nothing, nothing
+    label = shared[len(shared) // 2]
+    return first.at(first.steps.labels.index(label)), second.at(second.steps.labels.index(label))
+
+
 def _where_they_meet(first: Layer, second: Layer) -> tuple[Floats, Floats]:
     """Return the values of both layers at the places that they share."""
     from scipy.spatial import KDTree
 
+    if first.is_dated or second.is_dated:
+        return _where_they_meet(*_at_a_common_step(first, second))
     if (first.crs is None) != (second.crs is None) or not (first.count and second.count):
         return np.empty(0), np.empty(0)
     probe, other = sorted(

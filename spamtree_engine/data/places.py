@@ -1,6 +1,6 @@
 """Places are points in some coordinate system."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -22,6 +22,7 @@ class Places:
     texts: the same for its columns of text, which may name classes.
     interior: (n, m, 2), for places that are areas, x and y of points that are spread evenly over
         each. See `data.interior`.
+    times: (n,), when, if that matters. See `data.steps`.
     """
 
     x: Floats
@@ -31,6 +32,7 @@ class Places:
     columns: dict[str, Floats] = field(default_factory=dict)
     texts: dict[str, np.ndarray] = field(default_factory=dict)
     interior: Floats | None = None
+    times: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.x)
@@ -38,8 +40,16 @@ class Places:
     def take(self, index: slice | Ints | Bools) -> "Places":
         columns = {name: column[index] for name, column in self.columns.items()}
         texts = {name: column[index] for name, column in self.texts.items()}
-        interior = None if self.interior is None else self.interior[index]
-        return Places(self.x[index], self.y[index], self.crs, self.labels, columns, texts, interior)
+        rest = (None if own is None else own[index] for own in (self.interior, self.times))
+        return Places(self.x[index], self.y[index], self.crs, self.labels, columns, texts, *rest)
+
+    def at_time(self, time: np.generic) -> "Places":
+        return replace(self, times=np.full(len(self), time))
+
+    def at_each(self, times: np.ndarray) -> "Places":
+        """Return the first place at each of some times, then the second, and so on."""
+        repeated = self.take(np.arange(len(self)).repeat(len(times)))
+        return replace(repeated, times=np.tile(times, len(self)))
 
     def to(self, crs: CRS | None) -> tuple[Floats, Floats]:
         """Return x and y in another system, with NaN where it has no such place."""

@@ -28,6 +28,14 @@ class Source(Settings):
         doc="For each extra axis, such as time: a label, a position written '#0', or a span to "
         "combine, written 'FIRST..LAST'.",
     )
+    over = param.String(
+        **_UNSET, doc="The axis, such as date, whose steps are all kept and modelled together."
+    )
+    step = param.String(
+        **_UNSET,
+        doc="With `over`, longer steps to combine the values in: hour, day, month, year, or days "
+        "from each New Year, as in 8d.",
+    )
     combine: "param.Selector[str]" = param.Selector(
         **_UNSET,
         objects=["mean", "sum", "min", "max"],
@@ -93,6 +101,7 @@ class Source(Settings):
         *,
         select: Mapping[str, str] | None = None,
         crs: str | None = None,
+        **shared: Any,
     ) -> Self:
         """Read `PATH[::NAME,NAME…][::SETTING=VALUE]…`. Its own settings outrank the arguments."""
         path, parts = _split(os.fspath(text))
@@ -112,7 +121,7 @@ class Source(Settings):
         if len(names) > 1 and (unknown := [name for name in names if "=" in name]):
             raise InputError(f"{Path(path).name}: {cls.unknown_setting(unknown[-1])}")
         layers, steps = _items(",".join(names)), {**(select or {}), **steps}
-        return cls(path=path, layers=layers, select=steps, **{"crs": crs} | settings)
+        return cls(path=path, layers=layers, select=steps, **{"crs": crs} | shared | settings)
 
     @classmethod
     def optional(cls) -> list[str]:
@@ -163,6 +172,14 @@ class Source(Settings):
             raise InputError(
                 "The settings 'scale' and 'offset' must be finite, and 'scale' cannot be 0. Give "
                 "numbers such as 0.1 and -273.15."
+            )
+
+    @param.depends("step", watch=True)
+    def _check_step(self) -> None:
+        if self.step and not re.fullmatch(r"hour|day|month|year|[1-9]\d{0,2}d", self.step):
+            raise InputError(
+                f"The setting 'step' cannot be {self.step!r}. Give hour, day, month, year, or a "
+                "number of days such as 8d."
             )
 
     def replace(self, /, **changes: Any) -> Self:

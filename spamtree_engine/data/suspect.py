@@ -1,7 +1,7 @@
 """A suspect is an observation that may be wrong, with the way to find it in its file."""
 
 from pathlib import Path
-from typing import Literal, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 import numpy as np
 
@@ -14,6 +14,7 @@ class Suspect(TypedDict):
 
     file, line, row, column, x, y, value: as `entries` gives them, and None where it has none.
     predicted: the value that the other observations suggest, if that is why it is suspect.
+    time: the label of its step, if it is dated.
     """
 
     variable: str
@@ -26,13 +27,14 @@ class Suspect(TypedDict):
     y: float
     value: float
     predicted: float | None
+    time: NotRequired[str]
 
 
 def entries(layer: Layer, positions: Ints) -> dict[str, np.ndarray]:
     """Describe the values at some positions in a flattened layer, as the columns of a table.
 
     They are the file's name, a table's line, a raster's row and column from 0, x and y in the
-    layer's own coordinates, and the value. A column that does not apply is left out.
+    layer's own coordinates, the time and the value. A column that does not apply is left out.
     """
     columns = {}
     if layer.source:
@@ -40,15 +42,17 @@ def entries(layer: Layer, positions: Ints) -> dict[str, np.ndarray]:
     if layer.lines is not None:
         columns["line"] = layer.lines[positions]
     if layer.kind == "raster":
-        columns["row"], columns["column"] = np.divmod(positions, layer.values.shape[1])
+        columns["row"], columns["column"] = np.unravel_index(positions, layer.values.shape)[-2:]
     places = layer.places(positions)
+    if places.times is not None:
+        columns["time"] = np.array(layer.steps.labels, object)[layer.steps.index(places.times)]
     return columns | {"x": places.x, "y": places.y, "value": layer.values.flat[positions]}
 
 
 def suspect_at(layer: Layer, position: int, predicted: float | None = None) -> Suspect:
     """Return the suspect at a position. Without a prediction, it is its place that is in doubt."""
     found = {key: own.item() for key, own in entries(layer, np.array([position])).items()}
-    return Suspect(
+    suspect = Suspect(
         variable=layer.name,
         reason="place" if predicted is None else "value",
         file=found.get("file"),
@@ -60,14 +64,16 @@ def suspect_at(layer: Layer, position: int, predicted: float | None = None) -> S
         value=float(found["value"]),
         predicted=predicted,
     )
+    return {**suspect, "time": found["time"]} if "time" in found else suspect
 
 
 def where(suspect: Suspect) -> str:
     """Say where an observation is, as in 'on line 7 of gauges.csv'."""
     place, file = f"{suspect['x']:.8g}, {suspect['y']:.8g}", suspect["file"]
+    when = f", on {suspect['time']}" if "time" in suspect else ""
     of_file = f" of {file}" if file else ""
     if suspect["line"] is not None:
-        return f"on line {suspect['line']}{of_file}"
+        return f"on line {suspect['line']}{of_file}{when}"
     if suspect["row"] is not None:
-        return f"in row {suspect['row']}, column {suspect['column']}{of_file} (at {place})"
-    return f"at {place}{f' in {file}' if file else ''}"
+        return f"in row {suspect['row']}, column {suspect['column']}{of_file} (at {place}){when}"
+    return f"at {place}{f' in {file}' if file else ''}{when}"

@@ -12,7 +12,7 @@ from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.model.dataset import Dataset
 
 _DRAWS = 512
-_REPORTED = re.compile(r"(\w+_range|\w+_correlation|latent_distance)(\[|$)")
+_REPORTED = re.compile(r"(\w+_range|\w+_correlation|\w+_share|latent_distance)(\[|$)")
 _STRETCH = re.compile(r"(\w+)_stretch_east(\[.*|$)", re.DOTALL)
 
 NamedDraws = tuple[str, Floats, str]  # name, draws, units

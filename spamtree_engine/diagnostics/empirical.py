@@ -13,6 +13,7 @@ from spamtree_engine.errors import InputError
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.propagation import with_sites
 from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.spacetime.parameters import scaled_residuals
 
 _PAIRS = 4_000_000  # of observations, shared among the pairs of variables
 _FEWEST_PAIRS = 20  # in a bin
@@ -37,7 +38,12 @@ def empirical_covariance(
         raise InputError(f"The reach cannot be {reach!r}. Give a distance above zero.")
     edges = _SAME_PLACE + reach / diameter * np.linspace(0, 1, _BINS + 1) ** 1.5
     shown = with_sites(dataset, posterior).shows_covariance
-    residuals, rng = posterior.residuals(dataset), np.random.default_rng(0)
+    coords, rng = dataset.coords, np.random.default_rng(0)
+    if dataset.step is None:
+        residuals = posterior.residuals(dataset)
+    else:  # steps are put out of each other's reach
+        residuals = scaled_residuals(dataset, posterior)
+        coords = np.c_[coords, 2 * edges[-1] * dataset.step]
     members = [
         rng.choice(own, min(len(own), _MOST_POINTS), replace=False)
         for own in (np.flatnonzero(shown & (dataset.variable == i)) for i in range(count))
@@ -45,7 +51,7 @@ def empirical_covariance(
     budget = max(2 * _PAIRS // (count * (count + 1)), 200_000)
     found = np.empty((3, count, count, len(edges)))
     for i, j in combinations_with_replacement(range(count), 2):
-        first, second, apart = _pairs(dataset.coords, members[i], members[j], edges[-1], budget)
+        first, second, apart = _pairs(coords, members[i], members[j], edges[-1], budget)
         a, b, which = residuals[first], residuals[second], np.searchsorted(edges, apart)
         pairs = np.bincount(which, minlength=len(edges))
         distance, product, square_a, square_b = (

@@ -8,33 +8,38 @@ from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.suspect import Suspect
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.propagation import with_sites
+from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.parallel import Site
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.tree import Tree
 
 
 class FinishedFit(NamedTuple):
-    """A finished fit has its draws, its outcomes' layers, and a solver that works where it did.
+    """A finished fit has its data set with the fit's sites, its draws and its outcomes' layers.
 
-    The solver has the tree, and the data set with the fit's sites.
+    solver: has the tree, and works where the fit did. A fit over time has none.
     """
 
-    solver: Solver
+    dataset: Dataset
     posterior: Posterior
     outcomes: Sequence[Layer]
+    solver: Solver | None = None
 
     @classmethod
     def of(
         cls,
-        tree: Tree,
+        fitted: Tree | Dataset,
         posterior: Posterior,
         outcomes: Sequence[Layer],
         site: Site,
         threads: int | None,
     ) -> Self:
-        if (dataset := with_sites(tree.dataset, posterior, threads)) is not tree.dataset:
-            tree = replace(tree, dataset=dataset)
-        return cls(site.solver(tree, threads), posterior, outcomes)
+        """Gather the fit of a tree, or of a dated data set."""
+        if isinstance(fitted, Dataset):
+            return cls(with_sites(fitted, posterior), posterior, outcomes)
+        if (dataset := with_sites(fitted.dataset, posterior, threads)) is not fitted.dataset:
+            fitted = replace(fitted, dataset=dataset)
+        return cls(dataset, posterior, outcomes, site.solver(fitted, threads))
 
 
 class Finding(NamedTuple):

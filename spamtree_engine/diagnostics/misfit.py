@@ -42,7 +42,9 @@ class Miss(NamedTuple):
 
 def missed_curves(fit: FinishedFit) -> Iterator[Finding]:
     """Warn of the curves that miss the data by more than chance explains."""
-    dataset, cited = fit.solver.dataset, []
+    dataset, cited = fit.dataset, []
+    if dataset.spec.steps:  # the covariance is that of a usual step, and no one step need fit it
+        return
     with serial_blas():
         found = misses(dataset, fit.posterior.central_table(dataset))
     for miss in found:

@@ -20,6 +20,7 @@ from spamtree_engine.solver.solver import Solver
 _LEVEL = 0.001  # the nominal chance that any sound observation of a variable is an outlier
 _FEWEST = 8  # residuals, to judge one by the others
 _GAP = 1.5  # the ratio between the sizes of two residuals in a row that parts errors from a tail
+_ENOUGH_IN_A_STEP = 20  # residuals, to tell their usual size
 _MOST_PASSES = 3
 _IGNORED = 1e8  # a variance, on the model's scale, at which a row has no say
 _MAD_EFFICIENCY = 0.37  # of the median absolute deviation, for Gaussian values
@@ -59,7 +60,7 @@ def leave_one_out(solver: Solver, table: Table) -> LeaveOneOut:
         if not dataset.is_gaussian.all():
             widths = sites.variance + sites.nugget_weight * table.noise[dataset.variable]
             cavities = sites.value - residual, (variance - widths).clip(0)
-            inexact = _quantile_residuals(dataset, table, *cavities)
+            inexact = _quantile_residuals(dataset, *cavities, table.noise[dataset.variable])
             standardised = np.where(dataset.is_gaussian, standardised, inexact)
         found = np.zeros_like(aside)
         for own in judged:
@@ -70,15 +71,40 @@ def leave_one_out(solver: Solver, table: Table) -> LeaveOneOut:
     return LeaveOneOut(sites.value - residual, standardised, found)
 
 
-def _quantile_residuals(dataset: Dataset, table: Table, mean: Floats, variance: Floats) -> Floats:
-    """Return each row's quantile residual, given the field's mean and variance there."""
+def over_time(dataset: Dataset, cavities: Floats) -> LeaveOneOut:
+    """Do the same from the cavities that a fit over time has kept.
+
+    A gross error inflates its step's scale and spoils its neighbours. So residuals are judged by
+    the median size in their step, and only a step's worst can be an outlier.
+    """
+    (mean, variance, noise), sites = cavities, dataset.sites
+    total = variance + sites.variance + sites.nugget_weight * noise
+    standardised, found = (sites.value - mean) / np.sqrt(total), np.zeros(len(mean), dtype=bool)
+    if not dataset.is_gaussian.all():
+        inexact = _quantile_residuals(dataset, mean, variance, noise)
+        standardised = np.where(dataset.is_gaussian, standardised, inexact)
+    for i in range(len(dataset.outcomes)):
+        judged, scores = (
+            _judged(dataset.y, (dataset.variable == i) & dataset.is_on_scale),
+            standardised.copy(),
+        )
+        for rows in (rows[judged[rows]] for rows in dataset.rows_by_step if judged[rows].any()):
+            found[rows[np.abs(scores[rows]).argmax()]] = True
+            if len(rows) >= _ENOUGH_IN_A_STEP:
+                scores[rows] /= max(np.median(np.abs(scores[rows])) / special.ndtri(0.75), 1e-9)
+        found[judged] &= stand_out(scores[judged])
+    return LeaveOneOut(mean, standardised, found)
+
+
+def _quantile_residuals(dataset: Dataset, mean: Floats, variance: Floats, noise: Floats) -> Floats:
+    """Return each row's quantile residual, given the field's moments and the noise there."""
     assert dataset.measurements is not None
     found, rng = np.empty(len(mean)), np.random.default_rng(0)
     for quantity in (x for x in quantities(dataset.spec).values() if x.column is None):
         own = np.flatnonzero(dataset.variable == quantity.outcome)
-        data, noise = dataset.measurements.take(own), table.noise[quantity.outcome]
+        data = dataset.measurements.take(own)
         predictive = Predictive.of(
-            quantity, dataset.rows.take(own), mean[own], variance[own], noise
+            quantity, dataset.rows.take(own), mean[own], variance[own], noise[own]
         )
         found[own] = predictive._replace(exposure=data.exposure).quantile_residuals(data, rng)
     return found

@@ -11,12 +11,13 @@ from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.suspect import Suspect, entries, suspect_at, where
 from spamtree_engine.diagnostics.findings import Finding, FinishedFit
 from spamtree_engine.diagnostics.misplaced import Stray, strays
-from spamtree_engine.diagnostics.outliers import LeaveOneOut, leave_one_out
+from spamtree_engine.diagnostics.outliers import LeaveOneOut, leave_one_out, over_time
 from spamtree_engine.io.wording import abridged, counted, number
 from spamtree_engine.model.advice import suggest
 from spamtree_engine.model.covariate import by_name
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.outcome import Outcome
+from spamtree_engine.spacetime.estimates import TimeEstimates
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +27,7 @@ _MOST_TYPED = 12  # lines in a command that a warning spells out
 
 def outlying_values(fit: FinishedFit) -> Iterator[Finding]:
     """Warn of each variable's outliers, the worst first."""
-    dataset, found = fit.solver.dataset, _leave_one_out(fit)
+    dataset, found = fit.dataset, _leave_one_out(fit)
     is_harmful = found.is_outlier & dataset.is_gaussian  # Student's t takes care of its own
     if not is_harmful.any():
         return
@@ -44,11 +45,12 @@ def outlying_values(fit: FinishedFit) -> Iterator[Finding]:
 
 def misplaced_stations(fit: FinishedFit) -> Iterator[Finding]:
     """Warn of stations that lie far from the others of their layer."""
-    suspects, stations = [], {}
+    suspects, stations = [], dict[object, str]()
     for layer in fit.outcomes:
         for position, stray in _strays(layer).items():
             suspects.append(suspect := suspect_at(layer, position))
-            stations[where(suspect)] = _on_place(suspect, stray, layer)
+            key = (suspect["x"], suspect["y"]) if layer.is_dated else where(suspect)
+            stations.setdefault(key, _on_place(suspect, stray, layer))
     if suspects:
         one = len(stations) == 1
         text = (
@@ -63,7 +65,7 @@ def residual_table(fit: FinishedFit) -> "pd.DataFrame":
     """Return a row for each observation that was fitted, layer by layer and in its order."""
     import pandas as pd
 
-    dataset, found, parts = fit.solver.dataset, _leave_one_out(fit), []
+    dataset, found, parts = fit.dataset, _leave_one_out(fit), []
     for index, layer, rows, positions in dataset.origins(fit.outcomes):
         columns = {
             "predicted": _in_units(dataset, index, found, rows),
@@ -72,12 +74,23 @@ def residual_table(fit: FinishedFit) -> "pd.DataFrame":
         }
         parts.append(pd.DataFrame({"variable": layer.name} | entries(layer, positions) | columns))
     whole = dict.fromkeys(["line", "row", "column"], "Int64")
-    order = ["variable", "file", *whole, "x", "y", "value", *columns]
+    order = [
+        "variable",
+        "file",
+        *whole,
+        "x",
+        "y",
+        *["time"] * bool(dataset.spec.steps),
+        "value",
+        *columns,
+    ]
     return pd.concat(parts, ignore_index=True).reindex(columns=order).astype(whole)
 
 
 def _leave_one_out(fit: FinishedFit) -> LeaveOneOut:
-    return leave_one_out(fit.solver, fit.posterior.central_table(fit.solver.dataset))
+    if fit.solver is None:
+        return over_time(fit.dataset, TimeEstimates.from_arrays(fit.posterior.over_time).cavities)
+    return leave_one_out(fit.solver, fit.posterior.central_table(fit.dataset))
 
 
 def _in_units(dataset: Dataset, index: int, found: LeaveOneOut, rows: Ints) -> Floats:
@@ -90,7 +103,12 @@ def _strays(layer: Layer) -> dict[int, Stray]:
     if layer.kind == "raster":
         return {}
     valid: Ints = np.flatnonzero(np.isfinite(layer.values))
-    return {int(valid[stray.position]): stray for stray in strays(layer.places(valid))}
+    places = layer.places(valid)
+    if not layer.is_dated:
+        return {int(valid[stray.position]): stray for stray in strays(places)}
+    _, first, site = np.unique(places.x + 1j * places.y, return_index=True, return_inverse=True)
+    found = strays(places.take(first))
+    return {int(position): x for x in found for position in valid[site == x.position]}
 
 
 def _on_values(outcome: Outcome, suspects: Sequence[Suspect], layers: Sequence[Layer]) -> str:

@@ -6,21 +6,26 @@ each count is predicted from all the others, under ceilings above which the link
 The ceiling with the least Poisson deviance is taken, if it is clearly better than the spec's.
 """
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
-from spamtree_engine.inference.propagation import cavities
-from spamtree_engine.model.covariance.table import Table
-from spamtree_engine.model.likelihood import Sites
+from spamtree_engine.arrays import Floats
+from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.transforms import TRANSFORMS
-from spamtree_engine.solver.solver import Solver
 
 _TRIED, _SAMPLE = 24, 20_000
 _CLEARLY = 3.0  # standard errors of the mean gain
 
 
-def lowered_ceilings(solver: Solver, sites: Sites, table: Table) -> dict[str, float]:
-    """Return the ceilings that are lowered, as rates, by the name of the outcome."""
-    dataset, found, log = solver.dataset, {}, TRANSFORMS["log"]
+def lowered_ceilings(
+    dataset: Dataset, cavities: Callable[[], Sequence[Floats]]
+) -> dict[str, float]:
+    """Return the ceilings that are lowered, as rates, by the name of the outcome.
+
+    cavities: gives the mean and the variance of the field at each row, given the others.
+    """
+    found, log = {}, TRANSFORMS["log"]
     counts = [
         (i, outcome)
         for i, outcome in enumerate(dataset.outcomes)
@@ -29,7 +34,7 @@ def lowered_ceilings(solver: Solver, sites: Sites, table: Table) -> dict[str, fl
     if not counts:
         return {}
     assert dataset.measurements is not None
-    mean, variance = cavities(solver.with_sites(sites).leave_one_out(table), sites)
+    mean, variance = cavities()
     for i, outcome in counts:
         rows = np.flatnonzero(dataset.variable == i)[:: 1 + dataset.counts[i] // _SAMPLE]
         y, censoring, _, exposure, _ = dataset.measurements.take(rows)

@@ -13,7 +13,10 @@ from spamtree_engine.inference.plan import (
     GRADIENT_COST,
     LATENT_STEPS_PER_DRAW,
     LIKELIHOODS_PER_DRAW,
+    MOST_STEPS,
+    PLACES_OF_A_STEP,
     PROPAGATION_COST,
+    ROWS_OVER_TIME,
     THIN,
     VERY_LARGE,
     WARM_UP_ROUNDS,
@@ -25,6 +28,7 @@ from spamtree_engine.inference.plan import (
     later_gradients,
     round_gradients,
     sparse,
+    sweeps,
     thin_design,
     weighing,
 )
@@ -58,6 +62,8 @@ class Cost(NamedTuple):
 def estimate(dataset: Dataset, design: TreeDesign, inference: Inference) -> Cost:
     """Estimate for this machine, with the kernels compiled and typical counts of steps."""
     check_method(dataset, inference)
+    if dataset.spec.steps:
+        return _over_time(dataset, design, inference)
     design = design.resolve(dataset.names, dataset.counts.tolist())
     count, size = len(dataset.y), len(family_of(dataset).parameters)
     threads = min(inference.threads or available_threads(), available_threads())
@@ -100,6 +106,41 @@ def estimate(dataset: Dataset, design: TreeDesign, inference: Inference) -> Cost
     passes = 6 if dataset.counts.min() <= THIN else 3  # on each of eight trees
     map_seconds = _START + 8 * (passes * one_pass + _PER_OBSERVATION * count)
     return Cost(seconds, map_seconds, _LIBRARIES_GB + 8e-9 * numbers)
+
+
+class WorkOverTime(NamedTuple):
+    """These count operations: in a sweep of all the data, of the thinned, in a search, and in all.
+
+    calls: to the solver, each of which costs time in Python.
+    """
+
+    whole: float
+    thin: float
+    search: float
+    total: float
+    calls: float
+
+    @classmethod
+    def of(cls, dataset: Dataset, design: TreeDesign) -> "WorkOverTime":
+        one, passes = dataset.snapshot, 1 if dataset.is_gaussian.all() else PROPAGATION_COST
+        design = design.resolve(one.names, one.counts.tolist())
+        each = _shape(one, design, len(one.y))[0] / len(one.y) * GRADIENT_COST * passes
+        thin = float(dataset.counts @ np.minimum(PLACES_OF_A_STEP / one.counts, 1))
+        sampled = np.minimum(dataset.counts, np.minimum(ROWS_OVER_TIME, MOST_STEPS * one.counts))
+        gradients = first_gradients(len(family_of(dataset).parameters)) / 2
+        whole, search = each * len(dataset.y), each * float(sampled.sum()) * gradients
+        total = 2 * (whole + (2 * sweeps(dataset) - 1) * each * thin + search)
+        calls = 4 * sweeps(dataset) * len(dataset.steps) * (2 + passes)
+        calls += 2 * gradients * passes * min(len(dataset.steps), MOST_STEPS)
+        return cls(whole, each * thin, search, total, calls)
+
+
+def _over_time(dataset: Dataset, design: TreeDesign, inference: Inference) -> Cost:
+    one, work = estimate(dataset.snapshot, design, inference), WorkOverTime.of(dataset, design)
+    seconds = _START + _PER_OBSERVATION * len(dataset.y) + _CALL * work.calls / 2
+    seconds += work.total / (_SHARE_OF_DGEMM * dgemm_rate())
+    maps = _START + len(dataset.steps) * (one.map_seconds - _START) / 3
+    return Cost(seconds, maps, one.gigabytes + 8e-9 * 100 * len(dataset.y))
 
 
 def check_memory(cost: Cost) -> None:

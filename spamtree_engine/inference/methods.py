@@ -11,6 +11,7 @@ from spamtree_engine.inference.mcmc.collapsed import collapsed
 from spamtree_engine.inference.mcmc.gibbs import gibbs
 from spamtree_engine.inference.monitor import Monitor
 from spamtree_engine.inference.posterior import Posterior
+from spamtree_engine.inference.propagation import cavities
 from spamtree_engine.inference.quick import quick
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.inference.subsample import sparse_apart
@@ -36,5 +37,8 @@ def infer(
             return posterior
         table = posterior.central_table(tree.dataset)
         sites = term.sites(table, whole.monitor)
-        ceilings = lowered_ceilings(term.solver, sites, table)
+        solver = term.solver.with_sites(sites)
+        ceilings = lowered_ceilings(
+            solver.dataset, lambda: cavities(solver.leave_one_out(table), sites)
+        )
         return replace(posterior, sites=np.array(sites), ceilings=ceilings)

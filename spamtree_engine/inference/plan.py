@@ -15,6 +15,9 @@ LATENT_STEPS_PER_DRAW = 8  # the same where it samples the field too
 WARM_UP_ROUNDS = 3  # in which it fits its surrogate
 # The likelihoods of `quick` after the mode: for importance weights, or else for the coefficients.
 WEIGHTED_DRAWS, ANCHORS = 160, 4
+# Of each variable, the covariance of a fit over time rests on so many rows, of so many steps.
+ROWS_OVER_TIME, ROWS_OF_A_STEP, MOST_STEPS = 16_000, 2000, 128
+PLACES_OF_A_STEP = 400  # in all but the last sweep of a stage
 _MOST_ANNEALED = 60  # parameters, as six variables have
 
 
@@ -47,11 +50,21 @@ def can_split(dataset: Dataset, design: TreeDesign, settings: Inference) -> bool
 
 def check_method(dataset: Dataset, settings: Inference) -> None:
     """Refuse a method that cannot fit these data."""
+    if dataset.spec.steps and settings.method != "quick":
+        raise InputError(
+            f"{settings.method} cannot fit over time, where the steps' likelihoods are added as if"
+            " they were independent and sampling would not be exact. Use the method quick."
+        )
     if settings.method == "gibbs" and dataset.measurements is not None:
         raise InputError(
             "gibbs fits only exact Gaussian values at points: no other likelihood, censoring, known"
             " error, exposure or area. Use the method collapsed."
         )
+
+
+def sweeps(dataset: Dataset) -> int:
+    """Return the sweeps over the steps before each search for their covariance, and after it."""
+    return 2 if dataset.is_gaussian.all() else 3
 
 
 def chains(dataset: Dataset, settings: Inference) -> int:

@@ -31,6 +31,7 @@ class Posterior:
     mode_found: false if the draws rest on a search for the mode that failed.
     sites: (3, rows), of the data that were fitted, if some are not Gaussian. See `propagation`.
     ceilings: of the counts whose own has been lowered, by name. See `ceilings`.
+    over_time: what a fit over time keeps of its steps. See `spacetime.estimates`.
     """
 
     names: list[str]
@@ -44,6 +45,7 @@ class Posterior:
     mode_found: bool = True
     sites: Floats | None = None
     ceilings: dict[str, float] = field(default_factory=dict)
+    over_time: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def from_model(cls, dataset: Dataset, values: Floats, coefficients: Floats) -> Self:

@@ -45,7 +45,7 @@ class Block(NamedTuple):
     rows: Ints
     likelihood: Likelihood
     data: Measurements
-    centre: float
+    centre: Floats | float
     scale: float
 
     def tilted(self, mean: Floats, variance: Floats, noise: Floats) -> Tilted:
@@ -64,7 +64,8 @@ def blocks_of(dataset: Dataset, rows: Ints) -> Iterator[Block]:
         own = rows[dataset.variable[rows] == i]
         for part in (own[start : start + _BLOCK] for start in range(0, len(own), _BLOCK)):
             data = dataset.measurements.take(part)
-            yield Block(i, part, outcome.likelihood, data, outcome.centre, outcome.scale)
+            known = 0.0 if dataset.offset is None else outcome.scale * dataset.offset[part]
+            yield Block(i, part, outcome.likelihood, data, outcome.centre + known, outcome.scale)
 
 
 class Evidence(NamedTuple):

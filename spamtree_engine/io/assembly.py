@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
 from spamtree_engine.arrays import Floats
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
@@ -19,10 +21,11 @@ def array_layer(
     source: Source,
     select: Mapping[str, str],
     notes: Iterable[str],
+    times: np.ndarray | None = None,
 ) -> Layer:
     """Return a layer, without the values that have no place."""
     notes = (*notes, *drop_unlocated(name, values, geometry), *seam_notes(geometry))
-    if (source.thin or 1) > 1 and values.ndim == 2:
+    if (source.thin or 1) > 1 and values.ndim > 1:
         notes = (*notes, f"thinned to one row and column in {source.thin}.")
     return Layer(
         name=name,
@@ -31,4 +34,5 @@ def array_layer(
         units="" if units.strip().lower() in ("none", "unitless", "1") else units.strip(),
         source=source.replace(layers=[name], select=dict(select)),
         notes=notes,
+        times=times,
     )

@@ -33,6 +33,12 @@ class Combination:
         self._join.at(self._values, places, values)
         np.add.at(self._counts, places, 1)
 
+    @property
+    def short(self) -> int:
+        """Return the number of places that have some steps, but fewer than others have."""
+        counts = self._counts
+        return int(np.count_nonzero((counts > 0) & (counts < counts.max(initial=0))))
+
     def result(self, name: str, steps: int = 0) -> tuple[Floats, list[str]]:
         """Return the values, and notes on how many steps each rests on.
 
@@ -55,7 +61,7 @@ class Combination:
         notes = [f"each value of {name!r} is the {word} of {counted(most, 'step')}."]
         if self._how == "sum" and most < steps:
             notes = [warning(f"no sum of {name!r} has more than {most:,} of the {steps:,} steps.")]
-        if short := int(np.count_nonzero((counts > 0) & (counts < most))):
+        if short := self.short:
             values[counts < most] = np.nan
             notes.append(
                 warning(

@@ -68,7 +68,7 @@ def cropped(layer: Layer, source: Source) -> Layer:
     """Return only what lies in the source's box, by the centre of each cell."""
     if source.crop is None:
         return layer
-    geometry, shape = layer.geometry, layer.values.shape
+    geometry, shape = layer.geometry, layer.shape
     box = _box(source.crop, geometry)
     inside = _inside(geometry, box).reshape(shape)
     if not inside.any():
@@ -81,8 +81,8 @@ def cropped(layer: Layer, source: Source) -> Layer:
         return replace(layer.take(inside), notes=notes)
     top, bottom, left, right = _extent(inside)
     kept = Cutout(range(top, bottom), [range(left, right)], geometry)
-    values = np.where(inside, layer.values, np.nan)[top:bottom, left:right].copy()
-    sides = None if layer.censoring is None else layer.censoring[top:bottom, left:right]
+    values = np.where(inside, layer.values, np.nan)[..., top:bottom, left:right].copy()
+    sides = None if layer.censoring is None else layer.censoring[..., top:bottom, left:right]
     return replace(layer, values=values, geometry=_part(kept, shape), notes=notes, censoring=sides)
 
 

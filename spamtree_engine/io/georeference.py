@@ -124,13 +124,14 @@ def drop_unlocated(name: str, values: Floats, geometry: Grid | Places) -> list[s
     if isinstance(geometry, Grid):
         if geometry.crs is None or _on_earth(lattice(geometry, 17)).all():
             return []
-        row, column = np.nonzero(np.isfinite(values))
+        cells = np.nonzero(np.isfinite(values))
+        row, column = cells[-2:]
         places = Places(*geometry.position(row.astype(float), column.astype(float)), geometry.crs)
         lost = np.zeros(values.shape, dtype=bool)
-        lost[row, column] = ~_on_earth(places)
+        lost[cells] = ~_on_earth(places)
     else:
         places = geometry
-        lost = ~_on_earth(places).reshape(values.shape) & np.isfinite(values)
+        lost = ~_on_earth(places).reshape(values.shape[-2:]) & np.isfinite(values)
     if not lost.any():
         return []
     if is_lonlat(places.crs) and lost.sum() > np.isfinite(values).sum() / 2:

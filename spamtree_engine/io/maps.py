@@ -9,13 +9,17 @@ from pyproj import CRS
 from spamtree_engine.arrays import Bools, Floats
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.places import Places
+from spamtree_engine.data.steps import Steps
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
 def gridded(
-    maps: Mapping[str, tuple[Floats, dict[str, str]]], grid: Grid, dtype: type = np.float32
+    maps: Mapping[str, tuple[Floats, dict[str, str]]],
+    grid: Grid,
+    dtype: type = np.float32,
+    steps: Steps | None = None,
 ) -> "xr.Dataset":
     """Return named values as maps, with the CRS and transform where rioxarray and CF look."""
     import rioxarray  # noqa: F401  (adds the .rio accessor)
@@ -26,8 +30,11 @@ def gridded(
     coords: dict[str, tuple] = {"x": ("x", x[0]), "y": ("y", y[:, 0])}
     if grid.is_rotated:
         coords = {"xc": (("y", "x"), x), "yc": (("y", "x"), y)}
+    dims: tuple[str, ...] = ("time", "y", "x") if steps else ("y", "x")
+    shape = (len(steps), *grid.shape) if steps else grid.shape
+    coords |= {"time": time_coordinate("time", steps.times, steps.unit)} if steps else {}
     variables: dict[str, tuple] = {
-        name: (("y", "x"), values.reshape(grid.shape).astype(dtype), attributes)
+        name: (dims, values.reshape(shape).astype(dtype, copy=False), attributes)
         for name, (values, attributes) in maps.items()
     }
     dataset = xr.Dataset(variables, coords).rio.set_spatial_dims("x", "y")
@@ -42,6 +49,14 @@ def gridded(
         if not grid.is_rotated:
             dataset = dataset.rio.write_coordinate_system()
     return dataset.rio.write_transform(Affine(*grid.transform))
+
+
+def time_coordinate(dim: str, times: np.ndarray, unit: str) -> tuple[str, np.ndarray, dict]:
+    """Return times as xarray takes them. The attribute `step` says how to write them as text."""
+    is_near = (
+        times.dtype.kind == "M" and not (abs(times.astype(float))[~np.isnan(times)] > 9e9).any()
+    )
+    return dim, times.astype("datetime64[ns]") if is_near else times, {"step": unit or "number"}
 
 
 def cell_centres(grid: Grid) -> Places:

@@ -11,6 +11,7 @@ from spamtree_engine.data.source import Source
 from spamtree_engine.io import quality
 from spamtree_engine.io.combining import Combination
 from spamtree_engine.io.content import array_axes, array_layers, table_of
+from spamtree_engine.io.dating import is_calendar
 from spamtree_engine.io.opening import Opened, opened
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.selection import find_steps, is_span
@@ -22,7 +23,8 @@ from spamtree_engine.io.wording import listed
 def masked_arrays(file: Opened) -> list[Layer]:
     """Return the layers of a file of arrays, under its source's mask."""
     for axis, labels in array_axes(file).items():
-        if is_span(file.source.select.get(axis, ""), labels):
+        is_kept = axis == file.source.over or (is_calendar(file.source.over) and is_calendar(axis))
+        if is_span(file.source.select.get(axis, ""), labels) and not is_kept:
             return _masked_mean(file, axis, labels)
     return masked_layers(array_layers(file), file)
 
@@ -50,6 +52,7 @@ def _quality_layer(file: Opened, condition: quality.Condition, thin: int | None)
         path=source.mask_file or source.path,
         layers=[condition.layer] if condition.layer else [],
         select=source.select,
+        over=source.over,
         crs=source.crs,
         coordinates=None if source.mask_file else source.coordinates,
         keep=[0] if condition.is_about_flags else None,

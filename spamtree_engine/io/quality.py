@@ -100,10 +100,19 @@ def lies_alike(first: Layer, second: Layer) -> bool:
 
 def quality_at(layer: Layer, quality: Layer) -> Floats:
     """Return, for each valid value of a layer, the quality of the cell that it lies in."""
+    if quality.is_dated and layer.kind == quality.kind == "raster":
+        if layer.times is None or not np.array_equal(layer.times, np.asarray(quality.times)):
+            raise UnsettledError(
+                f"{quality.name!r} cannot mask {layer.name!r}, since their steps differ. Choose "
+                "another layer for the mask.",
+                "mask",
+            )
+        steps = range(len(layer.times))
+        return np.concatenate([quality_at(layer.at(i), quality.at(i)) for i in steps])
     if lies_alike(layer, quality):
-        return quality.values[np.isfinite(layer.values)]
+        return np.broadcast_to(quality.values, layer.values.shape)[np.isfinite(layer.values)]
     grid, (places, _) = quality.geometry, layer.observations()
-    if not isinstance(grid, Grid) or (grid.crs is None) != (layer.crs is None):
+    if not isinstance(grid, Grid) or (grid.crs is None) != (layer.crs is None) or quality.is_dated:
         raise UnsettledError(
             f"{quality.name!r} cannot mask {layer.name!r}: it lies on neither the same cells nor "
             "a regular grid that can be placed beside them. Choose another layer for the mask.",

@@ -15,11 +15,13 @@ from spamtree_engine.errors import InputError
 from spamtree_engine.io import quality
 from spamtree_engine.io.content import array_layers, table_of
 from spamtree_engine.io.cropping import cropped
+from spamtree_engine.io.dating import on_steps
 from spamtree_engine.io.georeference import axis_labels
 from spamtree_engine.io.masking import masked_arrays, masked_layers
 from spamtree_engine.io.objects import Data, label, opened_object
 from spamtree_engine.io.opening import Opened, absolute, naming, opened
 from spamtree_engine.io.problems import NoValuesError, UnsettledError
+from spamtree_engine.io.scenes import read_scenes
 from spamtree_engine.io.tables.layers import table_layers, table_places
 from spamtree_engine.io.tiles import read_tiles, tile_files
 from spamtree_engine.io.wording import listed
@@ -35,7 +37,8 @@ def read_layers(source: Source) -> list[Layer]:
     if not (files := tile_files(source)):
         return _renamed(_read_file(source), source)
     with naming(Path(source.path).name):
-        return _renamed(read_tiles(source, files, _read_file), source)
+        layers = read_scenes(source, files, _read_file) or read_tiles(source, files, _read_file)
+        return _renamed(layers, source)
 
 
 def object_layers(data: Data, settings: Source) -> list[Layer]:
@@ -61,12 +64,17 @@ def object_places(data: Data, settings: Source) -> Places:
         return _valid_cells(_read(file, file.source), label(data))
 
 
-def check_axes(selected: Iterable[str], layers: Sequence[Layer]) -> None:
-    """Refuse a selection along an axis that none of the layers has."""
+def check_axes(selected: Iterable[str], layers: Sequence[Layer], over: str | None = None) -> None:
+    """Refuse to select along an axis, or to fit over one, that none of the layers has."""
     sources = [layer.source for layer in layers if layer.source]
+    files = ", ".join(dict.fromkeys(Path(source.path).name for source in sources))
+    if over and not any(layer.is_dated for layer in layers):
+        raise InputError(
+            f"{files or 'The data'}: there is no axis {over!r} to fit over. Name a column or a "
+            "dimension, or put each date in the name of its file."
+        )
     for axis in selected:
         if not any(axis in source.select for source in sources):
-            files = ", ".join(dict.fromkeys(Path(source.path).name for source in sources))
             raise InputError(
                 f"{files}: there is no axis {axis!r} to select along. Check its spelling, or "
                 "leave out that selection."
@@ -81,7 +89,7 @@ def _read_file(source: Source) -> list[Layer]:
 def _read(file: Opened, source: Source) -> list[Layer]:
     """Return a file's layers. `source` is as it was given, and may name the archive around it."""
     layers = [cropped(_supported(layer, source), source) for layer in _layers(file)]
-    layers = _without_empty(layers, source)
+    layers = [on_steps(layer, source) for layer in _without_empty(layers, source)]
     selects = [{**file.choices.select, **(x.source.select if x.source else {})} for x in layers]
     unused = [axis for axis in source.select if not any(axis in select for select in selects)]
     last = [f"has no axis {listed(unused)}, so that selection does not apply to it."] * bool(unused)
@@ -93,7 +101,7 @@ def _read(file: Opened, source: Source) -> list[Layer]:
     return [
         replace(
             layer,
-            source=source.replace(layers=[layer.name], select=select),
+            source=source.replace(layers=[layer.name], select=select, **_dating(layer)),
             units=source.units_of(layer.name) or layer.units,
             notes=tuple(
                 prefixed(f"{name}: ", note)
@@ -102,6 +110,11 @@ def _read(file: Opened, source: Source) -> list[Layer]:
         )
         for layer, select in zip(layers, selects, strict=True)
     ]
+
+
+def _dating(layer: Layer) -> dict[str, None]:
+    """Return the settings about time that did not apply to a layer."""
+    return {} if layer.is_dated else dict.fromkeys(["over", "step"])
 
 
 def _renamed(layers: list[Layer], source: Source) -> list[Layer]:
@@ -169,7 +182,9 @@ def _without_empty(layers: list[Layer], source: Source) -> list[Layer]:
 
 def _valid_cells(layers: list[Layer], name: str) -> Places:
     first = layers[0]
-    if not all(quality.lies_alike(first, layer) for layer in layers[1:]):
+    if not all(
+        quality.lies_alike(first, x) and x.values.shape == first.values.shape for x in layers
+    ):
         raise InputError(
             f"{name}: its layers lie on different grids. Name one, as in FILE::{first.name}."
         )

@@ -3,6 +3,7 @@
 import difflib
 import math
 import re
+import shlex
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -143,7 +144,7 @@ def describe_axis(axis: str, labels: Sequence[str]) -> str:
     return (
         f"Its steps are {span}. Choose one with --select '{axis}={labels[0]}', by position from "
         f"'{axis}=#0' to '{axis}=#{len(labels) - 1}', or a span to average with "
-        f"'{axis}=FIRST..LAST'."
+        f"'{axis}=FIRST..LAST'. To model them all together, say --over {shlex.quote(axis)}."
     )
 
 

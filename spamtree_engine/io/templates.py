@@ -5,19 +5,34 @@ import xarray as xr
 
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.gridding import as_raster
+from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
 from spamtree_engine.io.objects import Labelled, opened_object
 from spamtree_engine.io.opening import naming
+from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.reading import read_layers
 
 
 def file_grid(source: Source) -> Grid:
     """Return the grid of the source's first layer."""
-    layer = read_layers(source)[0]
+    try:
+        layer = read_layers(source)[0]
+    except UnsettledError as error:
+        if not error.axis or error.axis in source.select or error.setting != "select":
+            raise
+        layer = _any_step(source, error)
     with naming(source.path):
         return _regular((as_raster(layer) or layer).geometry)
+
+
+def _any_step(source: Source, refusal: UnsettledError) -> Layer:
+    """Read a file of several dates, which all have the one grid."""
+    try:
+        return read_layers(source.replace(over="time"))[0]
+    except InputError:
+        raise refusal from None
 
 
 def array_grid(template: Labelled) -> Grid:

@@ -1,14 +1,17 @@
 """Maps may arrive a tile at a time, so that they need not fit in memory."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import psutil
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.data.grid import Grid
-from spamtree_engine.io.maps import map_grid
+from spamtree_engine.data.steps import Steps
+from spamtree_engine.errors import InputError
+from spamtree_engine.io.maps import gridded, map_grid
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -40,6 +43,7 @@ class Tiled(NamedTuple):
     layers: each map's name and attributes.
     tiles: can be read once. Each has the values of every map, in that order.
     about: the attributes of the whole, which are known only after the last tile.
+    steps: in time, if there are any. Each window then has a tile for every step in turn.
     """
 
     grid: Grid
@@ -47,6 +51,31 @@ class Tiled(NamedTuple):
     dtype: np.dtype
     tiles: Iterable[tuple[Window, Iterable[np.ndarray]]]
     about: Callable[[], Mapping[str, Any]]
+    steps: Steps | None = None
+
+    def indexed(self) -> Iterator[tuple[tuple[int, ...], Window, Iterable[np.ndarray]]]:
+        """Yield each tile after the index of its step, which is empty if there are none."""
+        for number, (window, tile) in enumerate(self.tiles):
+            yield (number % len(self.steps),) if self.steps else (), window, tile
+
+    def gathered(self) -> "xr.Dataset":
+        """Return maps with steps as one data set in memory, by time, y and x."""
+        assert self.steps is not None
+        shape = len(self.layers), len(self.steps), *self.grid.shape
+        needed, there = math.prod(shape) * self.dtype.itemsize, psutil.virtual_memory().total
+        if needed > there / 2:
+            raise InputError(
+                f"The maps of all {len(self.steps):,} steps need {needed / 1e9:,.0f} GB of memory."
+                " Select one step or a span, or export them to a file."
+            )
+        values = np.empty(shape, self.dtype)
+        for step, window, tile in self.indexed():
+            values[:, step[0], window.rows, window.columns] = list(tile)
+        named = {
+            name: (own, dict(self.layers[name]))
+            for name, own in zip(self.layers, values, strict=True)
+        }
+        return gridded(named, self.grid, self.dtype.type, self.steps).assign_attrs(self.about())
 
     @classmethod
     def of(cls, maps: "xr.Dataset") -> "Tiled":

@@ -1,6 +1,7 @@
 """One variable may lie in several files, which a pattern names."""
 
 import fnmatch
+import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -12,6 +13,7 @@ from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
+from spamtree_engine.io.archives import is_zarr
 from spamtree_engine.io.georeference import is_lonlat
 from spamtree_engine.io.problems import NoValuesError
 from spamtree_engine.io.safety import confinement, limits
@@ -19,6 +21,7 @@ from spamtree_engine.io.selection import choose_layers
 from spamtree_engine.io.wording import counted, listed
 
 _WILDCARDS = re.compile(r"[*?]")
+_SIDECARS = (".aux.xml", ".ovr")
 _SPARSEST = 20  # a mosaic has at most so many cells for each one of its tiles
 
 
@@ -29,7 +32,9 @@ def is_pattern(path: str) -> bool:
 def tile_files(source: Source) -> list[Path]:
     """Return the files that the source's pattern matches; none if it names one file."""
     path = Path(source.path)
-    if not is_pattern(source.path):
+    if source.over and _is_plain_folder(path):
+        path /= "*.[tT][iI][fF]*"
+    elif not is_pattern(source.path):
         return []
     confinement.check_inside(path.parent)
     try:
@@ -39,22 +44,29 @@ def tile_files(source: Source) -> list[Path]:
     if path.name in names:
         return []
     found = [name for name in fnmatch.filter(names, path.name) if not name.startswith(".")]
+    found = [name for name in found if not name.lower().endswith(_SIDECARS)] or found
     if not found:
         raise InputError(f"{path}: no file matches. Check the folder and the pattern.")
     limits.check(len(found), limits.FILES, "files")
     return [path.parent / name for name in found]
 
 
+def pattern_name(source: Source) -> str:
+    """Return the name that layers take, if they would be named after their files."""
+    pattern = Path(source.path)
+    return _WILDCARDS.split(pattern.stem)[0].strip("_-. ") or pattern.parent.name or "tiles"
+
+
+def _is_plain_folder(path: Path) -> bool:
+    confinement.check_inside(path)
+    return os.path.isdir(path) and not (is_zarr(path) or (path / "hdr.adf").exists())  # noqa: PTH112
+
+
 def read_tiles(
     source: Source, files: Sequence[Path], read: Callable[[Source], list[Layer]]
 ) -> list[Layer]:
-    """Return each variable as one raster if its tiles share a grid, and otherwise as a layer a
-    tile.
-
-    Layers that are named after their files take the pattern's name.
-    """
-    pattern = Path(source.path)
-    shared = _WILDCARDS.split(pattern.stem)[0].strip("_-. ") or pattern.parent.name or "tiles"
+    """Return each variable as one raster if its tiles share a grid, or else as a layer a tile."""
+    pattern, shared = Path(source.path), pattern_name(source)
     wanted = [] if source.layers == [shared] else source.layers
     groups: dict[str, list[Layer]] = {}
     empty, cells = [], 0
@@ -103,7 +115,8 @@ def _joined(name: str, tiles: list[Layer], source: Source) -> list[Layer]:
         if (~np.isclose(part[both], tile.values[both])).sum() > tile.count / 2:
             raise InputError(
                 f"its files give different values of {name!r} for the same cells, so they look "
-                "like dates and not tiles. Narrow the pattern to one date."
+                "like dates and not tiles. Narrow the pattern to one date, or fit them all with "
+                "--over date."
             )
         shared += int(both.sum())
         np.copyto(part, tile.values, where=np.isnan(part))
@@ -126,6 +139,8 @@ def _corners(tiles: Sequence[Layer]) -> np.ndarray | None:
     """Return the row and column of each tile's first cell on the first's grid, if all fit it."""
     grids = [tile.geometry for tile in tiles if isinstance(tile.geometry, Grid)]
     if len(grids) < len(tiles) or any(grid.crs != grids[0].crs for grid in grids):
+        return None
+    if any(tile.is_dated for tile in tiles):
         return None
     first, corners = grids[0], []
     wests = np.array([grid.transform[2] for grid in grids])

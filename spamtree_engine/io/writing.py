@@ -2,13 +2,16 @@
 
 import os
 import tempfile
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from spamtree_engine.atomic import replacing
+from spamtree_engine.data.steps import labelled
 from spamtree_engine.errors import InputError
 from spamtree_engine.io.tiled import Tiled
 
@@ -62,8 +65,7 @@ def write_table(table: "pd.DataFrame | xr.Dataset", path: str | os.PathLike[str]
     from spamtree_engine.io.formats import delimited
 
     if not isinstance(table, pd.DataFrame):
-        names = [*table.coords, *table.data_vars]
-        table = pd.DataFrame({name: table[name].to_numpy() for name in names})
+        table = pd.DataFrame(_columns(table))
     with _replacing(check_destination(path, [".csv"])) as draft:
         delimited.write_table(table, draft)
 
@@ -80,6 +82,19 @@ def write_text(text: str, path: Path) -> None:
     """Write UTF-8 to a path that `check_destination` has passed."""
     with _replacing(path) as draft:
         draft.write_text(text, encoding="utf-8", errors="replace")
+
+
+def _columns(result: "xr.Dataset") -> dict[Hashable, np.ndarray]:
+    """Return a result's columns, with a row for each point or polygon and then for each time."""
+    columns, dims = {}, next(iter(result.data_vars.values())).sizes
+    for name, variable in ((x, result.variables[x]) for x in (*result.coords, *result.data_vars)):
+        if unit := variable.attrs.get("step"):
+            labels = np.array(labelled(variable.to_numpy(), unit.replace("number", "")))
+            variable = variable.to_base_variable().copy(
+                data=np.where(variable.isnull(), "", labels)
+            )
+        columns[name] = variable.to_base_variable().set_dims(dict(dims)).to_numpy().ravel()
+    return columns
 
 
 @contextmanager

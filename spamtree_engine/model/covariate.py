@@ -12,6 +12,7 @@ from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.grid import Grid, in_cells
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
+from spamtree_engine.data.steps import grouped
 from spamtree_engine.errors import InputError
 from spamtree_engine.model import transforms
 from spamtree_engine.model.transforms import IDENTITY, Transform
@@ -41,11 +42,13 @@ class Covariate:
     transform: Transform = IDENTITY
     column: str | None = None
     _indexes: dict[Layer, tuple[KDTree, Floats, float]] = field(default_factory=dict, init=False)
+    _steps: dict[tuple[Layer, int | None], Layer] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, layers: Sequence[Layer], domain: Domain, model: "Model") -> Self:
         """Make a covariate as a model takes it: transformed, or with one set of labels."""
         name, transform = layers[0].name, IDENTITY
+        layers = [x if x.varies_in_time else x.over_all_steps() for x in layers]
         if any(layer.labels for layer in layers):
             layers = _relabelled(layers)
         categorical = name in model.categorical or bool(layers[0].labels)
@@ -71,6 +74,10 @@ class Covariate:
     def has_raster(self) -> bool:
         """Tell whether it is known between points, from a raster or from polygons."""
         return any(layer.kind == "raster" or layer.support == "area" for layer in self.layers)
+
+    @property
+    def is_dated(self) -> bool:
+        return any(layer.is_dated for layer in self.layers)
 
     def label(self, code: float) -> str:
         """Return what a class is called."""
@@ -98,13 +105,7 @@ class Covariate:
             wanted = np.isnan(values) & np.isfinite(places.x) & np.isfinite(places.y)
             if not wanted.any():
                 break
-            rest = places.take(wanted)
-            if isinstance(layer.geometry, Grid):
-                values[wanted] = _on_grid(layer.values, layer.geometry, rest, self.categorical)
-            elif layer.outlines is not None:
-                values[wanted] = _in_polygons(layer, rest)
-            else:
-                values[wanted] = self._nearest(layer, rest)
+            values[wanted] = self._read(layer, places.take(wanted))
         return values
 
     def spread(self, centre: float) -> float:
@@ -113,6 +114,29 @@ class Covariate:
         values = np.concatenate([[], *(cells[:: 1 + cells.size // _SAMPLE] for cells in rasters)])
         known = values[np.isfinite(values)]
         return float(np.sqrt(np.mean((known - centre) ** 2))) if len(known) else 0.0
+
+    def _read(self, layer: Layer, places: Places) -> Floats:
+        """Read one layer. Places without times get the mean of a dated one."""
+        if layer.is_dated and places.times is None:
+            return self._read(self._step(layer, None), places)
+        if layer.is_dated and places.times is not None:
+            step, values = layer.steps.index(places.times, held=True), np.full(len(places), np.nan)
+            for number, own in enumerate(grouped(step, len(layer.steps))):
+                if len(own) and (one := self._step(layer, number)).count:
+                    values[own] = self._read(one, places.take(own))
+            return values
+        if isinstance(layer.geometry, Grid):
+            return _on_grid(layer.values, layer.geometry, places, self.categorical)
+        if layer.outlines is not None:
+            return _in_polygons(layer, places)
+        return self._nearest(layer, places)
+
+    def _step(self, layer: Layer, step: int | None) -> Layer:
+        if (layer, step) not in self._steps:
+            if step is None and self.categorical:  # classes have no mean
+                return self._step(layer, int(layer.counts_by_step().argmax()))
+            self._steps[layer, step] = layer.over_all_steps() if step is None else layer.at(step)
+        return self._steps[layer, step]
 
     def _nearest(self, layer: Layer, places: Places) -> Floats:
         if layer not in self._indexes:

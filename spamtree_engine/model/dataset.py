@@ -12,6 +12,7 @@ from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.interior import PARTS
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
+from spamtree_engine.data.steps import Steps, grouped, joined_times
 from spamtree_engine.model.covariate import Covariate, by_name, covariates_of
 from spamtree_engine.model.likelihood import Measurements, Sites
 from spamtree_engine.model.observed import NUGGET_IN_AN_AREA, Locations, Observed, are_plain, blocks
@@ -71,6 +72,8 @@ class Dataset:
     measurements: as each row's likelihood takes them. None if all are plain Gaussian values.
     approximation: the sites that stand in for those: first guesses, or else a fit's.
     notes: on what was assumed or left out, if the spec was resolved from these data.
+    step: (n,), of each row among the spec's steps, if it has any.
+    offset: (n,), a known part of the field, which has been taken out of y and the sites.
     """
 
     spec: Spec
@@ -79,6 +82,8 @@ class Dataset:
     y: Floats
     measurements: Measurements | None = None
     approximation: Sites | None = None
+    step: Ints | None = None
+    offset: Floats | None = None
     notes: Sequence[str] = ()
 
     @classmethod
@@ -100,7 +105,7 @@ class Dataset:
         """Do the same with layers that have been `prepared` for the model."""
         spec, observed, notes = resolve(outcomes, covariates, model, tree)
         given = covariates_of(covariates, spec.domain, spec.model)
-        return cls(spec, given, *_arrays(spec, observed), notes)
+        return cls(spec, given, *_arrays(spec, observed), notes=notes)
 
     @classmethod
     def of(cls, spec: Spec, outcomes: Sequence[Layer], covariates: Sequence[Layer]) -> Self:
@@ -126,7 +131,39 @@ class Dataset:
             y=self.y[index],
             measurements=self.measurements and self.measurements.take(index),
             approximation=self.approximation and self.approximation.take(index),
+            step=None if self.step is None else self.step[index],
+            offset=None if self.offset is None else self.offset[index],
         )
+
+    def undated(self, index: Ints) -> Self:
+        """Return some of the observations as if they were all of one time."""
+        return replace(self.take(index), spec=replace(self.spec, steps=None), step=None)
+
+    def at_step(self, step: int) -> Self:
+        return self.undated(self.rows_by_step[step])
+
+    @property
+    def steps(self) -> Steps:
+        """Return the steps of a dated data set."""
+        assert self.spec.steps is not None
+        return self.spec.steps
+
+    @cached_property
+    def rows_by_step(self) -> list[Ints]:
+        assert self.step is not None
+        return grouped(self.step, len(self.steps))
+
+    @property
+    def snapshot(self) -> Self:
+        """Return the data of one tree: each outcome at its busiest step, or all if undated."""
+        return self if self.step is None else self._busiest
+
+    @cached_property
+    def _busiest(self) -> Self:
+        assert self.step is not None
+        steps = (self.step[self.variable == i] for i in range(len(self.outcomes)))
+        busiest = np.array([np.bincount(own, minlength=1).argmax() for own in steps])
+        return self.undated(np.flatnonzero(self.step == busiest[self.variable]))
 
     def with_sites(self, sites: Sites) -> Self:
         return replace(self, approximation=sites)
@@ -263,8 +300,8 @@ def _observed(
 
 def _arrays(
     spec: Spec, observed: Sequence[Observed]
-) -> tuple[Rows, Floats, Measurements | None, Sites | None]:
-    """Return the fields of a data set from its rows to its sites."""
+) -> tuple[Rows, Floats, Measurements | None, Sites | None, Ints | None]:
+    """Return the fields of a data set from its rows to its steps."""
     is_plain = all(x.kind == "gaussian" for x in spec.outcomes)
     is_plain &= all(are_plain(own.layers) for own in observed)
     ys, measured, sites = [], [], []
@@ -276,9 +313,11 @@ def _arrays(
             measured.append(data)
             sites.append((ys[-1], variance / outcome.scale**2, weight))
     rows, y = _rows(spec, observed), np.concatenate(ys)
+    times = joined_times([own.at.times for own in observed])
+    step = None if spec.steps is None or times is None else spec.steps.index(times)
     if is_plain:
-        return rows, y, None, None
-    return rows, y, Measurements(*np.hstack(measured)), Sites(*np.hstack(sites))
+        return rows, y, None, None, step
+    return rows, y, Measurements(*np.hstack(measured)), Sites(*np.hstack(sites)), step
 
 
 def _rows(spec: Spec, observed: Sequence[Observed]) -> Rows:

@@ -58,6 +58,12 @@ def describe_model(spec: Spec) -> str:
         mean = f"follows {_joined(terms)}" if (terms := mean_terms(outcome)) else "is constant"
         means.setdefault(mean, []).append(outcome.name)
     sentences += [f"The mean of {_listed(own)} {mean}." for mean, own in means.items()]
+    if spec.steps:
+        shared = "borrows what persists at a place and what carries over from the steps around it"
+        sentences.append(
+            f"It covers {spec.steps.describe()}. Each step has its own coefficients and scale, and"
+            f" {shared if spec.model.across_dates else 'shares only the parameters'}."
+        )
     if spec.correlated:
         sentences.append("The own parts may be correlated too, with any signs.")
     if lenders := [o.name for o in spec.outcomes if o.lends]:
@@ -105,12 +111,14 @@ def describe_tree(spec: Spec) -> str:
     assert design.levels is not None
     assert design.knots is not None
     if design.levels == design.roots == 1 and not design.independent_leaves:
+        if spec.steps:
+            return "Tree: one leaf holds the observations of a step, so each is solved exactly."
         return "Tree: one leaf holds every observation, so nothing is approximated."
     facts = [counted(design.levels, "level"), f"{counted(design.knots, 'knot')} per node"]
     facts += [counted(design.roots, "root")] * (design.roots > 1)
     facts += [f"depth {design.depth}"] * ((design.depth or design.levels) < design.levels)
     facts += ["independent leaves"] * design.independent_leaves
-    text = f"Tree: {', '.join(facts)}."
+    text = f"Tree: {', '.join(facts)}{', at the busiest step' * bool(spec.steps)}."
     if chosen := [name for name in ("levels", "knots") if getattr(requested, name) is None]:
         text += f" The {' and '.join(chosen)} were chosen from the number of observations."
     if pulled := [name for name, pull in design.pull.items() if pull >= 2 or name in design.top]:

@@ -11,6 +11,7 @@ from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.interior import PARTS
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
+from spamtree_engine.data.steps import joined_times
 from spamtree_engine.model.covariate import Covariate
 from spamtree_engine.model.likelihood import Measurements
 from spamtree_engine.model.settings import Model
@@ -32,6 +33,7 @@ class Locations:
     values: of each covariate, (n,), NaN where it is unknown.
     covariates: the same covariates, to be read at other places.
     interiors: of those that are areas. A covariate's value there is its mean, or any class.
+    times: of the places, if they have any.
     """
 
     domain: Domain
@@ -39,6 +41,7 @@ class Locations:
     values: Mapping[str, Floats]
     covariates: Mapping[str, Covariate]
     interiors: "Interiors | None" = None
+    times: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -55,15 +58,16 @@ class Locations:
                 for name, covariate in covariates.items():
                     values[name][rows] = covariate.sample(here)
             start += len(places)
+        times = joined_times([places.times for places in groups])
         if all(places.interior is None for places in groups):
-            return cls(domain, coords, values, covariates)
+            return cls(domain, coords, values, covariates, times=times)
         interiors = Interiors.of(groups, domain, covariates)
         for name, covariate in covariates.items():
             inside = interiors.points.values[name]
             found = interiors.greatest(inside) if covariate.categorical else interiors.mean(inside)
             is_known = interiors.mean(1.0 * np.isfinite(inside)) >= 0.5
             values[name][interiors.sizes > 0] = np.where(is_known, found, np.nan)
-        return cls(domain, coords, values, covariates, interiors)
+        return cls(domain, coords, values, covariates, interiors, times)
 
     def __len__(self) -> int:
         return len(self.coords)
@@ -71,7 +75,9 @@ class Locations:
     def take(self, index: Ints | slice) -> Self:
         values = {name: own[index] for name, own in self.values.items()}
         interiors = self.interiors and self.interiors.take(index)
-        return replace(self, coords=self.coords[index], values=values, interiors=interiors)
+        times = None if self.times is None else self.times[index]
+        coords = self.coords[index]
+        return replace(self, coords=coords, values=values, interiors=interiors, times=times)
 
     def averaged(self, function: Callable[["Locations"], list[Floats]]) -> list[Floats]:
         """Return a function's columns, each with its mean at the places that are areas."""
@@ -123,7 +129,10 @@ class Interiors(NamedTuple):
             interior = np.empty((len(places), 0, 2)) if places.interior is None else places.interior
             is_area = np.isfinite(interior).all(axis=(1, 2))
             x, y = interior[is_area].reshape(-1, 2).T
-            inside.append(Places(x, y, places.crs))
+            times = (
+                None if places.times is None else places.times[is_area].repeat(interior.shape[1])
+            )
+            inside.append(Places(x, y, places.crs, times=times))
             sizes.append(is_area * interior.shape[1])
         return cls(Locations.of(inside, domain, covariates), np.concatenate(sizes))
 
@@ -193,20 +202,23 @@ class Observed(NamedTuple):
     def complete(self, covariates: Sequence[str]) -> "Observed":
         """Keep only these covariates, and the observations at which all of them are known.
 
-        The result is sorted by place and then by value, so it does not depend on the input's order.
+        The result is sorted by place, time and value, so it does not depend on the input's order.
         """
         at = replace(self.at, values={name: self.at.values[name] for name in covariates})
         known = np.all([np.isfinite(x) for x in (at.coords[:, 0], *at.values.values())], axis=0)
-        return self._replace(at=at).take(_in_order(np.flatnonzero(known), at.coords, self.values))
+        ties = [self.values] if at.times is None else [self.values, at.times]
+        return self._replace(at=at).take(_in_order(np.flatnonzero(known), at.coords, ties))
 
     def take(self, index: Ints) -> "Observed":
         return Observed(self.layers, self.at.take(index), self.values[index], self.origin[index])
 
     def revisits(self) -> tuple[Bools, Bools]:
-        """Return which sorted observations have the place of the one before; and its value too."""
+        """Return which sorted observations repeat the place and time before; and the value too."""
         coords, values = self.at.coords, self.values
         again = np.zeros(len(values), dtype=bool)
         again[1:] = (coords[1:] == coords[:-1]).all(axis=1)
+        if self.at.times is not None:
+            again &= self.at.times == np.roll(self.at.times, 1)
         return again, again & (values == np.roll(values, 1))
 
     def deduplicated(self) -> "Observed":
@@ -237,11 +249,11 @@ def measured(layer: Layer, positions: Ints, model: Model) -> Measurements:
     )
 
 
-def _in_order(rows: Ints, coords: Floats, values: Floats) -> Ints:
+def _in_order(rows: Ints, coords: Floats, keys: Sequence[np.ndarray]) -> Ints:
     """Sort rows by the last coordinate, and only where that ties by the slower sort on the rest."""
     rows = rows[np.argsort(coords[rows, -1])]
     same = np.diff(coords[rows, -1], prepend=np.nan, append=np.nan) == 0
     ties = same[1:] | same[:-1]
     tied = np.sort(rows[ties])
-    rows[ties] = tied[np.lexsort((values[tied], *coords[tied].T))]
+    rows[ties] = tied[np.lexsort((*(key[tied] for key in keys), *coords[tied].T))]
     return rows

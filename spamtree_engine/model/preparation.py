@@ -93,8 +93,8 @@ def _column(layer: Layer, name: str, given: Sequence[Layer], *, is_scaled: bool 
     other = _beside(layer, name, given, is_scaled=is_scaled)
     if other.labels:
         raise InputError(f"{checks.describe([other])} holds text. Name a column of numbers.")
-    if lies_alike(layer, other):
-        return other.values
+    if lies_alike(layer, other) and other.values.size <= layer.values.size:
+        return np.broadcast_to(other.values, layer.values.shape).copy()
     if layer.lines is None or other.lines is None or not np.isin(layer.lines, other.lines).all():
         raise InputError(
             f"{checks.describe([other])} is not given at the same places as '{layer.name}'. Name a"

@@ -10,7 +10,7 @@ from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.errors import InputError
 from spamtree_engine.io.wording import counted
-from spamtree_engine.model import checks
+from spamtree_engine.model import checks, matching
 from spamtree_engine.model.covariance.families import FAMILIES
 from spamtree_engine.model.covariate import Covariate, by_name, covariates_of
 from spamtree_engine.model.likelihood import LIKELIHOODS
@@ -46,6 +46,7 @@ def resolve(
     """Check layers against each other, and decide all that the settings leave to the data."""
     variables = by_name(outcomes)
     notes = checks.check_layers(variables, by_name(covariates), model)
+    steps = matching.common_steps(outcomes, covariates, notes)
     ordered = [layer for layers in variables.values() for layer in layers]
     domain = Domain.around([layer.observations()[0] for layer in ordered])
     checks.check_extent(domain, outcomes)
@@ -53,10 +54,12 @@ def resolve(
     observed = [_usable(layers, domain, given, model, notes) for layers in variables.values()]
     copied = [own.name for own in observed if _has_copies(own, model, notes)]
     observed = [own.deduplicated() if own.name in copied else own for own in observed]
-    scaled = [standardise(own, model, notes) for own in observed]
+    at_once = [matching.busiest(own, steps) for own in observed]
+    notes += matching.on_empty_steps(observed, steps) if steps else []
+    scaled = [standardise(own, model, notes, steps) for own in observed]
     checks.check_overlap(variables, [own.at.coords for own in observed], domain)
 
-    counts = [len(own.values) for own in observed]
+    counts = [len(own.values) for own in at_once]
     if model.anisotropy == "all" and not domain.has_compass:
         raise InputError(
             "The data span too much of the globe for one direction to mean the same everywhere."
@@ -83,10 +86,11 @@ def resolve(
         deduplicated=copied,
         correlated=lending and len(counts) > 1,
         parameter_draws=_PARAMETER_DRAWS * (2 if min(counts) <= _FEW else 1),
-        model=_with_smoothness(_with_transforms(chosen, scaled), scaled, observed),
+        model=_with_smoothness(_with_transforms(chosen, scaled), scaled, at_once),
         tree=tree.resolve(list(variables), counts),
         requested_model=model.replace(),
         requested_tree=tree.replace(),
+        steps=steps,
     )
     return Resolution(spec, observed, notes)
 
@@ -99,9 +103,10 @@ def rescale(spec: Spec, observed: Sequence[Observed], *, refit: bool) -> Spec:
     """
     model = spec.requested_model if refit else spec.model
     pairs = zip(spec.outcomes, observed, strict=True)
-    outcomes = [restandardise(outcome, own, model) for outcome, own in pairs]
+    outcomes = [restandardise(outcome, own, model, spec.steps) for outcome, own in pairs]
     chosen = _with_transforms(spec.model, outcomes).replace(smoothness=model.smoothness)
-    return replace(spec, outcomes=outcomes, model=_with_smoothness(chosen, outcomes, observed))
+    at_once = [matching.busiest(own, spec.steps) for own in observed]
+    return replace(spec, outcomes=outcomes, model=_with_smoothness(chosen, outcomes, at_once))
 
 
 def _usable(

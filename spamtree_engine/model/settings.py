@@ -188,6 +188,12 @@ class Model(Settings):
         doc="Widen a dense variable's intervals where it is rough, and narrow them where it is"
         " smooth.",
     )
+    across_dates = param.Boolean(
+        True,
+        label="Borrow from other dates",
+        doc="In a fit over time, use what persists at a place and what carries over. Without it the"
+        " steps share only their parameters.",
+    )
     priors = param.ClassSelector(class_=Priors, default=Priors(), label="Priors")
 
     def among(self, outcomes: Collection[str], covariates: Collection[str]) -> Self:

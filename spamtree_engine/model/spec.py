@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from spamtree_engine.data.domain import Domain
+from spamtree_engine.data.steps import Steps
 from spamtree_engine.model.covariance.families import FAMILIES
 from spamtree_engine.model.covariance.family import Family
 from spamtree_engine.model.covariance.parameters import Parameter, ratio
@@ -25,6 +26,7 @@ class Spec:
     parameter_draws: how many draws of the parameters a prediction mixes.
     model, tree: the settings, with their open choices made.
     requested_model, requested_tree: the same as they were given.
+    steps: in time, if the outcomes are dated. The tree is then that of their busiest steps.
     """
 
     domain: Domain
@@ -37,6 +39,7 @@ class Spec:
     tree: TreeDesign
     requested_model: Model
     requested_tree: TreeDesign
+    steps: Steps | None = None
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any], **settings: Any) -> Self:
@@ -48,6 +51,7 @@ class Spec:
             deduplicated=list(values["deduplicated"]),
             correlated=bool(values["correlated"]),
             parameter_draws=int(values["parameter_draws"]),
+            steps=Steps.from_dict(values["steps"]) if "steps" in values else None,
             **settings,
         )
 
@@ -60,7 +64,7 @@ class Spec:
             "deduplicated": list(self.deduplicated),
             "correlated": self.correlated,
             "parameter_draws": self.parameter_draws,
-        }
+        } | ({"steps": self.steps.to_dict()} if self.steps else {})
 
     @property
     def family(self) -> type[Family]:

@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from spamtree_engine.arrays import Floats
+from spamtree_engine.data.steps import Steps, grouped
+from spamtree_engine.errors import InputError
 from spamtree_engine.model import checks
 from spamtree_engine.model.damping import damped
 from spamtree_engine.model.likelihood import LIKELIHOODS
@@ -23,9 +25,11 @@ _LEAST_FREEDOM = 5  # degrees, for least squares to say anything
 _COLLINEAR, _NEARLY_COLLINEAR = 1e-4, 0.02
 
 
-def standardise(observed: Observed, model: Model, notes: list[str]) -> Outcome:
+def standardise(
+    observed: Observed, model: Model, notes: list[str], steps: Steps | None = None
+) -> Outcome:
     """Choose the terms of one variable's mean, and the scales of the variable and its columns."""
-    transform, values = _transformed(observed, model)
+    transform, values = _transformed(observed, model, steps)
     order = [None, *observed.at.values]
     terms = [term for kind in TERMS.values() for term in kind.propose(observed, model, notes)]
     terms.sort(key=lambda term: (term.auxiliary, order.index(term.covariate)))
@@ -34,9 +38,11 @@ def standardise(observed: Observed, model: Model, notes: list[str]) -> Outcome:
     return _scaled(observed, transform, moments, used, model)
 
 
-def restandardise(outcome: Outcome, observed: Observed, model: Model) -> Outcome:
+def restandardise(
+    outcome: Outcome, observed: Observed, model: Model, steps: Steps | None
+) -> Outcome:
     """Estimate the scales again from a part of the data, and keep every other choice."""
-    transform, values = _transformed(observed, model)
+    transform, values = _transformed(observed, model, steps)
     moments = Moments.of([term.restricted(observed) for term in outcome.terms], observed.at, values)
     used = [
         i for i in _varying(moments) if moments.columns[i].name in moments.columns[i].term.scaling
@@ -46,17 +52,32 @@ def restandardise(outcome: Outcome, observed: Observed, model: Model) -> Outcome
     return replace(outcome, **{name: getattr(found, name) for name in estimated})
 
 
-def _transformed(observed: Observed, model: Model) -> tuple[Transform, Floats]:
-    """Return the variable's transform, and its values on that scale, or rough ones to stand in."""
+def _transformed(observed: Observed, model: Model, steps: Steps | None) -> tuple[Transform, Floats]:
+    """Return the variable's transform, and its values on that scale, or rough ones to stand in.
+
+    Each step has a level of its own, which is taken out so that the scale is that of one map.
+    """
     kind, given = model.likelihoods.get(observed.name, "gaussian"), observed.measurements(model)
     likelihood = LIKELIHOODS[kind]()
     for wrong, wanted in likelihood.problems(given):
         checks.check_kind(observed, wrong, wanted, kind)
     checks.check_values(observed.layers, given)
-    transform = likelihood.transform(model.transforms.get(observed.name), observed.name, given)
+    step = None if steps is None or observed.at.times is None else steps.index(observed.at.times)
+    groups = [] if step is None else grouped(step, step.max() + 1)
+    requested = model.transforms.get(observed.name)
+    transform = likelihood.transform_by_step(requested, observed.name, given, groups)
     data = likelihood.prepared(given, transform)
     checks.check_domain(observed.layers, given.value, data.value, transform)
-    return transform, likelihood.start(data).value
+    values = likelihood.start(data).value
+    if step is None:
+        return transform, values
+    within = values - (np.bincount(step, values) / np.bincount(step).clip(1))[step]
+    if not within.std() > 1e-9 * values.std():
+        raise InputError(
+            f"{checks.describe(observed.layers)} is the same everywhere at each step, so there is"
+            " nothing to map. Leave it out."
+        )
+    return transform, values.mean() + within
 
 
 def _scaled(

@@ -8,12 +8,12 @@ from scipy.spatial import KDTree
 
 from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.data.places import Places
-from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.dataset import Dataset, Rows
 from spamtree_engine.prediction import notes
 from spamtree_engine.prediction.draws import PREDICTING, batches, check_request
 from spamtree_engine.prediction.predictive import Predictive
 from spamtree_engine.prediction.predictor import Estimates, Prediction, Predictor
-from spamtree_engine.prediction.statistics import MEAN, Statistic
+from spamtree_engine.prediction.statistics import MEAN, PERSISTENT, Statistic
 from spamtree_engine.prediction.support import Support
 from spamtree_engine.progress import OnFraction, part_of
 
@@ -34,16 +34,21 @@ def area_means(
     count: int,
     seed: int,
     on_progress: OnFraction | None,
+    *,
+    share: float = 1.0,
 ) -> Prediction:
     """Average over polygons: the mean is the map's, and the spread is from joint draws.
 
     A polygon with many points is drawn at an even sample of them, which errs toward a wider
     interval. Noise averages out over an area, but still raises the mean of a skewed variable.
+
+    share: of the usual number of points that are drawn.
     """
     check_request(count, seed)
     dataset, polygons = predictor.dataset, int(support.polygon[-1]) + 1
-    most = max(_DRAWN_ROWS // (polygons * len(dataset.outcomes)), points_per_polygon(polygons))
-    spans = predictor.spans(support.places, len(dataset.outcomes))
+    most = int(share * _DRAWN_ROWS) // (polygons * len(dataset.outcomes))
+    most, size = max(most, points_per_polygon(polygons)), predictor.tile_size(len(dataset.outcomes))
+    spans = [slice(start, start + size) for start in range(0, len(support.places), size)]
     known = _known(dataset, support.places, spans)
     drawn = [_thin(support, own, most) for own in known]
     report = part_of(on_progress, 0, PREDICTING)
@@ -52,7 +57,8 @@ def area_means(
 
     draws = np.empty((len(dataset.outcomes), polygons, count))
     rng, report = np.random.default_rng(seed), part_of(on_progress, PREDICTING, 1 - PREDICTING)
-    for numbers, parts in batches(predictor.components, margins, count, rng, report):
+    components = predictor.components_at(support.places, Rows.join([x.rows for x in margins]))
+    for numbers, parts in batches(components, margins, count, rng, report):
         for i, quantity in enumerate(margin.quantity for margin in margins):
             expected = quantity.likelihood.expected(quantity.transform, *parts[i])
             draws[i][:, numbers] = averages[i] @ expected
@@ -65,6 +71,8 @@ def area_means(
         shifted = draws[i] + (mean - averages[i] @ maps[i, drawn[i]])[:, None]
         own = shifted.clip(outcome.transform.low, outcome.transform.high)
         statistics = {each: _of_draws(own, each, mean) for each in wanted[outcome.name]}
+        if PERSISTENT in statistics:
+            statistics[PERSISTENT] = averages[i] @ margins[i].persistent
         fields.append(Estimates(outcome.name, outcome.units, statistics | {COVERED: covered}))
     return Prediction(fields, notes.worded(remarks, len(support.places), "the polygons' area"))
 

@@ -69,7 +69,7 @@ def sample(
     check_request(count, seed)
     dataset, rng = predictor.dataset, np.random.default_rng(seed)
     size = len(dataset.outcomes) * len(places)
-    _check_memory(len(dataset.y) + size, 4 * count * size)
+    _check_memory(len(dataset.snapshot.y) + size, 4 * count * size)
     request = dict.fromkeys(dataset.names, places)
     [tile] = predictor.tiles([request], 1, part_of(on_progress, 0, PREDICTING))
     margins, report = (
@@ -78,7 +78,8 @@ def sample(
     )
     shape = len(margins), count, len(places)
     draws: np.ndarray = np.full(shape, np.nan, precision(dataset.outcomes))
-    for numbers, parts in batches(predictor.components, margins, count, rng, report):
+    components = predictor.components_at(places, Rows.join([own.rows for own in margins]))
+    for numbers, parts in batches(components, margins, count, rng, report):
         for out, margin, (field, variance) in zip(draws, margins, parts, strict=True):
             quantity, exposure = margin.quantity, margin.exposure[:, None]
             if noise:
@@ -145,7 +146,7 @@ class _ConditionalSimulation:
 
     def conditionals(self, chosen: Ints) -> Iterator[tuple[int, Conditional]]:
         """Yield some components by their numbers, each conditioned on the observations."""
-        components, per_turn = self._components, self.dataset.spec.parameter_draws // TURNS
+        components, per_turn = self._components, max(self.dataset.spec.parameter_draws // TURNS, 1)
         for turn, own in groupby(chosen.tolist(), lambda component: component // per_turn):
             solver = Solver(self._tree(turn), threads=components.threads, unknown=self._unknown)
             tables = components.tables(turn)

@@ -30,6 +30,7 @@ class Predictive(NamedTuple):
     added: (n,), the part of each variance that is there because the mean is held back.
     flags: (n,), of extrapolation.
     exposure: (n,).
+    persistent: (n,), in a fit over time the share of each variance that all steps have in common.
     """
 
     quantity: Quantity
@@ -39,15 +40,17 @@ class Predictive(NamedTuple):
     added: Floats
     flags: Ints
     exposure: Floats
+    persistent: Floats
 
     @classmethod
     def of(
-        cls, quantity: Quantity, rows: Rows, mean: Floats, variance: Floats, noise: float
+        cls, quantity: Quantity, rows: Rows, mean: Floats, variance: Floats, noise: Floats | float
     ) -> Self:
         """Return the distribution that has one Gaussian for the field at each of some rows."""
         ones, count = np.ones(len(mean)), len(mean)
         moments = np.array([mean, variance, noise * rows.nugget_weight, ones])[..., None]
-        return cls(quantity, np.arange(count), rows, moments, 0 * ones, np.zeros(count, int), ones)
+        rest = 0 * ones, np.zeros(count, int), ones, 0 * ones
+        return cls(quantity, np.arange(count), rows, moments, *rest)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -57,7 +60,7 @@ class Predictive(NamedTuple):
 
     def take(self, index: Ints | slice) -> Self:
         parts = self.where[index], self.rows.take(index), self.moments[:, index]
-        rest = self.added[index], self.flags[index], self.exposure[index]
+        rest: list[np.ndarray] = [np.asarray(own)[index] for own in self[4:]]
         return type(self)(self.quantity, *parts, *rest)
 
     def pooled(self) -> Floats:

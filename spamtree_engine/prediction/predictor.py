@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ from spamtree_engine.prediction.notes import Remarks
 from spamtree_engine.prediction.predictive import Predictive
 from spamtree_engine.prediction.quantities import Quantity, quantities
 from spamtree_engine.prediction.roughness import Roughness
-from spamtree_engine.prediction.statistics import EXTRAPOLATION, Statistic
+from spamtree_engine.prediction.statistics import EXTRAPOLATION, PERSISTENT, Statistic
 from spamtree_engine.progress import OnFraction
 from spamtree_engine.solver.threads import in_parallel
 
@@ -42,7 +42,7 @@ class Tile(NamedTuple):
     remarks: Remarks
 
 
-class _Targets(NamedTuple):
+class Targets(NamedTuple):
     """These are the fields of a `Predictive` that are known before it is predicted."""
 
     where: Ints
@@ -99,11 +99,15 @@ class Predictor:
         dataset = with_sites(self.dataset, self.posterior, self.threads)
         return Components(dataset, replace(self.posterior, sites=None), self.threads)
 
+    def components_at(self, places: Places, rows: Rows) -> Components:
+        """Return the components from which to draw jointly these rows, of these places."""
+        return self.components
+
     def tile_size(self, quantities: int) -> int:
         """Return at how many places to predict so many quantities at once."""
-        return max(_TILE, 2 * len(self.dataset.y)) // quantities
+        return max(_TILE, 2 * len(self.dataset.snapshot.y)) // quantities
 
-    def spans(self, places: Places, quantities: int) -> list[slice]:
+    def spans(self, places: Places, quantities: int) -> Sequence[slice | Ints]:
         """Cut a list of places into tiles."""
         size = self.tile_size(quantities)
         return [slice(start, start + size) for start in range(0, len(places), size)]
@@ -115,8 +119,10 @@ class Predictor:
 
         requests: each gives the places at which to predict some of the `quantities`.
         """
-        roughness = Roughness(self.components.dataset, self.posterior, self.threads)
-        pending = deque[tuple[Rows, dict[str, _Targets], Remarks]]()
+        dataset, posterior = self.components.dataset, self.posterior
+        table, residuals = posterior.central_table(dataset), partial(posterior.residuals, dataset)
+        roughness = Roughness(dataset, table, residuals, self.threads)
+        pending = deque[tuple[Rows, dict[str, Targets], Remarks]]()
 
         def queries() -> Iterator[Query]:
             for request in requests:
@@ -150,7 +156,7 @@ class Predictor:
         whole: what the notes call the places.
         """
         spans, remarks = self.spans(places, len(wanted)), Remarks()
-        tables = {name: np.empty((len(own), len(places))) for name, own in wanted.items()}
+        tables = {name: np.full((len(own), len(places)), np.nan) for name, own in wanted.items()}
         parts = self.summaries(map(places.take, spans), len(spans), wanted, noise, on_progress)
         for span, (found, own_remarks) in zip(spans, parts, strict=True):
             remarks += own_remarks
@@ -190,9 +196,10 @@ class Predictor:
         self, predictive: Predictive, statistics: Sequence[Statistic], *, noise: bool
     ) -> Floats:
         """Return a (statistics, n) table, computed by blocks of rows in threads."""
-        if statistics[-1] == EXTRAPOLATION:
+        known = {EXTRAPOLATION: predictive.flags, PERSISTENT: predictive.persistent}
+        if statistics[-1] in known:
             table = self.summarise(predictive, statistics[:-1], noise=noise)
-            return np.vstack([table, predictive.flags])
+            return np.vstack([table, known[statistics[-1]]])
 
         def block(start: int) -> Floats:
             part = predictive.take(slice(start, start + _BLOCK))
@@ -201,7 +208,7 @@ class Predictor:
         starts = range(0, len(predictive.where) or 1, _BLOCK)
         return np.hstack(list(in_parallel(block, starts, self.threads)))
 
-    def _rows(self, request: Mapping[str, Places]) -> tuple[Rows, dict[str, _Targets], Remarks]:
+    def _rows(self, request: Mapping[str, Places]) -> tuple[Rows, dict[str, Targets], Remarks]:
         """Return the rows of all the quantities together, where each has some, and the remarks."""
         located = {
             places: self.dataset.locate(places) for places in dict.fromkeys(request.values())
@@ -218,16 +225,25 @@ class Predictor:
             if quantity.column is None:
                 remarks.update(counts)
             parts.append(rows)
-            found[name] = _Targets(where, added, flags, exposure[known])
+            found[name] = Targets(where, added, flags, exposure[known])
         return Rows.join(parts), found, remarks
 
     def _tile(
-        self, moments: np.ndarray, rows: Rows, known: dict[str, _Targets], remarks: Remarks
+        self,
+        moments: np.ndarray,
+        rows: Rows,
+        known: dict[str, Targets],
+        remarks: Remarks,
+        persistent: Floats | None = None,
     ) -> Tile:
         found, start = {}, 0
         for name, (where, added, flags, exposure) in known.items():
             own = slice(start, start := start + len(where))
+            share = np.zeros(len(where))
+            if persistent is not None:  # the mean is held back alike at every step
+                total = moments[1:3, own, 0].sum(axis=0)
+                share = (persistent[own] * total + added) / (total + added)
             moments[1, own] += added[:, None]
-            parts = where, rows.take(own), moments[:, own], added, flags, exposure
+            parts = where, rows.take(own), moments[:, own], added, flags, exposure, share
             found[name] = Predictive(self.quantities[name], *parts)
         return Tile(found, remarks)

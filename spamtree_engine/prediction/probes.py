@@ -1,7 +1,7 @@
-"""A model can be probed at one place, or along a line."""
+"""A model can be probed at one place, along a line, or through time."""
 
-from collections.abc import Callable
-from typing import Protocol
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
@@ -12,6 +12,8 @@ from spamtree_engine.errors import InputError
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.prediction.statistics import Statistic
 from spamtree_engine.progress import OnFraction
+
+When = Mapping[str, Any] | None  # the arguments `select` and `combine` of `predict`
 
 _PROBABILITIES = ndtr(np.linspace(-3.2, 3.2, 65)).round(9)
 _STOPS = 300  # along a transect
@@ -32,10 +34,13 @@ def distribution(
     place: Places,
     *,
     noise: bool = True,
+    when: When = None,
     on_progress: OnFraction | None = None,
 ) -> xr.Dataset:
     """Return what `predict` gives, and each NAME_value and NAME_density by `probability`."""
-    found = model.predict(place, quantiles=_PROBABILITIES, noise=noise, on_progress=on_progress)
+    found = model.predict(
+        place, quantiles=_PROBABILITIES, noise=noise, on_progress=on_progress, **when or {}
+    )
     found = found.isel(point=0)
     suffixes = [Statistic("quantile", p).suffix for p in _PROBABILITIES]
     for name in [str(key).removesuffix("_q975") for key in found if str(key).endswith("_q975")]:
@@ -45,6 +50,36 @@ def distribution(
         found[f"{name}_value"] = "probability", values
         found[f"{name}_density"] = "probability", np.where(np.isfinite(density), density, np.nan)
     return found.assign_coords(probability=_PROBABILITIES)
+
+
+def series(
+    model: SupportsPredict,
+    place: Places,
+    *,
+    noise: bool = True,
+    on_progress: OnFraction | None = None,
+) -> xr.Dataset:
+    """Return what `predict` gives at every step, and each outcome's nearest observations.
+
+    NAME_nearest holds those of the nearest place that has any, with its `distance` as an attribute.
+    """
+    found, dataset = model.predict(place, noise=noise, on_progress=on_progress), model.dataset
+    found, count = found.isel(point=0), len(dataset.steps)
+    apart = np.linalg.norm(dataset.coords - dataset.domain.coords(place), axis=1)
+    for i, outcome in enumerate(dataset.outcomes):
+        least = apart[dataset.variable == i].min()
+        rows = np.flatnonzero((dataset.variable == i) & (apart == least))
+        values, step = outcome.in_units(dataset.y[rows]), np.asarray(dataset.step)[rows]
+        if (given := dataset.measurements) is not None:
+            own = given.take(rows)
+            values = own.value / own.exposure
+            values = values if outcome.likelihood.link else outcome.transform.inverse(own.value)
+            values = np.where((own.censoring < 0) & outcome.likelihood.has_ties, 0.0, values)
+        with np.errstate(invalid="ignore"):
+            means = np.bincount(step, values, count) / np.bincount(step, minlength=count)
+        about = {"distance": least * dataset.domain.diameter, "unit": dataset.domain.unit}
+        found[f"{outcome.name}_nearest"] = "time", means, about
+    return found
 
 
 def route(model: SupportsPredict, corners: Places) -> tuple[Places, np.ndarray]:
@@ -65,9 +100,10 @@ def transect(
     corners: Places,
     *,
     noise: bool = True,
+    when: When = None,
     on_progress: OnFraction | None = None,
 ) -> xr.Dataset:
     """Return what `predict` gives along the `route`, with the coordinate `distance`."""
     stops, distance = route(model, corners)
-    found = model.predict(stops, noise=noise, on_progress=on_progress)
+    found = model.predict(stops, noise=noise, on_progress=on_progress, **when or {})
     return found.assign_coords(distance=("point", distance, {"units": model.dataset.domain.unit}))

@@ -10,9 +10,11 @@ from spamtree_engine._version import __version__
 from spamtree_engine.arrays import Floats
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.places import Places
+from spamtree_engine.data.steps import Steps
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.io import gridded
 from spamtree_engine.io.georeference import is_lonlat
+from spamtree_engine.io.maps import time_coordinate
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.outcome import Outcome, precision
 from spamtree_engine.prediction.notes import NegativeTally
@@ -22,9 +24,27 @@ from spamtree_engine.prediction.statistics import WITHOUT_NOISE, variable_attrib
 _ORIGIN = {"Conventions": "CF-1.8", "source": f"SpamTree Studio {__version__}"}
 
 
-def at_points(dataset: Dataset, prediction: Prediction, places: Places) -> xr.Dataset:
-    variables = {name: ("point", *entry) for name, entry in _statistics(prediction).items()}
-    return _located(variables, places).assign_attrs(_about(dataset, prediction))
+def at_points(
+    dataset: Dataset, prediction: Prediction, places: Places, steps: Steps | None = None
+) -> xr.Dataset:
+    """Label a prediction at some places; with steps, at `places.at_each` of those."""
+    dims, shape = (("point", "time"), (-1, len(steps))) if steps else (("point",), (-1,))
+    variables = {
+        name: (dims, values.reshape(shape), about)
+        for name, (values, about) in _statistics(prediction).items()
+    }
+    found = _located(variables, places).assign_attrs(_about(dataset, prediction))
+    if steps:
+        return found.assign_coords(time=time_coordinate("time", steps.times, steps.unit))
+    if places.times is not None:
+        return found.assign_coords(time=time_coordinate("point", places.times, dataset.steps.unit))
+    return found
+
+
+def over_steps(parts: Sequence[xr.Dataset], steps: Steps) -> xr.Dataset:
+    """Join a result for each step along `time`. It has the notes of the first."""
+    joined = xr.concat(parts, "time", coords="minimal", compat="override").transpose(..., "time")
+    return joined.assign_coords(time=time_coordinate("time", steps.times, steps.unit))
 
 
 def on_grid(dataset: Dataset, prediction: Prediction, grid: Grid) -> xr.Dataset:

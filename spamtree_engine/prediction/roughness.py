@@ -8,6 +8,7 @@ broad patterns in a wide gap. The mean map is left alone. Far from any data the 
 it stays within a few percent of one where the model is right.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -16,12 +17,11 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset, Rows
 from spamtree_engine.model.observed import blocks
 
-_NEIGHBOURS = 4
+_NEIGHBOURS, _FEWEST = 4, 50
 _BOX = 4.0  # spacings between observations
 _BLUR = 3.0  # boxes: the sd of the Gaussian window
 _DOUBT = 0.3  # imagined observations in each box, all of the usual roughness
@@ -67,15 +67,24 @@ class LocalVariance(NamedTuple):
 
 
 class Roughness:
-    """This maps the local roughness of the outcomes whose spec asks for it."""
+    """This maps the local roughness of the outcomes whose spec asks for it.
 
-    def __init__(self, dataset: Dataset, posterior: Posterior, threads: int | None = None) -> None:
+    unexplained: gives y − Xβ, if there are any.
+    """
+
+    def __init__(
+        self,
+        dataset: Dataset,
+        table: Table,
+        unexplained: Callable[[], Floats],
+        threads: int | None = None,
+    ) -> None:
         self._maps: dict[int, tuple[_FactorGrid, float]] = {}
-        chosen = [i for i, outcome in enumerate(dataset.outcomes) if outcome.local_variance]
+        counted = enumerate(zip(dataset.outcomes, dataset.counts, strict=True))
+        chosen = [i for i, (outcome, n) in counted if outcome.local_variance and n >= _FEWEST]
         if not chosen:
             return
-        residuals, table = posterior.residuals(dataset), posterior.central_table(dataset)
-        sites = dataset.sites
+        residuals, sites = unexplained(), dataset.sites
         for i in chosen:
             own, process = dataset.variable == i, i * dataset.rows.loadings.shape[1]
             coords, values = dataset.coords[own], residuals[own]

@@ -16,7 +16,7 @@ WITHOUT_NOISE = {"noise": "excluded"}
 class Statistic(NamedTuple):
     """A statistic has a kind, and as its value a quantile's probability or a threshold."""
 
-    kind: Literal["mean", "sd", "quantile", "above", "covered", "extrapolation"]
+    kind: Literal["mean", "sd", "quantile", "above", "covered", "extrapolation", "persistent"]
     value: float = 0.0
 
     @property
@@ -47,6 +47,7 @@ def variable_attributes(long_name: str, units: str, *, noise: bool) -> dict[str,
 
 
 MEAN, EXTRAPOLATION = Statistic("mean"), Statistic("extrapolation")
+PERSISTENT = Statistic("persistent")  # as in `Predictive`; for means over spans, and never shown
 USUAL = (MEAN, Statistic("sd"), *(Statistic("quantile", p) for p in (0.025, 0.5, 0.975)))
 
 

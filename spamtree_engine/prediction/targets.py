@@ -35,20 +35,47 @@ _COARSE = 4  # times the width of a map's cell, from which a raster's is no poin
 
 
 def read_points(
-    points: Points, crs: str | None, layers: Sequence[Layer], domain: Domain
+    points: Points,
+    crs: str | None,
+    layers: Sequence[Layer],
+    domain: Domain,
+    over: str | None = None,
 ) -> tuple[Places, str]:
-    """Return the points and their label. Bare x and y take the CRS that the layers share."""
+    """Return the points and their label. Bare x and y take the CRS that the layers share.
+
+    over: the axis from which they take their times, if they have it.
+    """
     if isinstance(points, str | os.PathLike):
         points = Source.parse(points, crs=crs)
     if isinstance(points, Source):
-        places, label = read_places(points), points.path
+        places, label = read_places(points.replace(over=points.over or over)), points.path
     elif isinstance(points, Places):
         places, label = points, "The list of points"
     elif objects.is_data(points):
-        places, label = object_places(points, Source(crs=crs)), f"The {objects.label(points)}"
+        places, label = (
+            object_places(points, Source(crs=crs, over=over)),
+            f"The {objects.label(points)}",
+        )
     else:
         raise objects.unusable(points, "points", "a path, a pandas or xarray object, or Places")
     return _in_domain(places, label, layers, domain), label
+
+
+def read_dated_points(
+    points: Points, crs: str | None, layers: Sequence[Layer], dataset: Dataset
+) -> tuple[Places, str]:
+    """Do the same for a fit over time: by the name of its axis, or else by `date` or `time`."""
+    own = (layer.source.over for layer in layers if layer.source and layer.source.over)
+    for over in dict.fromkeys([*own, "time"]):
+        places, label = read_points(points, crs, layers, dataset.domain, over)
+        if places.times is not None:
+            if (places.times.dtype.kind == "M") != bool(dataset.steps.unit):
+                raise InputError(
+                    f"{label} does not write its times as the fitted data do. Write them as in"
+                    f" {dataset.steps.labels[0]}."
+                )
+            break
+    return places, label
 
 
 def read_grid(template: Template) -> Grid:
@@ -118,19 +145,19 @@ def default_grid(layers: Sequence[Layer], domain: Domain) -> Grid:
     rasters = [layer for layer in layers if layer.kind == "raster"]
     if not rasters:
         return _around([_reach(layer) for layer in layers], _CELLS_AROUND_POINTS)
-    areas = np.array([_cell_area(layer.geometry, layer.values.shape, domain) for layer in rasters])
+    areas = np.array([_cell_area(layer.geometry, layer.shape, domain) for layer in rasters])
     finest = rasters[int(np.argmax(areas <= 1.01 * areas.min()))]
     grids = [layer.geometry for layer in rasters if layer.name == finest.name]
     if isinstance(finest.geometry, Grid):
         return _spanning(finest.geometry, [grid for grid in grids if isinstance(grid, Grid)])
-    return _around([finest.observations()[0]], finest.values.size)
+    return _around([finest.observations()[0]], math.prod(finest.shape))
 
 
 def on_coarse_rasters(outcomes: Sequence[Layer], grid: Grid, dataset: Dataset) -> list[str]:
     """Advise `support=area` for the rasters whose cells are far larger than a map's."""
     notes, cell = [], _cell_area(grid, grid.shape, dataset.domain)
     for layer in (x for x in outcomes if x.kind == "raster" and x.support == "point"):
-        ratio = np.sqrt(_cell_area(layer.geometry, layer.values.shape, dataset.domain) / cell)
+        ratio = np.sqrt(_cell_area(layer.geometry, layer.shape, dataset.domain) / cell)
         if _COARSE <= round(ratio, 1) < np.inf and not (layer.source and layer.source.thin):
             notes.append(
                 f"The cells of '{layer.name}' are {ratio:.0f} times as wide as the map's, and count"

@@ -7,6 +7,7 @@ import numpy as np
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
+from spamtree_engine.data.steps import Steps
 from spamtree_engine.errors import InputError
 from spamtree_engine.io.safety import limits
 from spamtree_engine.io.tiled import Tiled, Window, windows
@@ -28,8 +29,13 @@ def tiled(
     noise: bool,
     whole_rows: bool,
     on_progress: OnFraction | None,
+    steps: Steps | None = None,
+    period: Mapping[str, str] | None = None,
 ) -> Tiled:
-    """Return what `results.on_grid` holds, tile by tile. layers: the outcomes as they were read."""
+    """Return what `results.on_grid` holds, tile by tile.
+
+    layers: the outcomes as they were read. steps: at each of which to map. period: more attributes.
+    """
     outcomes = predictor.dataset.outcomes
     crs = targets.checked_cells(_coarse(grid), layers, predictor.dataset).crs
     dtype = np.dtype(precision(outcomes))
@@ -39,8 +45,11 @@ def tiled(
 
     def tiles() -> Iterator[tuple[Window, list[np.ndarray]]]:
         places = (Places(x.ravel(), y.ravel(), crs) for x, y in (p.centres(grid) for p in parts))
-        found = predictor.summaries(places, len(parts), wanted, noise, on_progress)
-        for window, (tables, own_remarks) in zip(parts, found, strict=True):
+        if steps:
+            places = (own.at_time(time) for own in places for time in steps.times)
+        each = [window for window in parts for _ in range(len(steps or [1]))]
+        found = predictor.summaries(places, len(each), wanted, noise, on_progress)
+        for window, (tables, own_remarks) in zip(each, found, strict=True):
             remarks.update(own_remarks)
             for tally, (name, table) in zip(negatives, tables.items(), strict=False):
                 tally.add(dict(zip(wanted[name], table, strict=True)))
@@ -49,8 +58,8 @@ def tiled(
 
     def about() -> dict[str, str]:
         warnings = [warning for tally in negatives for warning in tally.warnings()]
-        worded = notes.worded(remarks, int(np.prod(grid.shape)), "the map")
-        return results.attributes([*worded, *warnings], noise=noise)
+        worded = notes.worded(remarks, int(np.prod(grid.shape)) * len(steps or [1]), "the map")
+        return results.attributes([*worded, *warnings], noise=noise) | dict(period or {})
 
     described = {
         f"{name}_{statistic.suffix}": statistic.describe(
@@ -59,7 +68,7 @@ def tiled(
         for name, statistics in wanted.items()
         for statistic in statistics
     }
-    return Tiled(grid, described, dtype, tiles(), about)
+    return Tiled(grid, described, dtype, tiles(), about, steps)
 
 
 def resized(grid: Grid, size: float) -> Grid:

@@ -214,7 +214,7 @@ class Run:
         hold_out: "HoldOut | None" = None,
         *,
         refit: bool = True,
-        compare: bool = False,
+        compare: bool | str = False,
         against: Iterable["Run | str | os.PathLike[str]"] = (),
         above: Thresholds = None,
         on_progress: OnProgress | None = None,
@@ -224,7 +224,7 @@ class Run:
         against: other runs to score on the same hold-out, which go by their folders' names.
         """
         from spamtree_engine.runs.store import validation
-        from spamtree_engine.validation.candidates import ALONE, COVARIATES_ALONE, THIS_RUN
+        from spamtree_engine.validation.candidates import LABELS
         from spamtree_engine.validation.cross_validation import validate
 
         others = [against] if isinstance(against, Run | str | os.PathLike) else against
@@ -232,7 +232,7 @@ class Run:
             x.folder.resolve(): x for x in (y if isinstance(y, Run) else Run(y) for y in others)
         }
         runs.pop(self.folder.resolve(), None)
-        names = {run.folder.name for run in runs.values()} - {THIS_RUN, ALONE, COVARIATES_ALONE}
+        names = {run.folder.name for run in runs.values()} - LABELS
         clash = len(names) < len(runs)
         models = {str(x.folder) if clash else x.folder.name: x.fitted for x in runs.values()}
         options: dict[str, Any] = {"refit": refit, "compare": compare, "on_progress": on_progress}
@@ -255,9 +255,11 @@ class Run:
     export = _handed_on(FittedModel.export)
     sample = _handed_on(FittedModel.sample)
     areas = _handed_on(FittedModel.areas)
+    fill = _handed_on(FittedModel.fill)
     residuals = _handed_on(FittedModel.residuals)
     covariance = _handed_on(FittedModel.covariance)
     empirical = _handed_on(FittedModel.empirical)
+    correlation_in_time = _handed_on(FittedModel.correlation_in_time)
     dependence = _handed_on(FittedModel.dependence)
     effects = _handed_on(FittedModel.effects)
     approximation = _handed_on(FittedModel.approximation)

@@ -21,8 +21,17 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def build_tree(dataset: Dataset, design: TreeDesign | None = None, *, turn: int = 0) -> Tree:
-    """Build the tree of a design, by default the spec's. Each `turn` but 0 turns and shifts it."""
+    """Build the tree of a design, by default the spec's. Each `turn` but 0 turns and shifts it.
+
+    A dated data set has a tree for each step. This is the one for its busiest steps.
+    """
+    dataset = dataset.snapshot
     design = (design or dataset.spec.tree).resolve(dataset.names, dataset.counts.tolist())
+    return grow_tree(dataset, design, turn)
+
+
+def grow_tree(dataset: Dataset, design: TreeDesign, turn: int) -> Tree:
+    """Do the same for a design whose open choices are made."""
     count, dimensions = dataset.coords.shape
     rng = np.random.default_rng(turn)
     rotation = _rotation(dataset.domain, turn, rng)

@@ -50,7 +50,8 @@ class TreeScorer:
     @classmethod
     def of(cls, dataset: Dataset, run: Run | None = None) -> Self:
         """Return a scorer with a run's parameters if it is of the same data, or else a guess."""
-        if run is not None and run.has_results and _are_alike(dataset, run.dataset):
+        dataset = dataset.snapshot  # a tree is for one step
+        if run is not None and run.has_results and _are_alike(dataset, run.dataset.snapshot):
             posterior = run.fitted.posterior
             return cls(dataset, posterior.central_table(run.dataset), fitted=True)
         rng, family = np.random.default_rng(0), family_of(dataset)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from spamtree_engine.arrays import Floats
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.notes import warning
 from spamtree_engine.data.places import LONLAT, Places
+from spamtree_engine.data.steps import joined_times, labelled
 from spamtree_engine.errors import InputError
 from spamtree_engine.fitted import FittedModel, Thresholds
 from spamtree_engine.inference.posterior import Posterior
@@ -26,8 +28,7 @@ from spamtree_engine.prediction.predictive import Predictive
 from spamtree_engine.prediction.statistics import requested
 from spamtree_engine.progress import OnFraction, OnProgress, OnStage, timed
 from spamtree_engine.validation.candidates import (
-    ALONE,
-    COVARIATES_ALONE,
+    LABELS,
     THIS_RUN,
     Candidate,
 )
@@ -52,7 +53,7 @@ def validate(
     hold_out: HoldOut | None = None,
     *,
     refit: bool = True,
-    compare: bool = False,
+    compare: bool | str = False,
     against: Mapping[str, FittedModel] | None = None,
     above: Thresholds = None,
     on_progress: OnProgress | None = None,
@@ -60,14 +61,15 @@ def validate(
     """Predict held-out observations from the rest, and score the predictions.
 
     refit: estimate the same model's parameters again without them; otherwise use its own.
-    compare: also score each variable alone, and the covariates alone.
+    compare: also score each variable alone, and the covariates alone, which "layers" asks for;
+        and in a fit over time each step alone, which "dates" does.
     against: other models by their labels, to be scored without the same places.
     above: for some variables, a threshold whose chance of being exceeded is scored. It is 0 unless
         given for presences, counts and amounts with zeros.
     """
     others = {} if against is None else against
-    labelled = isinstance(others, Mapping) and not {THIS_RUN, ALONE, COVARIATES_ALONE} & {*others}
-    if not (labelled and all(isinstance(x, FittedModel) for x in (model, *others.values()))):
+    is_labelled = isinstance(others, Mapping) and not LABELS & {*others}
+    if not (is_labelled and all(isinstance(x, FittedModel) for x in (model, *others.values()))):
         raise InputError(
             "A validation takes a FittedModel, and `against` takes others by labels of their own,"
             " as in against={'smooth': other}. For a run, give its attribute `fitted`."
@@ -97,7 +99,7 @@ def _validate(
     runs: Sequence[Candidate],
     hold_out: HoldOut,
     thresholds: Mapping[str, float],
-    compare: bool,
+    compare: bool | str,
     report: OnStage,
     site: Site,
 ) -> Validation:
@@ -120,7 +122,7 @@ def _validate(
             " or another box."
         )
     names = [name for name, count in counts.items() if count]
-    candidates = [*runs, *(first.baselines(names) if compare else ())]
+    candidates = [*runs, *first.baselines(names, compare or False)]
     jobs = [
         (number, i)
         for number, (i, candidate) in product(rounds, enumerate(candidates))
@@ -142,8 +144,16 @@ def _validate(
         candidate, asked, places = candidates[i], targets[number], work.places[number]
         for name, forecast in forecasts.items():
             at, observed = places[name].take(forecast.where), asked[name][1].take(forecast.where)
-            columns = {"variable": name, "model": candidate.label, "round": number + 1}
+            columns: dict[str, Any] = {
+                "variable": name,
+                "model": candidate.label,
+                "round": number + 1,
+            }
             columns |= dict(zip(at.labels, (at.x, at.y), strict=True))
+            if at.times is not None:
+                columns["time"] = labelled(
+                    at.times, first.spec.steps.unit if first.spec.steps else ""
+                )
             # Another run may have no exposure, and then its forecast is of the value as it stands.
             observed = observed._replace(exposure=forecast.exposure)
             columns |= pointwise(forecast, observed, thresholds.get(name), rng)
@@ -189,6 +199,11 @@ def _differences(first: Candidate, other: Candidate) -> Iterator[str]:
             f"The run {other.label} has no variable in common with this one, or not in a like"
             f" coordinate system. Choose a run that maps one of: {', '.join(mine)}."
         )
+    if len({run.spec.steps.unit if run.spec.steps else None for run in (first, other)}) > 1:
+        raise InputError(
+            f"The run {other.label} does not have steps in time like this one's. Choose one that"
+            " was fitted over the same axis."
+        )
     for name in (name for name in mine if name in theirs):
         here, there = (
             np.sort(np.concatenate([layer.observations()[1] for layer in own[name]]))
@@ -222,6 +237,7 @@ def _joined(groups: Sequence[Places]) -> Places:
 
     x, y = np.vstack([common(own.x, own.y, own.crs) for own in groups]).T
     places = Places(x, y, LONLAT, ("lon", "lat")) if groups[0].crs else Places(x, y, None)
+    places = replace(places, times=joined_times([own.times for own in groups]))
     if not (most := max(0 if own.interior is None else own.interior.shape[1] for own in groups)):
         return places
     interiors = [

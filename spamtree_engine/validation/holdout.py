@@ -12,6 +12,7 @@ from spamtree_engine.arrays import Bools, Floats, Ints
 from spamtree_engine.data.box import Box
 from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.layer import Layer
+from spamtree_engine.data.steps import grouped, joined_times
 from spamtree_engine.errors import InputError
 from spamtree_engine.model.checks import check_names
 from spamtree_engine.model.covariate import by_name
@@ -19,6 +20,7 @@ from spamtree_engine.settings import Settings
 
 _SMALL = 2000  # observations, up to which every part is held out in turn
 _SAME_PLACE = 1e-7  # diameters of the data
+_CLOUDS_TRIED = 8
 _STRIDES = np.array([1, 2**26, 0x1E3779B97F4A7C15])  # from a cell's indices to one number
 
 
@@ -31,10 +33,13 @@ class HoldOut(Settings):
             "Whole stations": "station",
             "Spatial blocks": "blocks",
             "A box": "box",
+            "Whole dates": "date",
+            "Clouds from another date": "cloud",
         },
         label="Hold out",
         doc="Random observations test small gaps, where the other variables are still known."
-        " Stations, blocks and a box take away every chosen variable at a place.",
+        " Stations, blocks and a box take away every chosen variable at a place. The last two"
+        " are for a fit over time: a date loses everything, or what another date lacks.",
     )
     variables = param.List(
         item_type=str, label="Variables", doc="Those that lose observations; all if empty."
@@ -43,7 +48,7 @@ class HoldOut(Settings):
         0.2,
         bounds=(0.001, 0.5),
         label="Share held out",
-        doc="Of the places, stations or blocks, in each round.",
+        doc="Of the places, stations, blocks or dates, in each round.",
     )
     rounds = param.Integer(
         None,
@@ -77,6 +82,11 @@ class HoldOut(Settings):
                     "None of the chosen variables is measured at stations. Hold out blocks or a"
                     " box instead."
                 )
+        if self.kind in ("date", "cloud") and not all(layer.is_dated for layer in chosen):
+            raise InputError(
+                f"The hold-out '{self.kind}' is for a fit over time. Choose another, or fit with"
+                " --over."
+            )
         if self.kind == "box":
             self.checked_box(degrees=domain.has_crs)
         parts = 1 if self.kind == "box" else int(1 / self.share + 1e-9)
@@ -100,6 +110,8 @@ class HoldOut(Settings):
         what = {
             "random": f"the places of each of {names}, at random",
             "station": f"the stations, with all their values of {names}",
+            "date": f"the dates, with all their values of {names}",
+            "cloud": f"the dates, each with its values of {names} where another date has none",
             "blocks": f"the blocks of {self.block_size or 0:,g} {unit or 'units'} a side, with all"
             f" their values of {names}",
         }[self.kind]
@@ -111,8 +123,8 @@ class HoldOut(Settings):
 class Split:
     """A split gives the round in which each valid value of a layer is held out.
 
-    That depends on the place alone, so repeated measurements go together, and so do the copies
-    of a layer in several runs.
+    That depends on the place and the time alone, so repeated measurements go together, and so do
+    the copies of a layer in several runs.
     """
 
     rounds: dict[Layer, Ints]
@@ -130,15 +142,21 @@ class Split:
             box = hold_out.checked_box(degrees=domain.has_crs)
             return cls({x: np.where(box.contains(at), 0, -1) for x, at in places.items()})
         size = hold_out.block_size / domain.diameter if hold_out.block_size else _SAME_PLACE
-        groups = by_name(list(places)) if hold_out.kind == "random" else {"": list(places)}
+        is_apart = hold_out.kind in ("random", "cloud")
+        groups = by_name(list(places)) if is_apart else {"": list(places)}
         rounds: dict[Layer, Ints] = {}
         for name, group in groups.items():
             cells = [_cells(domain.coords(places[layer]), size) for layer in group]
-            units, unit_of = np.unique(np.concatenate(cells), return_inverse=True)
+            times = joined_times([places[layer].times for layer in group])
+            keys, sites = _keys(hold_out.kind, np.concatenate(cells), times), np.concatenate(cells)
+            units, unit_of = np.unique(keys, return_inverse=True)
             rng = np.random.default_rng([hold_out.seed, zlib.crc32(ascii(name).encode())])
             turn = ((rng.permutation(len(units)) + 0.5) / len(units) / hold_out.share).astype(int)
             edges = np.cumsum([len(own) for own in cells])[:-1]
-            rounds |= dict(zip(group, np.split(turn[unit_of], edges), strict=True))
+            turn = turn[unit_of]
+            if hold_out.kind == "cloud":
+                turn[~_under_clouds(sites, unit_of, rng)] = -1
+            rounds |= dict(zip(group, np.split(turn, edges), strict=True))
         return cls(rounds)
 
     def held(self, layer: Layer, number: int) -> Bools:
@@ -146,6 +164,27 @@ class Split:
         if layer not in self.rounds:
             return np.zeros(layer.count, dtype=bool)
         return self.rounds[layer] == number
+
+
+def _keys(kind: str, cells: Ints, times: np.ndarray | None) -> np.ndarray:
+    """Return for each value what it shares with those that are held out with it."""
+    if times is None or kind in ("station", "blocks"):
+        return cells
+    step = np.unique(times, return_inverse=True)[1]
+    return np.unique(cells, return_inverse=True)[1] + 1j * step if kind == "random" else step
+
+
+def _under_clouds(sites: Ints, step: Ints, rng: np.random.Generator) -> Bools:
+    """Say which values lie where another step has none.
+
+    That step is the one, among a few at random, whose gaps come nearest to hiding a third.
+    """
+    by_step, hidden = grouped(step, int(step.max()) + 1), np.zeros(len(sites), dtype=bool)
+    for number, own in enumerate(by_step):
+        others = rng.permutation(np.delete(np.arange(len(by_step)), number))[:_CLOUDS_TRIED]
+        masks = [~np.isin(sites[own], sites[by_step[other]]) for other in others]
+        hidden[own] = min(masks, key=lambda x: abs(x.mean() - 1 / 3) + (not x.any()), default=False)
+    return hidden
 
 
 def _cells(coords: Floats, size: float) -> Ints:

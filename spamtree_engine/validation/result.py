@@ -8,13 +8,17 @@ import numpy as np
 import pandas as pd
 
 from spamtree_engine import markup
-from spamtree_engine.validation.candidates import ALONE, COVARIATES_ALONE, THIS_RUN
+from spamtree_engine.validation.candidates import ALONE, COVARIATES_ALONE, STEPS_ALONE, THIS_RUN
 from spamtree_engine.validation.holdout import HoldOut
 from spamtree_engine.validation.scores import summary
 
 _LEVELS = np.r_[np.arange(1, 10) / 10, 0.95, 0.99]
 _BINS = 10  # of the chance of exceeding a threshold
-_RIVALS = {ALONE: "on its own", COVARIATES_ALONE: "from the trend and covariates alone"}
+_RIVALS = {
+    ALONE: "on its own",
+    COVARIATES_ALONE: "from the trend and covariates alone",
+    STEPS_ALONE: "without the other dates",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

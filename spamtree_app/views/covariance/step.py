@@ -14,6 +14,7 @@ import xarray as xr
 import spamtree_engine as st
 from spamtree_app.plots import style
 from spamtree_app.plots.curves import covariance_plot, effect_plot, scales
+from spamtree_app.plots.in_time import correlation_plot
 from spamtree_app.publishing import tables
 from spamtree_app.state.studio import Studio
 from spamtree_app.views.shared import parts
@@ -21,7 +22,7 @@ from spamtree_app.views.shared.result_step import ResultStep
 from spamtree_engine.frontend import Kind
 
 _AT_FIRST = 4  # variables; a larger matrix has panels too small to read
-_TABLE, _EFFECTS = "Table", "Covariates"
+_TABLE, _EFFECTS, _IN_TIME = "Table", "Covariates", "In time"
 _OF_CURVES = re.compile("fitted covariance|parameters")  # among the warnings of a fit
 _KINDS: dict[str, Kind] = {
     "Covariance": "covariance",
@@ -53,6 +54,14 @@ _READING = {
         "Each curve is how much a covariate adds to a variable, on the scale on which that is"
         f" modelled, with all else held. Its mean over the observations is zero. {_BAND}",
         "A straight line is one slope. For a curve, choose “A smooth curve” in the Fit step.",
+    ],
+    _IN_TIME: [
+        "Each curve is the correlation between two dates at one place, of what a date's other"
+        " observations leave unexplained. Rings are what the data show, and the band is 95%.",
+        "Where it levels off is the share that persists at a place. What lies above that carries"
+        " over from one date to the next, and the rest belongs to one date.",
+        "The higher the curve, the better other dates fill a gap, and the less the errors of a"
+        " mean over many dates cancel.",
     ],
     _TABLE: [
         "A correlation is that of two variables' smooth fields at one place, without their noise.",
@@ -117,6 +126,9 @@ class CovarianceStep(ResultStep):
         self.stage[:] = [parts.empty("Working out the curves", "This takes a moment.", bar)]
         curves = await asyncio.to_thread(run.covariance)
         self._run, self._drawn = run, None
+        modes = [*_KINDS, *[_IN_TIME] * bool(run.dataset.spec.steps), _TABLE, _EFFECTS]
+        mode = self._mode.value if self._mode.value in modes else modes[0]
+        self._mode.param.update(options=modes, value=mode)
         doubts = parts.warnings([note for note in run.notes if _OF_CURVES.search(note)])
         self._warnings.param.update(object=doubts, visible=bool(doubts))
         self._verdicts.clear()  # a resumed run has the same folder
@@ -146,6 +158,10 @@ class CovarianceStep(ResultStep):
                 elif mode == _EFFECTS:
                     self._matrix[:] = _effects(
                         self._run, await asyncio.to_thread(self._run.effects)
+                    )
+                elif mode == _IN_TIME:
+                    self._matrix[:] = _in_time(
+                        await asyncio.to_thread(self._run.correlation_in_time)
                     )
                 elif names:
                     self._matrix[:] = await self._curves(self._run, names, mode, data, compare)
@@ -188,10 +204,17 @@ class CovarianceStep(ResultStep):
 def _effects(run: st.Run, effects: pd.DataFrame) -> list[Any]:
     if effects.empty:
         return [parts.empty("No continuous covariate", "Give a layer that role in the Data step.")]
-    panes = [
-        pn.pane.HoloViews(effect_plot(curve, run.dataset), linked_axes=False, **parts.FULL)
-        for _, curve in effects.groupby(["covariate", "variable"], sort=False)
-    ]
+    curves = effects.groupby(["covariate", "variable"], sort=False)
+    return _three_abreast([effect_plot(curve, run.dataset) for _, curve in curves])
+
+
+def _in_time(found: xr.Dataset) -> list[Any]:
+    colours = style.variable_colours(found["variable"].to_numpy().tolist())
+    return _three_abreast([correlation_plot(found, name, own) for name, own in colours.items()])
+
+
+def _three_abreast(plots: list[Any]) -> list[Any]:
+    panes = [pn.pane.HoloViews(plot, linked_axes=False, **parts.FULL) for plot in plots]
     options: dict[str, Any] = parts.FULL | {"kind": "charts", "min_height": 240, "max_height": 520}
     return [parts.row(*panes[i : i + 3], **options) for i in range(0, len(panes), 3)]
 

@@ -112,6 +112,8 @@ def describe(layer: Layer) -> str:
     values = f"{low} to {high} {layer.units}".strip()
     if layer.labels:
         values = f"{len(layer.labels):,} classes"
+    if layer.is_dated:
+        things, values = "values", f"{values} · {layer.steps.describe()}"
     if layer.censoring is not None:
         values += f" · {np.count_nonzero(layer.censoring):,} censored"
     return f"{layer.count:,} {things} · {values}" + ("" if layer.crs else " · no CRS")

@@ -22,6 +22,15 @@ _QUESTIONS: dict[str, str | dict[str, str]] = {
     "crs": "EPSG:4326 for degrees",
     "join": "station_id",
     "raster": {"Yes: a raster": "yes", "No: points": "no"},
+    "over": {"All the dates": "date"},
+    "step": {
+        "Hours": "hour",
+        "Days": "day",
+        "8 days": "8d",
+        "16 days": "16d",
+        "Months": "month",
+        "Years": "year",
+    },
     "combine": {"Mean": "mean", "Sum": "sum", "Lowest": "min", "Highest": "max"},
     "date_order": {"1 February": "dmy", "2 January": "mdy"},
     "missing": "-1; 0",
@@ -52,7 +61,7 @@ _SECTIONS = {
         ["crop", "support"],
         ["thin", "path"],
     ],
-    "Which": [["steps"], ["combine", "date_order"]],
+    "Which": [["over", "step"], ["steps"], ["combine", "date_order"]],
     "Values": [
         ["layers"],
         ["missing", "keep"],
@@ -119,6 +128,9 @@ class ReadingForm:
             menu.options = _options({name: name for name in (*survey.coordinates, menu.value)})
         for name in ("stations", "mask_file"):
             self._typed[name].options = _options(preview.companions)
+        over = self._typed["over"]
+        axes = (x for x in (*survey.axes, over.value) if x not in (*_PARTS, "date", "time"))
+        over.options = _options({"All the dates": "date"} | {f"All of {x}": x for x in axes})
         layers = self._others["layers"]
         known = [name for x in draft.layers if x.source for name in x.source.layers]
         layers.options = list(dict.fromkeys([*layers.options, *known, *survey.names]))
@@ -143,9 +155,12 @@ class ReadingForm:
         hidden = set(_FOR_ARRAYS if is_table else _FOR_TABLES)
         if not survey.coordinates:
             hidden |= {"east", "north"}
-        if not self._steps:
+        if not (self._steps or over.value):
             hidden |= {"steps", "date_order"} - set(wanted)
-        if ".." not in str(draft.source.select) and not self._typed["combine"].value:
+        if not over.value:
+            hidden.add("step")
+        is_joined = draft.source.step if over.value else ".." in str(draft.source.select)
+        if not is_joined and not self._typed["combine"].value:
             hidden.add("combine")
         self._hide(hidden)
 
@@ -160,7 +175,10 @@ class ReadingForm:
     def _question(self, name: str, source: Source) -> Any:
         label, offer, text = LABELS[name], _QUESTIONS[name], as_text(getattr(source, name))
         if isinstance(offer, dict):
-            return self._menu(label, offer, text)
+            text = "date" if (name, text) == ("over", "time") else text
+            return self._menu(
+                label, offer | {text: text} if text not in offer.values() else offer, text
+            )
         if name == "path":
             text = Path(text).name if is_pattern(text) else ""
         return self._watched(pmui.TextInput(label=label, placeholder=offer, **_FIELD), text)

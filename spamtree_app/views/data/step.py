@@ -4,9 +4,12 @@ import asyncio
 from pathlib import Path
 from typing import Any
 
+import panel as pn
 import panel_material_ui as pmui
 
+from spamtree_app.plots import style
 from spamtree_app.plots.frame import Frame
+from spamtree_app.plots.in_time import coverage_plot
 from spamtree_app.plots.scene import data_scene
 from spamtree_app.publishing.readings import chosen_steps
 from spamtree_app.state.files import File
@@ -25,6 +28,8 @@ from spamtree_app.views.shared.live_map import LiveMap
 from spamtree_app.views.shared.step import Step
 from spamtree_app.views.shared.transfer import DropZone
 from spamtree_engine import Layer
+
+_CHARTED = 6  # layers
 
 
 class DataStep(Step):
@@ -73,7 +78,7 @@ class DataStep(Step):
             kind: pmui.Select(label=label, size="small", width=280, margin=0)
             for kind, label in (("raster", "Raster"), ("points", "Stations"))
         }
-        self._remark = parts.markup()
+        self._remark, self._coverage = parts.markup(), parts.column(kind="drawer")
         self._bar = parts.row(*self._shown.values(), self._remark, kind="line bar")
         self._redraw = parts.Latest(self._draw)
         for select in self._shown.values():
@@ -147,14 +152,29 @@ class DataStep(Step):
             if layers != self._layers:
                 self._frame, self._layers = await asyncio.to_thread(Frame.around, layers), layers
                 self._offer()
+                self._chart_coverage()
             chosen = [
                 [x for x in self._drawable(kind) if x.name == select.value]
                 for kind, select in self._shown.items()
             ]
             self._map.display([await asyncio.to_thread(data_scene, self._frame, *chosen)])
+        below = [self._coverage] * bool(self._coverage.objects)
         parts.set_if_changed(
-            self.stage, self._drawing.__panel__(), self._bar, self._map.__panel__()
+            self.stage, self._drawing.__panel__(), self._bar, self._map.__panel__(), *below
         )
+
+    def _chart_coverage(self) -> None:
+        """Show what was observed when, if any layer changes in time."""
+        dated = [layer for layer in self._layers if layer.varies_in_time][:_CHARTED]
+        dated = [layer for layer in dated if layer.steps.times.dtype == dated[0].steps.times.dtype]
+        self._coverage[:] = []
+        if dated:
+            plot = coverage_plot(
+                dated, style.variable_colours([*dict.fromkeys(x.name for x in dated)])
+            )
+            words = "What was observed when. The map shows the mean at each place."
+            chart = pn.pane.HoloViews(plot, linked_axes=False, height=150, **parts.WIDE)
+            self._coverage[:] = [parts.markup(parts.tag("p", words)), chart]
 
     def _drawable(self, kind: str) -> list[Layer]:
         return [x for x in self._layers if x.kind == kind and self._frame.holds(x)]

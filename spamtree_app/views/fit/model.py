@@ -43,6 +43,8 @@ class ModelForm(pn.viewable.Viewer):
         if subject != self._subject():
             return
         cards, fields = Cards(studio, hints, self._keep), form(studio.model, studio.model.names())
+        if not any(layer.is_dated for layer in studio.inputs.layers("outcome")):
+            del fields["across_dates"]
         self._layout[:] = [
             parts.heading("Outcomes"),
             *map(cards.outcome, studio.inputs.names("outcome")),

@@ -36,7 +36,8 @@ class PolygonMeans(pn.viewable.Viewer):
     def __init__(self, studio: Studio, on_marks: Callable[[], None]) -> None:
         super().__init__()
         self._studio, self._on_marks = studio, on_marks
-        self._means = pd.DataFrame()
+        self.when: Callable[[], dict[str, Any]] = dict  # the step or span in view
+        self._means, self._period = pd.DataFrame(), ""
         self._notes: list[str] = []
         self._borders: st.Places | None = None
         self._averaging = Newest()
@@ -88,11 +89,13 @@ class PolygonMeans(pn.viewable.Viewer):
             return
         with self._studio.status.busy("Averaging"), confinement():
             path, run = polygon_file(paths), report.run
-            means = await self._averaging.run(lambda report: run.areas(path, on_progress=report))
+            average = partial(run.areas, path, **self.when())
+            means = await self._averaging.run(lambda report: average(on_progress=report))
             if means is not None:
                 labels = ["polygon", *(str(key) for key in means.coords if key != "polygon")]
                 self._borders, self._notes = None, means.attrs.get("notes", "").splitlines()
                 self._means = means.to_dataframe().reset_index()[[*labels, *means]]
+                self._period = means.attrs.get("period", "")
                 self._label.param.update(options=labels, value=naming_column(self._means[labels]))
                 self._borders = await asyncio.to_thread(_borders, run, path)
                 self._on_marks()
@@ -113,11 +116,13 @@ class PolygonMeans(pn.viewable.Viewer):
         lines = zip(shown[label].map(str), *columns, strict=True)
         self._table.object = tables.table([label, *_COLUMNS.values()], lines)
         some = f" (the first {_LISTED} of {len(self._means):,})" * (len(self._means) > _LISTED)
-        self._title.object = parts.tag("p", f"The mean of {name} over each polygon{some}")
+        when = f": {self._period}" * bool(self._period)
+        self._title.object = parts.tag("p", f"The mean of {name} over each polygon{some}{when}")
         self._notices.say(self._notes)
 
     async def _save(self, _: Any) -> None:
-        await self._sender.send("means.csv", partial(write_table, self._means))
+        means = self._means.assign(period=self._period) if self._period else self._means
+        await self._sender.send("means.csv", partial(write_table, means))
 
 
 def _borders(run: st.Run, path: Path) -> st.Places:

@@ -1,4 +1,4 @@
-"""What a click on the maps asks for: the distribution at a place, or a transect."""
+"""What a click on the maps asks for: the series or the distribution at a place, or a transect."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,6 +11,7 @@ import xarray as xr
 import spamtree_engine as st
 from spamtree_app.plots import style
 from spamtree_app.plots.frame import Frame
+from spamtree_app.plots.in_time import series_plot
 from spamtree_app.plots.probes import distribution_plot, transect_plot
 from spamtree_app.plots.scene import Marks
 from spamtree_app.publishing.tables import number
@@ -21,9 +22,10 @@ from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.forms import PlacesField, checking
 from spamtree_app.views.shared.live_chart import LiveChart
 from spamtree_app.views.shared.live_map import LiveMap
-from spamtree_engine.frontend import LONLAT, Floats, distribution, route, transect
+from spamtree_engine.frontend import LONLAT, Floats, distribution, route, series, transect
 
 _ADVICE = {
+    "Series": "Click the map for the series there.",
     "Distribution": "Click the map for the predictive distribution there.",
     "Transect": "Click the map at each corner of a line.",
 }
@@ -40,20 +42,26 @@ class Probe(pn.viewable.Viewer):
         self._route: st.Places | None = None
         self._found: xr.Dataset | None = None
         self._predicting, self._refresh = Newest(), parts.Latest(self._predict)
-        self._mode = parts.choice(list(_ADVICE))
+        self._mode = parts.choice(list(_ADVICE)[1:])
         self._field = PlacesField(self._type, max_width=330)
         self._clear = parts.button("Clear", self._reset, variant="text", sizing_mode=None)
         self._advice, self._words = parts.markup(css_classes=["advice"]), parts.markup()
-        self._chart = LiveChart(height=170)
+        self._chart, self._series = LiveChart(height=170), LiveChart(height=170)
+        self.when: Callable[[], dict[str, Any]] = dict  # the step or span in view
         self.bar = parts.row(self._mode, self._field, self._clear, self._advice, kind="line bar")
-        self._drawer = parts.column(self._words, self._chart, kind="drawer", visible=False)
+        self._drawer = parts.column(
+            self._words, self._chart, self._series, kind="drawer", visible=False
+        )
         self._mode.param.watch(self._reset, "value")
         live.param.watch(self._tap, "tapped", onlychanged=False)
         studio.view.param.watch(self._draw, "variable")
         studio.view.param.watch(self._refresh.request, "noise")
+        studio.view.param.watch(self._follow_time, ["time", "total"])
 
     def open(self, run: st.Run) -> None:
-        self._run = run
+        self._run, modes = run, list(_ADVICE)[0 if run.dataset.spec.steps else 1 :]
+        if modes != self._mode.options:
+            self._mode.param.update(options=modes, value=modes[0])
         self._reset()
 
     def marks(self, frame: Frame) -> Marks:
@@ -80,6 +88,10 @@ class Probe(pn.viewable.Viewer):
         self._advice.object = parts.tag("p", _ADVICE[self._mode.value], "hint")
         self._choose(np.empty((0, 2)))
 
+    def _follow_time(self, *_: Any) -> None:
+        if self._mode.value != "Series" and len(self._corners):
+            self._refresh.request()
+
     def _tap(self, event: Any) -> None:
         if self._map.frame is not None:
             place = self._map.frame.places(event.new)
@@ -88,7 +100,9 @@ class Probe(pn.viewable.Viewer):
 
     def _type(self, corners: Floats) -> None:
         if len(corners) > 1 and self._mode.value != "Transect":
-            raise st.InputError("A distribution is of one place. Give one, or choose Transect.")
+            raise st.InputError(
+                f"A {self._mode.value.lower()} is of one place. Give one, or choose Transect."
+            )
         self._choose(corners)
 
     def _choose(self, corners: Floats) -> None:
@@ -109,7 +123,11 @@ class Probe(pn.viewable.Viewer):
         if run is None or not len(places) or (along and self._route is None):
             self._found, self._drawer.visible = None, False
             return
-        probe = partial(transect if along else distribution, run, places, noise=noise)
+        probe = partial(
+            transect if along else distribution, run, places, noise=noise, when=self.when()
+        )
+        if self._mode.value == "Series":
+            probe = partial(series, run, places, noise=noise)
 
         def work(on_progress: OnProgress) -> xr.Dataset:
             return probe(on_progress=on_progress)
@@ -136,7 +154,15 @@ class Probe(pn.viewable.Viewer):
             return
         colour = style.variable_colours(self._run.dataset.names).get(name, style.ACCENT)
         subject = name + ", without noise," * (not self._studio.view.noise)
-        if "distance" in found.coords:
+        if "time" in found.dims:
+            self._series.display(series_plot(found, name, colour))
+            words = f"The mean of {subject} here, in its 95% band."
+            if f"{name}_nearest" in found:
+                about = found[f"{name}_nearest"].attrs
+                away = f"{number(about['distance'], 2)} {about['unit']}".strip()
+                words += f" Dots are the nearest observations, {away} away."
+            self._say(words, charted=True)
+        elif "distance" in found.coords:
             self._chart.display(transect_plot(found, name, colour))
             self._say(f"The mean of {subject} along the line, in its 95% band.", charted=True)
         else:
@@ -148,4 +174,6 @@ class Probe(pn.viewable.Viewer):
 
     def _say(self, words: str, *, charted: bool) -> None:
         self._words.object = parts.tag("p", words)
-        self._chart.__panel__().visible, self._drawer.visible = charted, True
+        is_series, self._drawer.visible = self._mode.value == "Series", True
+        self._chart.__panel__().visible = charted and not is_series
+        self._series.__panel__().visible = charted and is_series

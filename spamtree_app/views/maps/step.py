@@ -1,5 +1,6 @@
 """The Maps step: predictions and their uncertainty, side by side."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import spamtree_engine as st
@@ -33,6 +34,7 @@ class MapsStep(MapStep):
             self._probe.bar,
             self.notes,
             self._body,
+            self.time_bar,
             self._probe,
             self._means,
             kind="body",
@@ -43,6 +45,7 @@ class MapsStep(MapStep):
             *[self._region, self._means.form] * (not studio.read_only),
             parts.heading("Download every variable"),
             downloads.maps(),
+            downloads.over_time(),
             self.caption,
         ]
         self.actions[:] = [
@@ -56,6 +59,7 @@ class MapsStep(MapStep):
     def opened(self, run_maps: "RunMaps") -> None:
         super().opened(run_maps)
         self._region.offer(run_maps)
+        self._probe.when = self._means.when = partial(run_maps.when, self.view)
 
     async def load(self, run: st.Run) -> bool:
         self._probe.open(run)

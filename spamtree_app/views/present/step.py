@@ -45,6 +45,7 @@ class PresentStep(MapStep):
             parts.heading("Results"),
             downloads.report(),
             downloads.maps(),
+            downloads.over_time(),
             downloads.draws(),
             *[parts.fold("Repeat the analysis", downloads.project())] * own,
         ]
@@ -68,6 +69,7 @@ class PresentStep(MapStep):
         self._slide = parts.column(
             parts.row(self._heading, self._task, *buttons, kind="line heading"),
             self._body,
+            self.time_bar,
             parts.column(self._footing, self._keys, kind="footing"),
             kind="body",
             **parts.FULL,

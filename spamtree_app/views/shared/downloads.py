@@ -14,7 +14,7 @@ from spamtree_app.views.shared.feedback import Feedback
 from spamtree_app.views.shared.map_step import MapStep
 from spamtree_app.views.shared.notices import Notices
 from spamtree_app.views.shared.transfer import Downloader
-from spamtree_engine.frontend import write_draws, write_maps, write_text
+from spamtree_engine.frontend import map_grid, write_draws, write_maps, write_table, write_text
 
 if TYPE_CHECKING:
     from spamtree_app.plots.run_maps import RunMaps
@@ -35,6 +35,37 @@ class Downloads:
 
         suffixes = {"GeoTIFF": "tif", "NetCDF": "nc", "CSV": "csv"}
         return self._row({kind: f"maps{{noise}}.{end}" for kind, end in suffixes.items()}, write)
+
+    def over_time(self) -> pn.Column:
+        """Make the buttons that only a fit over time has."""
+
+        def write(run_maps: "RunMaps", view: MapView, path: Path, warnings: list[str]) -> None:
+            from spamtree_app.publishing.animation import save_animation
+
+            if path.suffix == ".gif":
+                warnings += save_animation(run_maps, view, path)
+            elif path.suffix == ".csv":
+                write_table(run_maps.model.fill(), path)
+            else:
+                grid, request = (
+                    map_grid(run_maps.prediction.maps),
+                    run_maps.prediction.request(view),
+                )
+                run_maps.model.export(path, grid, **request)
+
+        files = {"Every date (NetCDF)": "dates{noise}.nc", "Animation (GIF)": "dates{noise}.gif"}
+        gaps = self._row({"Stations, with gaps filled (CSV)": "stations_filled.csv"}, write)
+        rows = parts.column(
+            *(self._row({label: name}, write) for label, name in files.items()), gaps
+        )
+
+        def follow(run_maps: "RunMaps") -> None:
+            layers = run_maps.run.outcomes if run_maps.labels else []
+            rows.visible, gaps.visible = bool(layers), any(x.kind == "points" for x in layers)
+
+        rows.visible = False
+        self._step.on_opened.append(follow)
+        return rows
 
     def figures(self) -> pn.Column:
         def write(run_maps: "RunMaps", view: MapView, path: Path, warnings: list[str]) -> None:

@@ -1,6 +1,7 @@
 """What Maps and Present have in common: a live map of a view of the open run."""
 
 import asyncio
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ from spamtree_app.views.shared.live_map import LiveMap
 from spamtree_app.views.shared.map_controls import MapControls
 from spamtree_app.views.shared.notices import Notices
 from spamtree_app.views.shared.result_step import ResultStep
+from spamtree_app.views.shared.time_bar import TimeBar
 
 if TYPE_CHECKING:
     from spamtree_app.plots.run_maps import RunMaps
@@ -28,7 +30,8 @@ _PAUSE = 0.4  # seconds without zooming, before finer maps are predicted
 class MapStep(ResultStep):
     """A step that maps a view. When the user zooms in, that part is predicted on a finer grid.
 
-    notes: the engine's warnings about the maps that are shown. A subclass finds them a place.
+    notes: the engine's warnings about the maps that are shown. A subclass finds a place for them,
+        and for the `time_bar`.
     """
 
     def __init__(self, studio: Studio, view: MapView, lettering: float = 1) -> None:
@@ -37,7 +40,9 @@ class MapStep(ResultStep):
         self.run_maps: RunMaps | None = None
         self.map = LiveMap(studio.status, lettering=lettering)
         self.map_controls = MapControls(view)
+        self.time_bar = TimeBar(view)
         self.notes = Notices()
+        self.on_opened: list[Callable[[RunMaps], None]] = []
         self._drawn: object = None
         self._scenes: list[Scene] = []
         self._notes: list[str] = []
@@ -53,6 +58,9 @@ class MapStep(ResultStep):
         view.param.watch(
             self._predicting.cancel, ["panels", "percent", "threshold", "draw", "noise"]
         )
+        view.param.watch(self._leave_span, ["time", "total"])
+        studio.param.watch(self.time_bar.pause, "step")
+        self.map.param.watch(self._play_on, "drawn")
         self.map.param.watch(lambda event: view.param.update(zoom=event.new), "zoom")
         for source, name in ((self.map, "seen"), (studio, "step")):
             source.param.watch(self._refining.cancel, name)
@@ -65,6 +73,9 @@ class MapStep(ResultStep):
     def opened(self, run_maps: "RunMaps") -> None:
         """Turn to the maps of another run, or of another area."""
         self.map_controls.offer(run_maps)
+        self.time_bar.offer(run_maps.labels, run_maps.opening)
+        for follow in self.on_opened:
+            follow(run_maps)
 
     def shown(self, view: MapView, run_maps: "RunMaps") -> None:
         """Write what goes with a view, now that its maps are ready."""
@@ -102,6 +113,14 @@ class MapStep(ResultStep):
                 ]
             )
 
+    def _leave_span(self, *events: Any) -> None:
+        """Give up a span that is being predicted. A step is finished, so that a drag shows some."""
+        if any(".." in str(event.old) or event.name == "total" for event in events):
+            self._predicting.cancel()
+
+    def _play_on(self, _: Any) -> None:
+        self.time_bar.advance()
+
     def _has_area(self) -> bool:
         """Return whether the maps at hand are of the view's area."""
         region = self.studio.results.presentation.region_of(self.view)
@@ -117,7 +136,7 @@ class MapStep(ResultStep):
 
     async def _predict(self, view: MapView, run_maps: "RunMaps") -> bool:
         """Put a view's scenes on the map. Returns False if a newer view has overtaken it."""
-        if (request := run_maps.prediction.request(view)) != self._request:
+        if (request := run_maps.request(view)) != self._request:
             self._request = request
             self._drop_detail()
         look = view.replace(zoom=[], slide="", area="", **dict.fromkeys(WORDS, ""))
@@ -140,7 +159,7 @@ class MapStep(ResultStep):
         run_maps, frame, view = self.run_maps, self.map.frame, self.view.replace()
         if not (self.is_open and run_maps and frame and seen and seen == self.map.seen):
             return
-        request, detail = run_maps.prediction.request(view), None
+        request, detail = run_maps.request(view), None
         wanted = (frame, seen, request) if run_maps.worth_refining(frame, seen) else None
         if wanted == self._detail_of or request != self._request:
             return

@@ -9,7 +9,11 @@ from spamtree_app.state.validator import Validator
 from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.forms import FIELD, TextField, checking, form, numbers, write
 
-_TESTS = {
+_OVER_TIME = {
+    "date": "Tests dates with no data: each loses all its values at once.",
+    "cloud": "Tests real gaps: a date loses its values where another date has none.",
+}
+_TESTS = _OVER_TIME | {
     "random": "Tests the filling of small gaps, where the other variables are still known.",
     "station": "Tests places with no station: each loses all its values at once.",
     "blocks": "Tests the filling of wide gaps, such as clouds.",
@@ -43,14 +47,16 @@ class HoldOutForm(pn.viewable.Viewer):
         self._against.param.watch(lambda e: setattr(validator, "against", e.new or []), "value")
         validator.param.watch(self._list_others, ["others", "against"])
 
-    def offer(self, names: list[str]) -> None:
+    def offer(self, names: list[str], *, is_dated: bool = False) -> None:
         """For a run with these variables, and the validator's present hold-out.
 
         Fields are filled before they are sent: one that is changed as it appears can stay empty.
         """
         hold_out = self._validator.hold_out
         self._fields = form(hold_out, hold_out.names())
-        self._fields["kind"].description = ""
+        kinds = self._fields["kind"].options.items()
+        kinds = {label: kind for label, kind in kinds if is_dated or kind not in _OVER_TIME}
+        self._fields["kind"].param.update(description="", options=kinds)
         self._box = pmui.TextInput(label="West, south, east, north", **FIELD)
         self._follow()
         self._box.param.watch(self._read_box, "value")

@@ -51,6 +51,9 @@ class ValidationStep(ResultStep):
         self._feedback, saving = Feedback(studio.status), Feedback(studio.status)
         self._form, self._downloader = HoldOutForm(validator), Downloader(saving)
         self._download = parts.button("Held-out values (CSV)", self._save, icon="download")
+        self._dates = parts.button(
+            "What did the other dates add?", partial(self._validate, compare="dates")
+        )
         self._untested = parts.empty(
             "Not validated yet",
             "Some observations are set aside, predicted from the rest, and compared with the truth."
@@ -79,7 +82,8 @@ class ValidationStep(ResultStep):
         await self._validator.open(run)
         self._layers = run.outcomes
         self._frame = await asyncio.to_thread(Frame.around, self._layers)
-        self._form.offer(run.dataset.names)
+        self._dates.visible = is_dated = bool(run.dataset.spec.steps)
+        self._form.offer(run.dataset.names, is_dated=is_dated)
         self._validator.hold_out.param.watch(self._choose_kind, "kind")
         self._validator.hold_out.param.watch(self.refresh.request, "box")
         self._validator.hold_out.param.watch(self._feedback.clear, st.HoldOut.names())
@@ -143,7 +147,10 @@ class ValidationStep(ResultStep):
         start = partial(self._validate, compare=False)
         self._buttons = parts.column(
             parts.button("Validate", start, icon="play_arrow", variant="contained"),
-            parts.button("What did the other layers add?", partial(self._validate, compare=True)),
+            parts.button(
+                "What did the other layers add?", partial(self._validate, compare="layers")
+            ),
+            self._dates,
             parts.button(
                 "Next: present",
                 lambda _: self.studio.param.update(step="Present"),
@@ -166,7 +173,7 @@ class ValidationStep(ResultStep):
         if self.is_open:
             await self._validator.find_others()
 
-    async def _validate(self, _: Any, *, compare: bool) -> None:
+    async def _validate(self, _: Any, *, compare: bool | str) -> None:
         validator = self._validator
         with self._feedback.working("Validating"):
             if self._form.has_errors:

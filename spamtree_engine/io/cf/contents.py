@@ -117,10 +117,20 @@ class Contents:
                     found.setdefault(selection_key(source.select, *axis.names) or dim, axis.labels)
         return found
 
+    def kept_axis(self, field: Field, over: str | None) -> tuple[str, ExtraAxis] | None:
+        """Return the extra dimension that the setting `over` names, and its axis."""
+        for dim in (dim for dim in field.variable.sizes if over and dim not in field.dims):
+            if selection_key({str(over): ""}, *(axis := self._axis(field.variable, dim)).names):
+                return dim, axis
+        return None
+
     def choose_steps(
-        self, field: Field, select: Mapping[str, str]
+        self, field: Field, select: Mapping[str, str], kept: str | None = None
     ) -> tuple[dict[str, list[int]], dict[str, str], list[str]]:
-        """Return the positions along each extra axis, the selections that were used, and notes."""
+        """Return the positions along each extra axis, the selections that were used, and notes.
+
+        kept: the dimension whose steps are not combined, and need no selection.
+        """
         steps, notes = {}, []
         taken: dict[str, str] = {}
         for dim, size in field.variable.sizes.items():
@@ -130,6 +140,9 @@ class Contents:
                 raise InputError(f"its axis {dim!r} is empty. Download or save the file again.")
             axis = self._axis(field.variable, dim)
             key = selection_key(select, *axis.names)
+            if key is None and dim == kept:
+                steps[dim] = list(range(size))
+                continue
             if key is None and size > 1:
                 raise UnsettledError(
                     f"{field.variable.name!r} has {size:,} steps along {dim!r}, and a layer needs "
@@ -138,7 +151,7 @@ class Contents:
                 )
             taken |= used(select, key) if key else {}
             steps[dim], found = axis.choose(key, taken.get(key or "", ""))
-            notes += found
+            notes += found * (dim != kept)
         return steps, taken, notes
 
     def geometry(

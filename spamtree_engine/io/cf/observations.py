@@ -35,7 +35,7 @@ def observation_table(contents: Contents, source: Source) -> TextTable | None:
         return None
     ((station, count),) = pair[0].sizes.items()
     rows = _ragged(contents, station, count, source) or _incomplete(contents, station, source)
-    if not rows or (len(rows) == 1 and count > _MANY_POINTS and not source.select):
+    if not rows or (len(rows) == 1 and count > _MANY_POINTS and not (source.select or source.over)):
         return None  # plain points are read much faster as arrays
     variables = [v for v in contents.variables if v.sizes and v.sizes.keys() <= rows.keys()]
     variables.sort(key=lambda v: list(v.sizes) == [station])
@@ -156,7 +156,8 @@ def _incomplete(contents: Contents, station: str, source: Source) -> Positions |
     own = [v for v in contents.variables if station in v.sizes and v.sizes.keys() <= sizes.keys()]
     # A date for each station alone, beside series, is a day of opening and not the data's.
     has_series = any(v.is_time and station not in v.sizes for v in contents.variables if v.sizes)
-    is_asked = selection_key(source.select, "time", "date") is not None and not has_series
+    is_asked = selection_key(source.select, "time", "date") is not None or bool(source.over)
+    is_asked &= not has_series
     differ = (v.is_time or v.is_vertical for v in own if len(v.sizes) > 1)
     if not (any(differ) or ((len(sizes) == 1 or is_asked) and any(v.is_time for v in own))):
         return None

@@ -2,8 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from spamtree_engine.io.assembly import array_layer
 from spamtree_engine.io.attributes import numeric_attribute, text_attribute
 from spamtree_engine.io.calibration import hdf_attributes, product_of
 from spamtree_engine.io.cropping import window
+from spamtree_engine.io.dating import dates_in_names, is_calendar, limited, stacked, variable_name
 from spamtree_engine.io.formats.gdal_access import open_raster
 from spamtree_engine.io.georeference import crs_from, settle_crs
 from spamtree_engine.io.packing import Packing, scaling, to_physical, unapplied
@@ -41,8 +43,31 @@ def read_layers(source: Source) -> list[Layer]:
     """Return one layer for each band."""
     with _opened(source) as (raster, choices):
         bands = named_bands(raster, Path(source.path))
+        if is_calendar(source.over) and len(bands) > 1 and (dated := dates_in_names(list(bands))):
+            return _dated_bands(raster, bands, dated, source, choices)
         chosen = {name: bands[name] for name in choose_layers(source.layers, list(bands))}
         return band_layers(raster, chosen, source, choices)
+
+
+def _dated_bands(
+    raster: DatasetReader,
+    bands: Mapping[str, int],
+    dated: Sequence[tuple[str, str]],
+    source: Source,
+    choices: Choices,
+) -> list[Layer]:
+    """Return a dated layer for each variable, from the date and the rest of each band's name."""
+    variables: dict[str, dict[str, str]] = {}
+    for band, (date, rest) in zip(bands, dated, strict=True):
+        variables.setdefault(variable_name(rest, Path(source.path).stem), {})[band] = date
+    layers = []
+    for name in choose_layers(source.layers, list(variables)):
+        names, labels = zip(*variables[name].items(), strict=True)
+        steps, select = limited(labels, source)
+        rasters = band_layers(raster, {names[i]: bands[names[i]] for i in steps}, source, choices)
+        layer = stacked(name, rasters, [labels[i] for i in steps])
+        layers.append(replace(layer, source=source.replace(select={**choices.select, **select})))
+    return layers
 
 
 def band_layers(

@@ -17,7 +17,7 @@ from rasterio.io import DatasetReader
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
-from spamtree_engine.io import selection
+from spamtree_engine.io import dating, selection
 from spamtree_engine.io.combining import Combination
 from spamtree_engine.io.formats import gdal
 from spamtree_engine.io.formats.gdal_access import open_raster
@@ -46,7 +46,11 @@ def read_layers(source: Source) -> list[Layer]:
     messages, series, key = _inventory(source)
     layers: list[Layer] = []
     for name in selection.choose_layers(source.layers, list(series if key else messages)):
-        if key:
+        if key and dating.is_calendar(source.over) and len(series[name]) > 1:
+            layers.append(_dated(name, series[name], source))
+        elif key and key not in source.select:
+            layers.append(_layer(name, series[name][0], source))
+        elif key:
             layers.append(_selected(name, series[name], key, source))
         else:
             layers.append(_layer(name, messages[name], source))
@@ -80,6 +84,7 @@ def _inventory(
         if raster.count != len(found):
             raise InputError("some of its messages are damaged or cut short. Download it again.")
         key = selection.selection_key(source.select, "time", "date")
+        key = key or (source.over if dating.is_calendar(source.over) else None)
         for i, tags in enumerate(map(raster.tags, raster.indexes)):
             seconds = re.search(r"-?\d+", tags.get("GRIB_VALID_TIME", ""))
             found[i] = found[i]._replace(
@@ -138,6 +143,16 @@ def _layer(name: str, message: GribMessage, source: Source) -> Layer:
     note = f"{name!r} is {message.description}, valid at {message.time}."
     with _opened(message) as raster:
         return gdal.band_layers(raster, {name: message.band}, source, Choices(notes=[note]))[0]
+
+
+def _dated(name: str, series: Sequence[GribMessage], source: Source) -> Layer:
+    labels = selection.step_labels([message.time for message in series])
+    (steps, select), rasters = dating.limited(labels, source), []
+    for step in steps:
+        rasters.append(_layer(name, series[step], source))
+        limits.check_cells(len(steps) * rasters[-1].values.size)
+    layer = dating.stacked(name, rasters, [labels[step] for step in steps])
+    return replace(layer, source=source.replace(select=select))
 
 
 def _selected(name: str, series: Sequence[GribMessage], key: str, source: Source) -> Layer:

@@ -4,6 +4,9 @@ import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
+import numpy as np
+
+from spamtree_engine.arrays import Ints
 from spamtree_engine.io.problems import UnsettledError
 from spamtree_engine.io.selection import step_labels
 from spamtree_engine.io.tables import names
@@ -97,6 +100,37 @@ def time_columns(table: TextTable) -> list[str]:
         elif names.is_time(name) or (some and all(map(_TIME_OF_DAY.fullmatch, some))):
             found.append(name)
     return [name for name in dict.fromkeys([*found, *date_pieces(table).values()]) if name]
+
+
+def seconds_of_day(table: TextTable, date: str) -> Ints:
+    """Return each row's time of day, from a clock or from hours and minutes; zero without."""
+    total = np.zeros(len(table.lines), dtype=np.int64)
+    for name in (name for name in time_columns(table) if name != date):
+        some, word = _sample(table.columns[name]), names.words(name)
+        cells = [cell.strip().removesuffix(".0") for cell in table.columns[name]]
+        if some and all(map(_TIME_OF_DAY.fullmatch, some)):
+            clocks = {cell: _seconds(cell) for cell in set(cells)}
+            return np.array([clocks[cell] for cell in cells])
+        for piece, length in (("hour", 3600), ("minute", 60)):
+            is_month = word == "mm" and date_pieces(table).get("minute") != name
+            if re.fullmatch(names.PIECES[piece], word) and not is_month:
+                counts = np.array([int(x) if x.isdecimal() and len(x) < 5 else 0 for x in cells])
+                if piece == "hour" and counts.max() > 24:  # as in 1330
+                    counts, length = counts // 100 * 60 + counts % 100, 60
+                total += length * counts
+    return total
+
+
+def month_number(name: str) -> str | None:
+    """Return the month that a column is named after, as two digits."""
+    month = _month(name) if re.fullmatch(r"[^\W\d]{3,10}\.?", name.strip()) else None
+    return month and month.zfill(2)
+
+
+def _seconds(clock: str) -> int:
+    parts = _parts(f"2000-01-01 {clock}")
+    pieces = re.findall(r"\d+", _iso(parts)[10:] if parts else "")
+    return sum(int(count) * length for count, length in zip(pieces, (3600, 60, 1), strict=False))
 
 
 def _can_be(piece: str, cell: str) -> bool:

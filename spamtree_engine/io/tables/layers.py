@@ -18,9 +18,11 @@ from spamtree_engine.io.gaps import drop_gaps
 from spamtree_engine.io.packing import Packing, to_physical
 from spamtree_engine.io.selection import choose_layers
 from spamtree_engine.io.tables.coordinates import coordinate_columns, drop_stray_origin, locate
+from spamtree_engine.io.tables.dates import time_columns
 from spamtree_engine.io.tables.long import Long, kind_warnings, long_form
 from spamtree_engine.io.tables.repeats import check_one_date, check_one_row_a_step, repeat_notes
 from spamtree_engine.io.tables.rows import choose_rows, mask_rows
+from spamtree_engine.io.tables.series import as_series, row_times
 from spamtree_engine.io.tables.table import TextTable
 from spamtree_engine.io.tables.values import Column, Values
 from spamtree_engine.io.wording import counted, listed
@@ -46,6 +48,7 @@ def table_layers(table: TextTable, source: Source) -> list[Layer]:
 
     Those too are layers when the source names them. A long table gives one for each variable.
     """
+    table, along = as_series(table, source)
     table, select, selected, spanned = choose_rows(table, source)
     table, flags = mask_rows(table, source)
     values = Values(table, source.decimal, source.censored or "limit")
@@ -54,18 +57,25 @@ def table_layers(table: TextTable, source: Source) -> list[Layer]:
     sites = _sites(places)
     notes = [*table.choices.notes, *table.notes, *place_notes, *origin_notes]
     notes += _unplaced(places, table)
-
     others = coordinate_columns(table, places) | selected | flags | {*table.axes, *table.flags}
+    times, visits, steps = None, sites, spanned
+    if along:
+        times, time_notes = row_times(table, along, source)
+        spanned = [name for name in spanned if name not in (along, *time_columns(table))]
+        visits, steps = _sites(places, times), [along, *spanned]
+        notes, others = notes + time_notes, others | {along}
+
     long = long_form(values, places, others, source.layers)
     if long and (
         long.variable in selected or (long.value in source.layers and long.value not in long.rows)
     ):
         long = None
     found, left_out = _series(values, long, others, sites, source.layers)
-    notes += left_out + ([] if long else kind_warnings(table) + repeat_notes(table, sites, spanned))
+    notes += left_out + ([] if long else kind_warnings(table) + repeat_notes(table, sites, steps))
     layers, lines = [], np.array(table.lines, dtype=np.int64)
     for name, (column, rows) in found.items():
-        numbers = np.where(sites[rows] < 0, np.nan, column.values)
+        is_dated = times is not None and (not long or name in long.rows or len(rows) == len(sites))
+        numbers = np.where((visits if is_dated else sites)[rows] < 0, np.nan, column.values)
         legend = _legend(name, table, source)
         own = column.notes + legend + _zeros_by_mistake(name, table, source)
         censoring = column.censoring
@@ -78,16 +88,16 @@ def table_layers(table: TextTable, source: Source) -> list[Layer]:
             own += to_physical(
                 name, numbers, Packing(units="tenths" if legend else column.units), source
             )
-        if spanned and long:
-            own += repeat_notes(table.take(rows.tolist()), sites[rows], spanned)
+        if steps and long:
+            own += repeat_notes(table.take(rows.tolist()), sites[rows], steps)
         if spanned and source.combine == "sum":
-            check_one_row_a_step(table, rows[np.isfinite(numbers)], sites, spanned)
+            check_one_row_a_step(table, rows[np.isfinite(numbers)], sites, steps)
         if spanned:
-            numbers, rows, span_notes = _combined(name, numbers, rows, sites, source)
+            numbers, rows, span_notes = _combined(name, numbers, rows, visits, source)
             own, censoring = own + span_notes, None
             if (numbers % 1 > 0).any() and column.labels:
                 raise InputError(f"the class in {name!r} changes in that span. Select one step.")
-        elif long:
+        elif long and not along:
             own += check_one_date(name, table, rows, sites, source)
         layers.append(
             Layer(
@@ -103,6 +113,7 @@ def table_layers(table: TextTable, source: Source) -> list[Layer]:
                 censoring=censoring,
                 labels=column.labels,
                 outlines=_outlines(table, lines[rows]),
+                times=times[rows] if times is not None and is_dated else None,
             )
         )
     return layers
@@ -110,6 +121,7 @@ def table_layers(table: TextTable, source: Source) -> list[Layer]:
 
 def table_places(table: TextTable, source: Source) -> Places:
     """Return every row's place, with the other columns."""
+    table, along = as_series(table, source)
     table = choose_rows(table, source).table
     values = Values(table, source.decimal, source.censored or "limit")
     places, _ = locate(values, source)
@@ -122,17 +134,22 @@ def table_places(table: TextTable, source: Source) -> Places:
             texts[name] = values.texts(name)
             if not (answers := values.classes(name)).labels:
                 columns[name] = answers.values
-    return replace(places, columns=columns, texts=texts)
+    times = row_times(table, along, source)[0] if along else None
+    return replace(places, columns=columns, texts=texts, times=times)
 
 
 def _outlines(table: TextTable, lines: Ints) -> np.ndarray | None:
     return np.array([*map(table.outlines.get, lines.tolist())], object) if table.outlines else None
 
 
-def _sites(places: Places) -> Ints:
-    """Return for each row the first row at the same place; −1 if it has none."""
-    _, first, which = np.unique(places.x + 1j * places.y, return_index=True, return_inverse=True)
-    return np.where(np.isnan(places.x), -1, first[which])
+def _sites(places: Places, times: np.ndarray | None = None) -> Ints:
+    """Return for each row the first row at the same place, and time if given; −1 if it has none."""
+    keys, is_lacking = places.x + 1j * places.y, np.isnan(places.x)
+    if times is not None:
+        keys = _sites(places) + 1j * np.unique(times, return_inverse=True)[1]
+        is_lacking |= np.isnan(times)
+    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    return np.where(is_lacking, -1, first[which])
 
 
 def _series(

@@ -43,6 +43,8 @@ def repeat_notes(table: TextTable, sites: Ints, combined: list[str]) -> list[str
             f"its rows mix {len(set(table.columns[name])):,} values of {name!r}, and all are used "
             f"as repeated measurements of one map. Take one with --select '{name}=VALUE', or "
             f"their mean with --select '{name}=FIRST..LAST' (their total with FILE::combine=sum)."
+            + f" To model them together, say --over '{name}'."
+            * (name in times)
         )
         return [warning(text)]
     others = [name for name in table.columns if name not in (*times, *combined)]

@@ -35,7 +35,7 @@ def choose_rows(table: TextTable, source: Source) -> Chosen:
     if selection_key(source.select, "date", "time") is not None:
         table = with_date(table)
     select, columns, spanned = dict(table.choices.select), set(), []
-    for name, key in _selected_columns(table, source).items():
+    for name, key in selected_columns(table, source).items():
         select |= used(source.select, key)
         cells = [cell.strip() for cell in table.columns[name]]
         written = list(dict.fromkeys(cells))
@@ -94,10 +94,10 @@ def date_axes(table: TextTable, source: Source) -> dict[str, Sequence[str]]:
         labels = sorted(set(iso_dates(name, written, source.date_order)[0]))
     except UnsettledError:
         labels = written
-    return {_selected_columns(table, source).get(name, name): labels} if len(labels) > 1 else {}
+    return {selected_columns(table, source).get(name, name): labels} if len(labels) > 1 else {}
 
 
-def _selected_columns(table: TextTable, source: Source) -> dict[str, str]:
+def selected_columns(table: TextTable, source: Source) -> dict[str, str]:
     """Return the key for each column.
 
     'time' and 'date' both mean a column that is plainly the date.

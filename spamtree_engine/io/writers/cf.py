@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from spamtree_engine.data.grid import Grid
+from spamtree_engine.data.steps import Steps
 from spamtree_engine.io.cf.mapping import grid_mapping
 from spamtree_engine.io.georeference import is_lonlat
-from spamtree_engine.io.tiled import Tiled, Window
+from spamtree_engine.io.tiled import BLOCK, Tiled, Window
 
 # Makes an array from its name, the sizes of its dimensions, its type and its attributes.
 Create = Callable[[str, Mapping[str, int], np.dtype, dict[str, Any]], Any]
@@ -34,19 +35,28 @@ def fill(maps: Tiled, create: Create) -> dict[str, Any]:
         create("x", {"x": cells["x"]}, _FLOAT, east)[:] = x[0].ravel()
         create("y", {"y": cells["y"]}, _FLOAT, north)[:] = y[1].ravel()
     shared["coordinates"] = " ".join(names[2:])
+    if maps.steps:
+        times, about = _times(maps.steps)
+        create("time", {"time": len(times)}, _FLOAT, about)[:] = times
+        names, cells = [*names, "time"], {"time": len(times), **cells}
 
     arrays = []
     for name, own in maps.layers.items():
         names.append(legal(name, names))
         attributes = {k: v for k, v in {**own, **shared}.items() if k != "_FillValue" and v != ""}
         arrays.append(create(names[-1], cells, maps.dtype, attributes))
-    for window, tile in maps.tiles:
+    for step, window, tile in maps.indexed():
         for array, values in zip(arrays, tile, strict=True):
-            array[tuple(window)] = values
+            array[(*step, *window)] = values
         if grid.is_rotated:
             for array, values in zip(centres, window.centres(grid), strict=True):
                 array[tuple(window)] = values
     return {**maps.about(), "Conventions": "CF-1.8"}
+
+
+def chunks(sizes: Mapping[str, int]) -> list[int]:
+    """Return the shape of the blocks in which a map is compressed, each of one step."""
+    return [1 if name == "time" else min(size, BLOCK) for name, size in sizes.items()]
 
 
 def legal(name: str, taken: Collection[str]) -> str:
@@ -55,6 +65,16 @@ def legal(name: str, taken: Collection[str]) -> str:
     while name in taken:
         name = f"_{name}"
     return name
+
+
+def _times(steps: Steps) -> tuple[np.ndarray, dict[str, Any]]:
+    """Return the numbers of a time axis, and its attributes."""
+    if not steps.unit:
+        return steps.times, {"axis": "T", "long_name": "step"}
+    seconds = steps.times.astype(np.int64)
+    unit, length = ("seconds", 1) if (seconds % 86400).any() else ("days", 86400)
+    about = {"units": f"{unit} since 1970-01-01", "calendar": "proleptic_gregorian"}
+    return seconds / length, about | {"axis": "T", "standard_name": "time"}
 
 
 def _mapping(grid: Grid) -> dict[str, Any]:

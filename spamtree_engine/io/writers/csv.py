@@ -1,6 +1,7 @@
-"""A CSV has one row for each cell. It cannot state a projection, so degrees are given too."""
+"""A CSV has a row for each cell and step. It cannot state a projection, so it has degrees too."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -12,10 +13,11 @@ from spamtree_engine.io.tiled import Tiled
 
 def write(maps: Tiled, path: Path) -> None:
     crs = maps.grid.crs
-    for number, (window, tile) in enumerate(maps.tiles):
+    for number, (step, window, tile) in enumerate(maps.indexed()):
         x, y = (axis.ravel() for axis in window.centres(maps.grid))
-        columns = dict(zip(axis_labels(crs), (x, y), strict=True))
+        columns: dict[str, Any] = dict(zip(axis_labels(crs), (x, y), strict=True))
         if crs is not None and not is_lonlat(crs):
             columns["lon"], columns["lat"] = Places(x, y, crs).lonlat()
+        columns |= {"time": maps.steps.labels[step[0]]} if maps.steps else {}
         columns |= {name: values.ravel() for name, values in zip(maps.layers, tile, strict=True)}
         write_table(pd.DataFrame(columns), path, append=number > 0)

@@ -22,6 +22,8 @@ def write(maps: Tiled, path: Path) -> None:
     with _LIBRARY, netCDF4.Dataset(path, "w") as file:
         for name, size in zip("yx", maps.grid.shape, strict=True):
             file.createDimension(name, size)
+        if maps.steps:
+            file.createDimension("time", len(maps.steps))
         file.setncatts(cf.fill(maps, partial(_create, file)))
 
 
@@ -45,8 +47,9 @@ def _create(
     attributes: dict[str, Any],
 ) -> netCDF4.Variable:
     options: dict[str, Any] = {"compression": "zlib"} if sizes else {}
-    if tuple(sizes) == ("y", "x"):
-        chunks = [min(size, BLOCK) for size in sizes.values()]
+    if tuple(sizes)[-2:] == ("y", "x"):
+        chunks = cf.chunks(sizes)
+        options |= {"complevel": 1} if "time" in sizes else {}  # or it takes longer than predicting
         options |= {"chunksizes": chunks, "fill_value": np.nan, "chunk_cache": 8 * BLOCK**2}
     variable = group.createVariable(name, dtype, tuple(sizes), **options)
     variable.setncatts(attributes)

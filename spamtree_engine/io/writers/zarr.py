@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from spamtree_engine.io.tiled import BLOCK, Tiled
+from spamtree_engine.io.tiled import Tiled
 from spamtree_engine.io.writers import cf
 
 
@@ -20,14 +20,14 @@ def write(maps: Tiled, path: Path) -> None:
         name: str, sizes: Mapping[str, int], dtype: np.dtype, attributes: dict[str, Any]
     ) -> Any:
         shape = tuple(sizes.values())
-        if len(shape) == 2 and crs is not None:
+        if len(shape) > 1 and crs is not None:
             attributes = attributes | {"_CRS": {"wkt": crs.to_wkt()}}  # where GDAL looks
         return root.create_array(
             cf.legal(re.sub(r'[<>:"|?*]', "_", name), list(root)),  # it is a folder's name too
             shape=shape,
-            chunks=tuple(min(size, BLOCK) for size in shape) if len(shape) == 2 else shape,
+            chunks=tuple(cf.chunks(sizes)) if len(shape) > 1 else shape,
             dtype=dtype,
-            fill_value=np.nan if len(shape) == 2 else None,
+            fill_value=np.nan if len(shape) > 1 else None,
             attributes=attributes | {"_ARRAY_DIMENSIONS": list(sizes)},
             config={"write_empty_chunks": len(shape) < 2},
         )

@@ -72,6 +72,12 @@ class Table(NamedTuple):
         """Return r for a unit of distance: the geometric mean along the ellipse's two axes."""
         return np.sqrt(np.sqrt(self.metric**2 @ [1.0, -1.0, -1.0]))
 
+    @property
+    def sills(self) -> Floats:
+        """Return the variance of an observation of each outcome, apart from any varying slopes."""
+        variances = self.amplitude.sum(axis=0).diagonal()
+        return variances[:: len(variances) // len(self.noise)] + self.noise
+
     def at(self, distance: Floats) -> Floats:
         """Return the curves, (processes, processes, distances), at the mean `rate`."""
         terms = self.amplitude[..., None] * matern(self.rate[..., None] * distance, self.smoothness)

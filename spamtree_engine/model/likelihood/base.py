@@ -1,7 +1,7 @@
 """A likelihood relates a variable's observations to the field, and stands them in for by sites."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -90,6 +90,12 @@ class Likelihood(ABC):
     @abstractmethod
     def transform(self, requested: str | None, name: str, given: Measurements) -> Transform:
         """Return the transform that takes the variable to the field's scale."""
+
+    def transform_by_step(
+        self, requested: str | None, name: str, given: Measurements, steps: Sequence[Ints]
+    ) -> Transform:
+        """Do the same where each of some groups of the rows has a level and a scale of its own."""
+        return self.transform(requested, name, given)
 
     @abstractmethod
     def prepared(self, given: Measurements, transform: Transform) -> Measurements:

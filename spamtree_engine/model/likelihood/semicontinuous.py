@@ -1,11 +1,11 @@
 """Amounts with exact zeros, such as rain, are a Gaussian that is censored and raised to a power."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from spamtree_engine.arrays import Floats
+from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.model import transforms
 from spamtree_engine.model.likelihood.base import Measurements, Problem
 from spamtree_engine.model.likelihood.gaussian import Gaussian, censored_normal
@@ -13,6 +13,7 @@ from spamtree_engine.model.transforms import Transform
 
 _POWERS = np.arange(2, 21) / 20
 _SAMPLE = 10_000  # values from which the power is estimated
+_MOST_STEPS, _FEWEST_DISTINCT = 60, 10  # of a fit over time, and values that such a step needs
 _TABULATED = np.sinh(np.linspace(-2.7, 12, 1200))  # sds of the noise above the floor
 
 
@@ -31,17 +32,27 @@ class Semicontinuous(Gaussian):
         yield given.value < 0, "zero or above"
 
     def transform(self, requested: str | None, name: str, given: Measurements) -> Transform:
+        return self.transform_by_step(requested, name, given, ())
+
+    def transform_by_step(
+        self, requested: str | None, name: str, given: Measurements, steps: Sequence[Ints]
+    ) -> Transform:
+        """Choose the power by likelihood. Pooling wet and dry days would lengthen the tail."""
         amounts = given.value / given.exposure
         floor = float(amounts[amounts > 0].min() / 2)
         if requested not in (None, "boxcox"):
             return transforms.estimate(requested, name, amounts).zero_below(floor)
-        sample = given.take(np.argsort(amounts)[:: 1 + len(amounts) // _SAMPLE])
-        exact = (sample.value > 0) & (sample.censoring == 0)
-        logs = np.log(sample.value[exact] / sample.exposure[exact]).sum()
+        wet = [rows for rows in steps if len(np.unique(amounts[rows])) > _FEWEST_DISTINCT]
+        wet = wet[:: 1 + len(wet) // _MOST_STEPS] or [np.arange(len(amounts))]
+        ranked = (rows[np.argsort(amounts[rows])] for rows in wet)
+        samples = [given.take(rows[:: 1 + len(rows) * len(wet) // _SAMPLE]) for rows in ranked]
+        exact = (own.take((own.value > 0) & (own.censoring == 0)) for own in samples)
+        logs = sum(np.log(own.value / own.exposure).sum() for own in exact)
 
         def log_likelihood(power: float) -> float:
-            data = self.prepared(sample, transforms.box_cox(power).zero_below(floor))
-            return censored_normal(data)[2] + (power - 1) * logs
+            transform = transforms.box_cox(power).zero_below(floor)
+            heights = (censored_normal(self.prepared(own, transform))[2] for own in samples)
+            return sum(heights) + (power - 1) * logs
 
         return transforms.box_cox(max(_POWERS.tolist(), key=log_likelihood)).zero_below(floor)
 

@@ -7,7 +7,7 @@ then uses it across wide gaps. Three finite differences mend both faults.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -63,7 +63,9 @@ class Derivatives(MeanTerm):
         name, dimensions = self.covariate, at.domain.dimensions
         steps = self.step * np.eye(2, dimensions)
         stencil = (at.coords + np.array([steps, -steps])[..., None, :]).reshape(-1, dimensions)
-        ahead, behind = at.covariates[name].sample(at.domain.unprojected(stencil)).reshape(2, 2, -1)
+        times = None if at.times is None else np.tile(at.times, 4)
+        places = replace(at.domain.unprojected(stencil), times=times)
+        ahead, behind = at.covariates[name].sample(places).reshape(2, 2, -1)
         bulge, rise = np.nan_to_num([(ahead + behind) / 2 - at.values[name], (ahead - behind) / 2])
         return {
             f"{name} around": bulge.mean(axis=0),
@@ -83,7 +85,9 @@ def finest_cell(rasters: Sequence[Layer], domain: Domain) -> float:
         grid = layer.geometry
         assert isinstance(grid, Grid)
         known = np.flatnonzero(np.isfinite(layer.values))
-        row, column = np.array(np.divmod(known[len(known) // 2], grid.shape[1]), dtype=float)
+        row, column = np.array(
+            np.unravel_index(known[len(known) // 2], layer.values.shape)[-2:], float
+        )
         corners = grid.position(row + np.array([0, 1, 0]), column + np.array([0, 0, 1]))
         first, *others = domain.coords(Places(*corners, grid.crs))
         sides.append(float(np.sqrt(np.linalg.norm(others - first, axis=1).prod())))

@@ -9,15 +9,14 @@ from spamtree_engine._version import __version__
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.diagnostics.findings import FinishedFit
 from spamtree_engine.diagnostics.review import review
+from spamtree_engine.fitted import fit_dataset
 from spamtree_engine.inference import cost
-from spamtree_engine.inference.methods import infer
 from spamtree_engine.model.covariance.families import family_of
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.parallel import site_at
 from spamtree_engine.runs.process import journal, queueing
 from spamtree_engine.runs.process.recorder import Recorder
 from spamtree_engine.runs.store.project import Project
-from spamtree_engine.tree.build import build_tree
 
 
 def fill(
@@ -41,10 +40,11 @@ def fill(
         event.install_listener("numba:compile", _Compilations(recorder)),
     ):
         recorder.plan("Building the tree", 0.0, 0.0)
-        tree = build_tree(dataset)
-        folder.write_posterior(posterior := infer(tree, inference, recorder, site))
+        fitted, posterior = fit_dataset(dataset, inference, recorder, site)
+        folder.write_posterior(posterior)
         recorder.checking()
-        recorder.found(*review(FinishedFit.of(tree, posterior, outcomes, site, inference.threads)))
+        finished = FinishedFit.of(fitted, posterior, outcomes, site, inference.threads)
+        recorder.found(*review(finished))
 
 
 class _Compilations(event.Listener):

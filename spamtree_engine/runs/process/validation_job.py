@@ -31,7 +31,7 @@ class ValidationState:
 
     hold_out: HoldOut
     refit: bool
-    compare: bool
+    compare: bool | str
     against: dict[str, str]
     above: dict[str, float] = field(default_factory=dict)
     status: Literal["running", "stopped", "failed", "done"] = "running"
@@ -63,7 +63,7 @@ class ValidationJob:
         hold_out: HoldOut,
         *,
         refit: bool = True,
-        compare: bool = False,
+        compare: bool | str = False,
         against: Mapping[str, Path] | None = None,
         above: Mapping[str, float] | None = None,
         scheduler: str | None = None,

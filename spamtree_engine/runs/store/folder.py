@@ -35,6 +35,7 @@ from spamtree_engine.runs.store.legacy import frozen_spec
 from spamtree_engine.runs.store.project import Project
 
 FORMAT = 3
+_OVER_TIME = "time_"  # begins the names of those arrays
 
 
 @dataclass
@@ -219,11 +220,14 @@ class Folder:
         keys = "draws", "rhat", "ess_bulk", "ess_tail", "sites"
         arrays = {key: getattr(posterior, key) for key in keys}
         header = {key: value for key, value in vars(posterior).items() if key not in arrays}
+        arrays |= {_OVER_TIME + key: own for key, own in header.pop("over_time").items()}
         write_arrays(self.draws, header, {k: v for k, v in arrays.items() if v is not None})
 
     def read_posterior(self) -> Posterior:
         header, arrays = read_arrays(self.draws)
-        return Posterior(**(header | arrays))
+        keys = [key for key in arrays if key.startswith(_OVER_TIME)]
+        over_time = {key.removeprefix(_OVER_TIME): arrays.pop(key) for key in keys}
+        return Posterior(**(header | arrays), over_time=over_time)
 
     def write_trace(self, names: Sequence[str], steps: Ints, values: Floats) -> None:
         """Write (chains, steps, names) values, which are NaN where a chain has not been."""

@@ -35,10 +35,9 @@ def write(path: Path, outcomes: Sequence[Layer], covariates: Sequence[Layer]) ->
             entry["transform"] = layer.geometry.transform
         else:
             arrays |= {f"x_{i}": layer.geometry.x, f"y_{i}": layer.geometry.y}
-        if layer.lines is not None:
-            arrays[f"lines_{i}"] = layer.lines
-        if layer.censoring is not None:
-            arrays[f"censoring_{i}"] = layer.censoring
+        for name in ("lines", "censoring", "times"):
+            if (own := getattr(layer, name)) is not None:
+                arrays[f"{name}_{i}"] = own
         for k, own in enumerate(layer.ancillary.values()):
             arrays[f"ancillary_{i}_{k}"] = own
         header.append(entry)
@@ -56,7 +55,7 @@ def read(path: Path) -> tuple[list[Layer], list[Layer]]:
         layer = Layer(
             name=entry["name"],
             values=values,
-            geometry=Grid(tuple(entry["transform"]), values.shape, crs)
+            geometry=Grid(tuple(entry["transform"]), values.shape[-2:], crs)
             if "transform" in entry
             else Places(arrays[f"x_{i}"], arrays[f"y_{i}"], crs),
             units=entry["units"],
@@ -64,6 +63,7 @@ def read(path: Path) -> tuple[list[Layer], list[Layer]]:
             notes=tuple(entry["notes"]),
             lines=arrays.get(f"lines_{i}"),
             censoring=arrays.get(f"censoring_{i}"),
+            times=arrays.get(f"times_{i}"),
             labels=tuple(entry.get("labels", ())),
             support=entry.get("support", "point"),
             outlines=_as_shapes(entry.get("outlines")),

@@ -18,7 +18,7 @@ from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.source import Source
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.settings import Inference
-from spamtree_engine.io import read_layers
+from spamtree_engine.io import check_axes, read_layers
 from spamtree_engine.model.settings import Model
 from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.runs.store.files import check_format, write_text
@@ -140,6 +140,7 @@ class Project(Settings):
             [layer for source in sources for layer in read_layers(source)]
             for sources in (self.outcomes, self.covariates)
         )
+        check_axes((), outcomes, next((x.over for x in self.outcomes if x.over), None))
         return distinct_roles(outcomes, covariates)
 
 

@@ -12,7 +12,7 @@ from spamtree_engine.validation.result import Validation
 
 FORMAT = 2  # the first had no thresholds, and fewer columns
 
-_TEXT = ("variable", "model")
+_TEXT = ("variable", "model", "time")
 
 
 def keep(validation: Validation, path: Path) -> Validation:
@@ -28,7 +28,7 @@ def keep(validation: Validation, path: Path) -> Validation:
 def write(validation: Validation, path: Path) -> None:
     points = validation.points
     arrays, labels = {str(name): points[name].to_numpy() for name in points}, {}
-    for name in _TEXT:
+    for name in filter(arrays.__contains__, _TEXT):
         arrays[name], found = pd.factorize(points[name])
         labels[name] = list(found)
     plain = "refit", "description", "units", "notes", "thresholds"
