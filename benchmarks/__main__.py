@@ -10,6 +10,7 @@ from benchmarks import (
     borrowing,
     correlations,
     dashboard,
+    dates,
     extrapolation,
     kernels,
     likelihoods,
@@ -26,6 +27,7 @@ from benchmarks.table import HEADER
 
 ON_REAL_DATA = [kernels.likelihood, real_data.heaton, real_data.croatia, real_data.jura]
 ON_REAL_DATA += [surveys.pcod, surveys.yelloweye, surveys.croatia_coarse]
+ON_REAL_DATA += [dates.croatia_daily, dates.catalonia, dates.croatia_stack]
 SIMULATED = [
     unrelated.unrelated,
     borrowing.borrowing,
@@ -38,6 +40,7 @@ SIMULATED = [
     likelihoods.gauges,
     likelihoods.presences,
     kernels.growth,
+    dates.more_dates,
     scale.million,
     startup.first_fit,
 ]

@@ -80,11 +80,11 @@ def _first_page() -> tuple[float, float]:
 async def _pan(rasters: list[st.Layer], stations: list[st.Layer]) -> float:
     """Each view still holds nearly all the data, which is the slowest case."""
     frame, live = Frame.around(rasters + stations), LiveMap(Status())
-    _connect(live)
-    await _until_drawn(live, lambda: live.display([data_scene(frame, rasters, stations)]))
+    connect(live)
+    await until_drawn(live, lambda: live.display([data_scene(frame, rasters, stations)]))
     lon, lat, width, height = frame.describe(frame.home)
     zooms = ([lon + step / 5, lat, width * (1 - step / 50), height] for step in range(1, 7))
-    seconds = [await _until_drawn(live, lambda z=zoom: live.look_at(z)) for zoom in zooms]
+    seconds = [await until_drawn(live, lambda z=zoom: live.look_at(z)) for zoom in zooms]
     return statistics.median(seconds[1:])
 
 
@@ -94,23 +94,21 @@ async def _change_tree() -> float:
         project = st.simulate("climate", Path(folder) / "data", {"observations": 100_000})
         await studio.start(Opening.of(project))
     step = TreeStep(studio)
-    _connect(step)
+    connect(step)
     while not step._modes:
         await asyncio.sleep(0.01)
     [live] = [mode._map for mode in step._modes.values()]
     while live.seen is None:
         await asyncio.sleep(0.01)
     seconds = [
-        await _until_drawn(
-            live, lambda pull=pull: setattr(studio.design, "pull", {"lst_day": pull})
-        )
+        await until_drawn(live, lambda pull=pull: setattr(studio.design, "pull", {"lst_day": pull}))
         for pull in (2, 3, 5, 10, 30, 100)
     ]
     studio.step = "Data"  # which cancels the scoring
     return statistics.median(seconds[1:])
 
 
-def _connect(view: Any) -> None:
+def connect(view: Any) -> None:
     """Put a view in a document whose changes are serialised, as they are for a browser."""
     document = Document()
     document.add_root(view.__panel__().get_root(document))
@@ -123,7 +121,7 @@ def _connect(view: Any) -> None:
     document.on_change(send)
 
 
-async def _until_drawn(live: LiveMap, change: Callable[[], object]) -> float:
+async def until_drawn(live: LiveMap, change: Callable[[], object]) -> float:
     drawn, began = asyncio.Event(), time.perf_counter()
     watcher = live.param.watch(lambda _: drawn.set(), "drawn")
     change()

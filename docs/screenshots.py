@@ -20,6 +20,7 @@ from playwright.sync_api import Locator, Page, ViewportSize, sync_playwright
 
 IMAGES = Path(__file__).with_name("images")
 SERVE = "from spamtree_app.server import serve; serve([], 0, False)"
+PARTS = ["design", "fit", "explore", "present", "survey", "months"]
 LAPTOP, PROJECTOR = ViewportSize(width=1440, height=900), ViewportSize(width=1920, height=1080)
 
 
@@ -55,7 +56,7 @@ class Tour:
     def fit(self) -> None:
         self.tab("Data")
         self.page.get_by_role("combobox", name="Data set").click()
-        self.page.get_by_role("menuitem", name="Colorado").click()
+        self.page.get_by_role("menuitem", name="Colorado").first.click()
         self.wait("tmax_c")
         self.tab("Fit")
         self.press("Fit")
@@ -107,6 +108,29 @@ class Tour:
         self.tab("Validation")
         self.press("Validate")
         self.save("survey-validation", "Brier score is", manual=False)
+
+    def months(self) -> None:
+        self.tab("Data")
+        self.page.get_by_role("combobox", name="Data set").click()
+        self.page.get_by_role("menuitem", name="month by month").click()
+        self.save("time-data", "What was observed when", manual=False)
+        self.tab("Fit")
+        self.press("Fit")
+        self.wait("left")
+        self.save("time-fit", "Fitted", manual=False)
+        self.press("Next: the maps")
+        self.enter("Longitude", "-106.0, 39.0")
+        self.save("time", "Dots are the nearest")
+        self.press("Clear")
+        self.press("Mean")
+        self.save("time-mean", "1995-01 to 1997-12", manual=False)
+        self.tab("Covariance")
+        self.save("time-covariance", "Distances up to", manual=False)
+        self.press("In time")
+        self.save("time-correlation", "Where it levels off", manual=False)
+        self.tab("Validation")
+        self.press("What did the other dates add?")
+        self.save("time-validation", "without the other dates", manual=False)
 
     def take_away(self, folder: Path) -> None:
         for label, name in (("PNG", "figure.png"), ("Report (HTML)", "report.html")):
@@ -170,7 +194,9 @@ class Tour:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--review", type=Path, metavar="FOLDER")
-    if review := parser.parse_args().review:
+    parser.add_argument("parts", nargs="*", default=PARTS, help=f"of {', '.join(PARTS)}")
+    options = parser.parse_args()
+    if review := options.review:
         review.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as home, sync_playwright() as playwright:
         server = subprocess.Popen(
@@ -187,8 +213,9 @@ def main() -> None:
             page.set_default_timeout(180_000)
             page.goto(address)
             tour = Tour(page, review)
-            for part in (tour.design, tour.fit, tour.explore, tour.present, tour.survey):
-                part()
+            tour.wait("modis_lst.nc")
+            for part in options.parts:
+                getattr(tour, part)()
         finally:
             server.terminate()
 

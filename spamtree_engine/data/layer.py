@@ -18,6 +18,8 @@ from spamtree_engine.data.places import Places
 from spamtree_engine.data.source import Source
 from spamtree_engine.data.steps import UNITS, Steps, grouped
 
+_NEARLY_ALL = 0.9
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Layer:
@@ -136,25 +138,28 @@ class Layer:
         return replace(one, ancillary=ancillary)
 
     def during(self, steps: Steps) -> Self:
-        """Return the mean of the values at each place in some steps, as a layer without dates."""
+        """Return the mean in some steps, at the places that have nearly all of them."""
         assert self.times is not None
         kept = steps.index(self.times) >= 0
+        least = _NEARLY_ALL * np.count_nonzero(steps.index(self.steps.times) >= 0)
         if self.kind == "points":
-            return self.take(kept).over_all_steps()
-        return replace(self, values=self.values[kept], times=self.times[kept]).over_all_steps()
+            return self.take(kept).over_all_steps(least)
+        return replace(self, values=self.values[kept], times=self.times[kept]).over_all_steps(least)
 
-    def over_all_steps(self) -> Self:
-        """Return the mean of the values at each place, as a layer without dates."""
+    def over_all_steps(self, least: float = 0) -> Self:
+        """Return the mean at each place that has at least so many values, without dates."""
         if self.times is None:
             return self
         valid = np.isfinite(self.values)
         if self.kind == "raster":
             with np.errstate(invalid="ignore"):
                 means = np.where(valid, self.values, 0).sum(axis=0) / valid.sum(axis=0)
+            means[valid.sum(axis=0) < least] = np.nan
             return replace(self, values=means, censoring=None, ancillary={}, times=None)
         places, values = self.observations()
         _, first, site = np.unique(places.x + 1j * places.y, return_index=True, return_inverse=True)
         means = values[first] + np.bincount(site, values - values[first][site]) / np.bincount(site)
+        means[np.bincount(site) < least] = np.nan
         sites = self.take(np.flatnonzero(valid)[first])
         return replace(sites, values=means, censoring=None, times=None)
 

@@ -40,7 +40,7 @@ def empirical_covariance(
     shown = with_sites(dataset, posterior).shows_covariance
     coords, rng = dataset.coords, np.random.default_rng(0)
     if dataset.step is None:
-        residuals = posterior.residuals(dataset)
+        residuals = posterior.residuals(dataset)[None]
     else:  # steps are put out of each other's reach
         residuals = scaled_residuals(dataset, posterior)
         coords = np.c_[coords, 2 * edges[-1] * dataset.step]
@@ -52,11 +52,12 @@ def empirical_covariance(
     found = np.empty((3, count, count, len(edges)))
     for i, j in combinations_with_replacement(range(count), 2):
         first, second, apart = _pairs(coords, members[i], members[j], edges[-1], budget)
-        a, b, which = residuals[first], residuals[second], np.searchsorted(edges, apart)
+        which, squares = np.searchsorted(edges, apart), (residuals**2).sum(axis=0)
+        products = sum(x[first] * x[second] for x in (residuals if i == j else residuals[:1]))
         pairs = np.bincount(which, minlength=len(edges))
         distance, product, square_a, square_b = (
             np.bincount(which, each, len(edges)) / np.where(pairs < _FEWEST_PAIRS, np.nan, pairs)
-            for each in (apart, a * b, a * a, b * b)
+            for each in (apart, products, squares[first], squares[second])
         )
         scale = dataset.outcomes[i].scale * dataset.outcomes[j].scale
         correlation = product / np.sqrt(square_a * square_b)

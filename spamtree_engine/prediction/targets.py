@@ -66,7 +66,7 @@ def read_dated_points(
 ) -> tuple[Places, str]:
     """Do the same for a fit over time: by the name of its axis, or else by `date` or `time`."""
     own = (layer.source.over for layer in layers if layer.source and layer.source.over)
-    for over in dict.fromkeys([*own, "time"]):
+    for over in dict.fromkeys([*own, "date", "time"]):
         places, label = read_points(points, crs, layers, dataset.domain, over)
         if places.times is not None:
             if (places.times.dtype.kind == "M") != bool(dataset.steps.unit):

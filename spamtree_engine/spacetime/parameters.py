@@ -46,8 +46,14 @@ def _common(
 
 
 def scaled_residuals(dataset: Dataset, posterior: Posterior) -> Floats:
-    """Return (y − Xβ) / c with each step's own β and c: they have the reported covariance."""
+    """Return (y − Xβ) / c with each step's own β and c, and a root of its posterior covariance.
+
+    The first row is the mean. The products of two columns add up to the reported covariance; those
+    of the means alone would fall short, since each step's β takes up some of its field.
+    """
     evidence = TimeEstimates.from_arrays(posterior.over_time).alone.evidence
     priors = StepPriors.of(evidence, dataset.steps.positions, carries=dataset.model.across_dates)
-    beta, cell = Normals(*priors[:2]).given(*evidence[:2]).mean, (dataset.step, dataset.variable)
-    return (dataset.y - (dataset.rows.design * beta[cell]).sum(axis=1)) / priors.scale[cell]
+    (beta, covariance), design = Normals(*priors[:2]).given(*evidence[:2]), dataset.rows.design
+    cell, roots = (dataset.step, dataset.variable), np.linalg.cholesky(covariance)
+    mean, *errors = ((design * x[cell]).sum(axis=1) for x in (beta, *np.moveaxis(roots, -1, 0)))
+    return np.array([dataset.y - mean, *errors]) / priors.scale[cell]

@@ -23,11 +23,13 @@ from spamtree_engine.parallel import connection, site_at
 from spamtree_engine.prediction import predictor
 from spamtree_engine.solver import layout
 from spamtree_engine.solver.solver import Solver
+from spamtree_engine.spacetime import sweep
 from spamtree_engine.tree.build import build_tree
 from spamtree_engine.tuning.scores import TreeScorer
 from spamtree_engine.tuning.search import search
 from tests.support.cases import random_sites, random_table, smooth_pair, smooth_pair_layers
 from tests.support.cluster import running, until
+from tests.support.series import Series, fitted
 
 pytestmark = pytest.mark.usefixtures("brief_annealing")
 
@@ -105,6 +107,16 @@ def test_a_fit_has_the_local_draws(cluster, local):
         run = st.fit(LAYERS, tree=DESIGN, scheduler=cluster.address)
     xr.testing.assert_identical(run.draws, local.draws)
     assert not any(cluster.address.encode() in file.read_bytes() for file in run.folder.iterdir())
+
+
+def test_the_steps_of_a_fit_over_time_are_shared_with_the_local_results(cluster, monkeypatch):
+    monkeypatch.setattr(sweep, "_BATCH", 4)
+    table = Series.simulate(stations=20, days=12).table
+    with busy(cluster):
+        there = fitted(table, scheduler=cluster.address)
+        found = there.predict(table[["x", "y"]][:3] + 0.01)
+    xr.testing.assert_identical(there.draws, (here := fitted(table)).draws)
+    xr.testing.assert_identical(found, here.predict(table[["x", "y"]][:3] + 0.01))
 
 
 def test_chains_share_the_workers(cluster):

@@ -93,6 +93,7 @@ def test_grib_messages_are_selected_by_their_valid_time(read, grib):
     path = grib(*((np.full((2, 2), float(day)), 0, day) for day in (12, 10, 11)))
     assert read(path, select={"time": "2021-06-11"})["air"].values[0, 0] == 11
     assert read(f"{path}::combine=sum", select={"date": "2021-06-11.."})["air"].values[0, 0] == 23
+    assert read(path, over="time")["air"].values[:, 0, 0].tolist() == [10, 11, 12]
     with zipfile.ZipFile(path.with_suffix(".zip"), "w") as archive:  # stored, so GRIB shows
         archive.write(path, path.name)
     assert len(read(path)) == len(read(path.with_suffix(".zip"))) == 3

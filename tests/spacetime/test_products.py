@@ -174,9 +174,9 @@ def test_the_layers_are_compared_with_each_steps_own_regression(run):
 
 
 def test_the_curves_in_space_and_in_time_meet_the_datas(run):
-    rings = run.empirical().isel(first=0, second=0).dropna("bin")
-    curve = run.covariance(rings["distance"].to_numpy())["mean"][0, 0]
-    assert np.abs(rings["value"].to_numpy() - curve.to_numpy())[2:].mean() < 0.25
+    rings = run.empirical(kind="variogram").isel(first=0, second=0).dropna("bin")
+    curve = run.covariance(rings["distance"].to_numpy(), kind="variogram")["mean"][0, 0]
+    assert np.abs(rings["value"].to_numpy() / curve.to_numpy() - 1)[2:].mean() < 0.25
     found = run.correlation_in_time().isel(variable=0)
     assert_allclose(
         found["mean"].interp(lag=found["observed_lag"][1:-1]), found["observed"][1:-1], atol=0.12

@@ -137,6 +137,11 @@ def test_a_stack_keeps_its_empty_steps_is_put_in_order_and_can_be_cropped_and_ma
     assert_array_equal(stored.read(tmp_path / "layers.npz")[0][0].times, layer.times)
 
 
+def test_the_mean_of_a_span_is_not_shown_where_it_would_be_of_a_part():
+    [layer] = st.load(LONG[1:], over="date")
+    assert_allclose(np.sort(layer.during(layer.steps).observations()[1]), VALUES.mean(axis=0)[1:])
+
+
 def test_stations_in_an_array_are_points_with_times():
     coords = {"time": pd.to_datetime(DAYS), **{x: ("station", STATIONS[x]) for x in ("lon", "lat")}}
     [layer] = st.load(xr.DataArray(VALUES, coords, ("time", "station"), "t"), over="date")

@@ -31,6 +31,10 @@ _SETTLE = 0.02  # seconds to wait for the rest of a gesture
 _NARROW = 420  # pixels; a narrower panel gets small lettering
 _WORTH_REARRANGING = 1.15  # times larger maps
 
+# Datashader is imported in the background, and tries `dask.dataframe`. HoloViews would take the
+# half-imported module for a working one, and fail in whichever chart is made just then.
+hv.core.data.Interface.interfaces.pop("dask", None)
+
 
 class LiveMap(pn.viewable.Viewer):
     """One or more panels of equal size. The zoom lasts for as long as the frame stays the same.

@@ -11,6 +11,7 @@ from spamtree_app.plots.map_view import MapView
 from spamtree_app.views.shared import parts
 
 _ONE, _MEAN, _TOTAL = "One date", "Mean", "Total"
+_ICONS = {False: "play_arrow", True: "pause"}
 _PAUSE = 0.25  # seconds for which a step is shown at least
 _SLIDER: dict[str, Any] = {
     "sizing_mode": "stretch_width",
@@ -28,11 +29,9 @@ class TimeBar(pn.viewable.Viewer):
         self._view, self._labels, self._opening = view, list[str](), ""
         self._following = False
         self._mode = parts.choice([_ONE, _MEAN, _TOTAL])
-        self._play = pmui.ToggleIcon(
-            icon="play_arrow", active_icon="pause", description="Play the dates in turn", margin=0
-        )
-        self._step = pmui.IntSlider(start=0, end=1, css_classes=["step"], **_SLIDER)
-        self._span = pmui.IntRangeSlider(start=0, end=1, value=(0, 1), **_SLIDER)
+        self._play = pmui.Toggle(label="Play", icon="play_arrow", variant="outlined", margin=0)
+        self._step = pmui.IntSlider(label="Date", start=0, end=1, **_SLIDER)
+        self._span = pmui.IntRangeSlider(label="Span", start=0, end=1, value=(0, 1), **_SLIDER)
         self._words = parts.markup(sizing_mode=None, css_classes=["when"])
         self._layout = parts.row(
             self._mode, self._play, self._step, self._span, self._words, kind="line bar time"
@@ -56,7 +55,9 @@ class TimeBar(pn.viewable.Viewer):
             self._follow()
 
     def advance(self, *_: Any) -> None:
-        if self._play.value:
+        is_on = self._play.value
+        self._play.param.update(label="Pause" if is_on else "Play", icon=_ICONS[is_on])
+        if is_on:
             self._next.request()
 
     def pause(self, *_: Any) -> None:
