@@ -85,6 +85,6 @@ def _fingerprint() -> str:
     digest = hashlib.sha256()
     for path in sorted(_PACKAGE.rglob("*.py")):
         source = path.read_bytes()
-        if b"engine.jit" in source or path.match("solver/layout.py"):
+        if b"engine.jit" in source or path.match("solver/layout.py") or path.match("kernels/*"):
             digest.update(source)
     return digest.hexdigest()[:8]

@@ -9,7 +9,8 @@ import numpy as np
 from spamtree_engine.arrays import Floats
 from spamtree_engine.jit import inner
 from spamtree_engine.model.covariance.table import Table
-from spamtree_engine.solver.kernels.fill import LANES, Stack
+from spamtree_engine.solver.kernels.fill import Stack
+from spamtree_engine.solver.kernels.vectors import LANES
 from spamtree_engine.solver.layout import TreeLayout
 
 if TYPE_CHECKING:
@@ -79,10 +80,10 @@ def _allocate(layout: "TreeLayout | Share", terms: int, processes: int) -> Works
     side = nodes.columns + layout.deepest
     points = _odd_lines(layout.widest + LANES)
     spread, slopes = np.zeros((2, frames, processes, terms, 4, points))
-    coords, scratch = np.zeros((frames, 3, points)), np.zeros((frames, 4, points))
+    coords = np.zeros((frames, 3, points))
     process = np.zeros((frames, points), dtype=np.int64)
     reach = np.zeros((frames, processes, terms, points + 1), dtype=np.int64)
-    stack = Stack(coords, process, spread, slopes, reach, scratch)
+    stack = Stack(coords, process, spread, slopes, reach)
     squares = np.zeros((5, frames, side, _odd_lines(side + LANES)))
     width, height = _odd_lines(nodes.columns + points), layout.tallest + nodes.columns
     return Workspace(
@@ -97,7 +98,7 @@ def _allocate(layout: "TreeLayout | Share", terms: int, processes: int) -> Works
 def frame_at(workspace: Workspace, i: int) -> StackFrame:
     """Return views of one frame."""
     f, s = workspace.frames, workspace.frames.stack
-    stack = Stack(s.coords[i], s.process[i], s.spread[i], s.slopes[i], s.reach[i], s.scratch[i])
+    stack = Stack(s.coords[i], s.process[i], s.spread[i], s.slopes[i], s.reach[i])
     return StackFrame(stack, f.factor[i], f.inverse[i], f.message[i], f.moments[i], f.lift[i])
 
 

@@ -1,4 +1,4 @@
-"""These wrappers let kernels call BLAS and LAPACK on row-major views.
+"""These wrappers give kernels BLAS and LAPACK on row-major views, or `small` where that is faster.
 
 SciPy's routines are registered as symbols and called by name, which, unlike a ctypes pointer,
 lets Numba cache the compiled code. Fortran sees each matrix as its transpose, so sides, triangles
@@ -16,6 +16,9 @@ from numba.extending import get_cython_function_address, intrinsic
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.jit import inner
+from spamtree_engine.solver.kernels import small
+from spamtree_engine.solver.kernels.small import FULL, LOWER, LOWER_RESULT, SYMMETRIC, UPPER
+from spamtree_engine.solver.kernels.tiles import DEPTH
 
 _ROUTINES = {
     "blas": ("dgemm", "dsymm", "dsyrk", "dsyr2k", "dtrmm", "dtrsm"),
@@ -62,63 +65,82 @@ _call: Any = intrinsic(prefer_literal=True)(_type_call)
 @inner
 def add_product(c: Floats, keep: float, alpha: float, a: Floats, b: Floats) -> None:
     """Set C to keep·C + α·A B."""
-    if c.size:
+    if len(b) < DEPTH:
+        small.multiply(c, keep, alpha, a, b, FULL)
+    elif c.size:
         _call("dgemm", (_N, _N, c.shape[1], c.shape[0], a.shape[1], alpha, b, a, keep, c))
 
 
 @inner
 def add_product_nt(c: Floats, keep: float, alpha: float, a: Floats, b: Floats) -> None:
     """Set C to keep·C + α·A Bᵀ."""
-    if c.size:
+    if b.shape[1] < DEPTH:
+        small.multiply(c, keep, alpha, a, b.T, FULL)
+    elif c.size:
         _call("dgemm", (_T, _N, c.shape[1], c.shape[0], a.shape[1], alpha, b, a, keep, c))
 
 
 @inner
 def add_product_tn(c: Floats, keep: float, alpha: float, a: Floats, b: Floats) -> None:
     """Set C to keep·C + α·Aᵀ B."""
-    if c.size:
+    if len(b) < DEPTH:
+        small.multiply(c, keep, alpha, a.T, b, FULL)
+    elif c.size:
         _call("dgemm", (_N, _T, c.shape[1], c.shape[0], a.shape[0], alpha, b, a, keep, c))
 
 
 @inner
 def times_symmetric(c: Floats, alpha: float, a: Floats, s: Floats) -> None:
     """Set C to α·A S."""
-    if c.size:
+    if len(s) < DEPTH:
+        small.multiply(c, 0.0, alpha, a, s, SYMMETRIC)
+    elif c.size:
         _call("dsymm", (_L, _U, c.shape[1], c.shape[0], alpha, s, a, 0.0, c))
 
 
 @inner
 def add_gram(s: Floats, alpha: float, a: Floats) -> None:
     """Set S to S + α·Aᵀ A."""
-    if a.size:
+    if len(a) < DEPTH:
+        small.multiply(s, 1.0, alpha, a.T, a, LOWER_RESULT)
+    elif a.size:
         _call("dsyrk", (_U, _N, a.shape[1], a.shape[0], alpha, a, 1.0, s))
 
 
 @inner
 def add_outer(s: Floats, alpha: float, a: Floats) -> None:
     """Set S to S + α·A Aᵀ."""
-    if a.size:
+    if a.shape[1] < DEPTH:
+        small.multiply(s, 1.0, alpha, a, a.T, LOWER_RESULT)
+    elif a.size:
         _call("dsyrk", (_U, _T, a.shape[0], a.shape[1], alpha, a, 1.0, s))
 
 
 @inner
 def add_both_products(s: Floats, alpha: float, a: Floats, b: Floats) -> None:
     """Set S to S + α·(Aᵀ B + Bᵀ A)."""
-    if a.size:
+    if len(a) < DEPTH:
+        small.multiply(s, 1.0, alpha, a.T, b, LOWER_RESULT)
+        small.multiply(s, 1.0, alpha, b.T, a, LOWER_RESULT)
+    elif a.size:
         _call("dsyr2k", (_U, _N, a.shape[1], a.shape[0], alpha, a, b, 1.0, s))
 
 
 @inner
 def times_lower(a: Floats, lower: Floats) -> None:
     """Set A to A L."""
-    if a.size:
+    if len(lower) < DEPTH:
+        small.multiply(a, 0.0, 1.0, a, lower, LOWER)
+    elif a.size:
         _call("dtrmm", (_L, _U, _N, _N, a.shape[1], a.shape[0], 1.0, lower, a))
 
 
 @inner
 def times_lower_t(a: Floats, lower: Floats) -> None:
     """Set A to A Lᵀ."""
-    if a.size:
+    if len(lower) < DEPTH:
+        small.multiply(a, 0.0, 1.0, a, lower.T, UPPER)
+    elif a.size:
         _call("dtrmm", (_L, _U, _T, _N, a.shape[1], a.shape[0], 1.0, lower, a))
 
 
@@ -132,39 +154,49 @@ def lower_times(lower: Floats, a: Floats) -> None:
 @inner
 def solve(lower: Floats, a: Floats) -> None:
     """Set A to L⁻¹ A."""
-    if a.size:
+    if len(lower) < DEPTH:
+        small.solve(lower, a, False)
+    elif a.size:
         _call("dtrsm", (_R, _U, _N, _N, a.shape[1], a.shape[0], 1.0, lower, a))
 
 
 @inner
 def solve_t(lower: Floats, a: Floats) -> None:
     """Set A to L⁻ᵀ A."""
-    if a.size:
+    if len(lower) < DEPTH:
+        small.solve(lower, a, True)
+    elif a.size:
         _call("dtrsm", (_R, _U, _T, _N, a.shape[1], a.shape[0], 1.0, lower, a))
 
 
 @inner
 def over_lower(a: Floats, lower: Floats) -> None:
     """Set A to A L⁻¹."""
-    if a.size:
+    if len(lower) < DEPTH:
+        small.solve(lower, a.T, True)
+    elif a.size:
         _call("dtrsm", (_L, _U, _N, _N, a.shape[1], a.shape[0], 1.0, lower, a))
 
 
 @inner
 def over_lower_t(a: Floats, lower: Floats) -> None:
     """Set A to A L⁻ᵀ."""
-    if a.size:
+    if len(lower) < DEPTH:
+        small.solve(lower, a.T, False)
+    elif a.size:
         _call("dtrsm", (_L, _U, _T, _N, a.shape[1], a.shape[0], 1.0, lower, a))
 
 
 @inner
 def cholesky(s: Floats) -> float:
     """Set S to L with L Lᵀ = S. Returns log|S|, which is NaN if S is not positive definite."""
-    if s.size and _call("dpotrf", (_U, s.shape[0], s, np.int32(0))):
+    if len(s) < DEPTH:
+        small.cholesky(s)
+    elif s.size and _call("dpotrf", (_U, s.shape[0], s, np.int32(0))):
         return np.nan
     total = 0.0
     for i in range(s.shape[0]):
-        total += 2 * np.log(s[i, i])
+        total += 2 * np.log(s[i, i]) if s[i, i] > 0 else np.nan
     return total
 
 

@@ -1,22 +1,28 @@
 """These kernels give the covariances of one point with a stack of points, and their gradient.
 
-These loops are the only code that is not BLAS and costs as much, so they are written for the
-compiler to vectorise: the table is spread out along the stack beforehand, and exp is inline.
+These loops are the only code that is not BLAS and costs as much, so they work on whole
+vectors: the table is spread out along the stack beforehand, and exp is inline.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 
 from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.jit import inline, inner
 from spamtree_engine.model.covariance.table import Table
+from spamtree_engine.solver.kernels.vectors import (
+    LANES,
+    Vector,
+    at_most,
+    first_lanes,
+    load,
+    square_root,
+    store,
+    times_power_of_two,
+)
 
-# Loops run on to a multiple of this, since a scalar remainder costs more than the excess.
-LANES = 16
 # Added to the variance of each knot, so that two knots may be almost the same.
 JITTER, SMOOTH_JITTER = 1e-10, 1e-8
 
@@ -29,7 +35,6 @@ class Stack(NamedTuple):
         each point. slopes: the gradient with respect to that.
     reach: (processes, terms, capacity + 1). Of the first n points, only the first reach[…, n] have
         an entry that is not absent. Terms that concern only a few knots near the root end there.
-    scratch: (4, capacity), the three squares that a metric weighs, and r.
     """
 
     coords: Floats
@@ -37,7 +42,6 @@ class Stack(NamedTuple):
     spread: Floats
     slopes: Floats
     reach: Ints
-    scratch: Floats
 
 
 @inline
@@ -83,15 +87,15 @@ def add_covariances(
     row: Floats, stack: Stack, table: Table, count: int, place: Floats, process: int, weight: float
 ) -> None:
     """Add weight · C(point, stack[j]) to row[j] for j < count, spoiling up to LANES more."""
-    _measure(stack, _in_vectors(count), place)
-    r, (linear, square) = stack.scratch[3], _polynomial(table)
-    for term in range(stack.spread.shape[1]):
-        amplitude = stack.spread[process, term, 0]
-        padded = _in_vectors(stack.reach[process, term, count])
-        _weigh(stack, padded, process, term)
-        for j in range(padded):
-            size = weight * amplitude[j] * (1 + r[j] * (linear + square * r[j]))
-            row[j] += size * _decay(r[j])
+    linear, square = _polynomial(table)
+    for j in range(0, count, LANES):
+        squares, total = _squares(stack, j, place), load(row, (j,))
+        for term in range(stack.spread.shape[1]):
+            if j < stack.reach[process, term, count]:
+                r = _distance(stack, process, term, j, squares)
+                size = weight * load(stack.spread, (process, term, 0, j))
+                total = total + size * (1 + r * (linear + square * r)) * _decay(r)
+        store(row, (j,), total)
 
 
 @inline
@@ -99,28 +103,20 @@ def add_gradient(
     row: Floats, stack: Stack, table: Table, count: int, place: Floats, process: int, weight: float
 ) -> None:
     """Apply the adjoint of `add_covariances`. It reads and ignores up to LANES more entries."""
-    _measure(stack, _in_vectors(count), place)
-    r, (linear, square) = stack.scratch[3], _polynomial(table)
-    for term in range(stack.spread.shape[1]):
-        amplitude, d_amplitude = stack.spread[process, term, 0], stack.slopes[process, term, 0]
-        wanted = stack.reach[process, term, count]
-        padded = _in_vectors(wanted)
-        _weigh(stack, padded, process, term)
-        for j in range(padded):
-            x, slope = r[j], weight * row[j] * _decay(r[j])
-            polynomial = 1 + x * (linear + square * x)
-            d_amplitude[j] += slope * polynomial if j < wanted else 0.0
-            # r[j] becomes the derivative with respect to r².
-            r[j] = slope * amplitude[j] * (linear + 2 * square * x - polynomial) / (2 * x + 1e-100)
-        for k in range(3):
-            d_metric, part = stack.slopes[process, term, 1 + k], stack.scratch[k]
-            for j in range(padded):
-                d_metric[j] += r[j] * part[j] if j < wanted else 0.0
-
-
-@inline
-def _in_vectors(count: int) -> int:
-    return (count + LANES - 1) // LANES * LANES
+    linear, square = _polynomial(table)
+    for j in range(0, count, LANES):
+        squares, given = _squares(stack, j, place), weight * load(row, (j,))
+        for term in range(stack.spread.shape[1]):
+            wanted = stack.reach[process, term, count] - j
+            if wanted > 0:
+                r = _distance(stack, process, term, j, squares)
+                slope, polynomial = given * _decay(r), 1 + r * (linear + square * r)
+                size = slope * load(stack.spread, (process, term, 0, j))
+                of_square = size * (linear + 2 * square * r - polynomial) / (2 * r + 1e-100)
+                for k in range(4):
+                    own = of_square * squares[k - 1] if k else slope * polynomial
+                    at = process, term, k, j
+                    store(stack.slopes, at, load(stack.slopes, at) + first_lanes(own, wanted))
 
 
 @inline
@@ -130,26 +126,21 @@ def _polynomial(table: Table) -> tuple[float, float]:
 
 
 @inline
-def _measure(stack: Stack, count: int, place: Floats) -> None:
-    """Fill in the squares of the steps from a place."""
-    x, y, z = stack.coords[0], stack.coords[1], stack.coords[2]
-    whole, difference, product = stack.scratch[0], stack.scratch[1], stack.scratch[2]
-    x0, y0, z0 = place[0], place[1], place[2] if len(place) > 2 else 0.0
-    for j in range(count):
-        dx, dy, dz = x[j] - x0, y[j] - y0, z[j] - z0
-        whole[j] = dx * dx + dy * dy + dz * dz
-        difference[j] = dx * dx - dy * dy
-        product[j] = 2 * dx * dy
+def _squares(stack: Stack, j: int, place: Floats) -> tuple[Vector, Vector, Vector]:
+    """Return the three squares that a metric weighs, of the steps from a place to some points."""
+    dx, dy = load(stack.coords, (0, j)) - place[0], load(stack.coords, (1, j)) - place[1]
+    dz = load(stack.coords, (2, j)) - (place[2] if len(place) > 2 else 0.0)
+    return dx * dx + dy * dy + dz * dz, dx * dx - dy * dy, 2 * dx * dy
 
 
 @inline
-def _weigh(stack: Stack, count: int, process: int, term: int) -> None:
-    """Fill in r for one term."""
-    metric, parts = stack.spread[process, term, 1:], stack.scratch
-    m0, m1, m2 = metric[0], metric[1], metric[2]
-    whole, difference, product, r = parts[0], parts[1], parts[2], parts[3]
-    for j in range(count):
-        r[j] = np.sqrt(m0[j] * whole[j] + m1[j] * difference[j] + m2[j] * product[j])
+def _distance(
+    stack: Stack, process: int, term: int, j: int, squares: tuple[Vector, Vector, Vector]
+) -> Vector:
+    total = load(stack.spread, (process, term, 1, j)) * squares[0]
+    for k in range(1, 3):
+        total = total + load(stack.spread, (process, term, 1 + k, j)) * squares[k]
+    return square_root(total)
 
 
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in a double's low bits
@@ -160,10 +151,10 @@ _ECONOMISED = _SERIES.convert([-_LN2 / 2, _LN2 / 2], Chebyshev).cutdeg(9).conver
 _COEFFICIENTS = (1.0, *_ECONOMISED.coef.tolist())
 
 
-@inner
-def _decay(x: float) -> float:
+@inline
+def _decay(x: Vector) -> Vector:
     """Return exp(−x) for x ≥ 0, to rounding error. It stops at e⁻⁶⁰, short of slow subnormals."""
-    x = x if x < 60.0 else 60.0
+    x = at_most(x, 60.0)
     rounded = _ROUNDER - x * _LOG2_E
     r = (_ROUNDER - rounded) * _LN2 - x
     c, r2 = _COEFFICIENTS, r * r
@@ -171,18 +162,4 @@ def _decay(x: float) -> float:
     low = (c[0] + c[1] * r) + r2 * (c[2] + c[3] * r)
     middle = (c[4] + c[5] * r) + r2 * (c[6] + c[7] * r)
     high = (c[8] + c[9] * r) + r2 * c[10]
-    return _scale_by_power_of_two(low + r2 * r2 * (middle + r2 * r2 * high), rounded)
-
-
-def _type_scaling(context: Any, value: Any, rounded: Any) -> Any:
-    """Return value · 2^k, with k in the low bits of `rounded`, by adding to the exponent."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        int64 = context.get_value_type(types.int64)
-        bits, power = (builder.bitcast(number, int64) for number in values)
-        return builder.bitcast(builder.add(bits, builder.shl(power, int64(52))), values[0].type)
-
-    return types.float64(types.float64, types.float64), generate
-
-
-_scale_by_power_of_two: Any = intrinsic(_type_scaling)
+    return times_power_of_two(low + r2 * r2 * (middle + r2 * r2 * high), rounded)
