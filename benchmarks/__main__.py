@@ -11,10 +11,12 @@ from benchmarks import (
     correlations,
     dashboard,
     dates,
+    estimates,
     extrapolation,
     kernels,
     likelihoods,
     real_data,
+    release,
     scale,
     sessions,
     smoothness,
@@ -28,7 +30,10 @@ from benchmarks.table import HEADER
 ON_REAL_DATA = [kernels.likelihood, real_data.heaton, real_data.croatia, real_data.jura]
 ON_REAL_DATA += [surveys.pcod, surveys.yelloweye, surveys.croatia_coarse]
 ON_REAL_DATA += [dates.croatia_daily, dates.catalonia, dates.croatia_stack]
+ON_REAL_DATA += [release.one_day]
 SIMULATED = [
+    release.repeated_sites,
+    release.a_million,
     unrelated.unrelated,
     borrowing.borrowing,
     correlations.correlations,
@@ -43,9 +48,10 @@ SIMULATED = [
     dates.more_dates,
     scale.million,
     startup.first_fit,
+    estimates.estimates,
 ]
-IN_A_BROWSER = [dashboard.dashboard, sessions.sessions]
-ON_REQUEST = [scale.million_collapsed, scale.ten_million]
+IN_A_BROWSER = [dashboard.dashboard, sessions.sessions, release.first_map]
+ON_REQUEST = [scale.million_collapsed, release.ten_million]
 
 
 def main() -> None:

@@ -40,12 +40,13 @@ def chromium() -> Iterator["Browser"]:
 
 
 @contextmanager
-def served() -> Iterator[Server]:
+def served(checkout: Path | None = None) -> Iterator[Server]:
     with tempfile.TemporaryDirectory() as home:
         process = psutil.Popen(
             [sys.executable, "-m", __name__],
             env=os.environ | {"SPAMTREE_HOME": home},
             text=True,
+            cwd=checkout,
             **dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE),
         )
         try:

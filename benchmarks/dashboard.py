@@ -49,7 +49,7 @@ def measure() -> dict[str, float]:
     cells = st.Layer(name="cells", values=rng.normal(size=grid.shape), geometry=grid)
     seconds = [
         _help(),
-        *_first_page(),
+        *first_page(),
         asyncio.run(_pan([], [points])),
         asyncio.run(_pan([cells], [])),
         asyncio.run(_change_tree()),
@@ -66,10 +66,10 @@ def _help() -> float:
     return statistics.median(spamtree("--help").seconds for _ in range(5))
 
 
-def _first_page() -> tuple[float, float]:
+def first_page(checkout: Path | None = None) -> tuple[float, float]:
     with chromium() as browser:
         page, began = browser.new_page(), time.perf_counter()
-        with served() as server:
+        with served(checkout) as server:
             page.goto(server.address)
             page.get_by_text("modis_lst.nc").first.wait_for()
             shown = time.perf_counter() - began

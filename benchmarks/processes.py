@@ -31,11 +31,13 @@ class Usage(NamedTuple):
         return Usage(self.seconds + other.seconds, peak, busy, self.output + other.output)
 
 
-def python(*arguments: object, **environment: str) -> Usage:
+def python(*arguments: object, cwd: Path | None = None, **environment: str) -> Usage:
     began, peak, busy = time.perf_counter(), 0, 0.0
     with tempfile.TemporaryFile() as log:
         command = [sys.executable, "-m", *map(str, arguments)]
-        process = psutil.Popen(command, stdout=log, stderr=log, env=os.environ | environment)
+        process = psutil.Popen(
+            command, stdout=log, stderr=log, cwd=cwd, env=os.environ | environment
+        )
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 peak = max(peak, process.memory_info().rss)
@@ -49,8 +51,9 @@ def python(*arguments: object, **environment: str) -> Usage:
     return Usage(seconds, peak / 1e9, busy, output)
 
 
-def spamtree(*arguments: object, **environment: str) -> Usage:
-    return python("spamtree_app.cli", *arguments, **environment)
+def spamtree(*arguments: object, cwd: Path | None = None, **environment: str) -> Usage:
+    """Run a command. cwd: a checkout to take the program from, if not the installed one."""
+    return python("spamtree_app.cli", *arguments, cwd=cwd, **environment)
 
 
 def in_processes(function: Callable[..., Result], cases: Sequence[tuple[Any, ...]]) -> list[Result]:

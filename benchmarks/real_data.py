@@ -23,7 +23,7 @@ def heaton(data: Path, scratch: Path) -> Iterator[Row]:
     whole, peer = fit.then(predict), python("benchmarks.peer", raster, test, out)
     theirs = _scores(out, test)
     times = f"{whole.seconds:.1f} s against {peer.seconds:.0f} s"
-    yield Row("Heaton: speed over GPBoost's", peer.seconds / whole.seconds, "×", 6, beside=times)
+    yield Row("Heaton: speed over GPBoost's", peer.seconds / whole.seconds, "×", 12, beside=times)
     peaks = f"{whole.gigabytes:.2f} GB against {peer.gigabytes:.2f} GB"
     yield Row("Heaton: memory over GPBoost's", whole.gigabytes / peer.gigabytes, "×", beside=peaks)
     yield Row("Heaton: fit", fit.seconds, "s", beside=estimated(scratch / "run", *fit[:2]))

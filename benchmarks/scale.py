@@ -13,7 +13,6 @@ from benchmarks.scores import score, worded
 from benchmarks.table import Row
 
 _SCORED, _STATISTICS = "lst_day", ("mean", "q025", "q500", "q975")
-_SAMPLE = 20_000
 
 
 def million(_: Path, scratch: Path) -> Iterator[Row]:
@@ -29,25 +28,6 @@ def million_collapsed(_: Path, scratch: Path) -> Iterator[Row]:
     chains = f"{draws['chain']} chains of {draws['draw']} draws"
     yield Row(f"{work}: worst R-hat", summary["max_rhat"], most=1.05, beside=chains)
     yield Row(f"{work}: least bulk ESS", summary["min_ess_bulk"], least=100)
-
-
-def ten_million(_: Path, scratch: Path) -> Iterator[Row]:
-    """Fit, and predict at a sample of the cells under cloud."""
-    work, run, test = "10,000,000, `quick`", scratch / "run", scratch / "test.csv"
-    fit = _fit(10**7, st.Inference(), scratch)
-    beside = estimated(run, *fit[:2])
-    yield Row(f"{work}: fit", fit.seconds / 60, "min", beside=beside)
-    yield Row(f"{work}: the fit's memory", fit.gigabytes, "GB")
-
-    [truth] = st.load(f"{scratch / 'data/truth.tif'}::{_SCORED}")
-    cells = np.random.default_rng(0).choice(np.flatnonzero(_cloud(scratch)), _SAMPLE, replace=False)
-    (lon, lat), values = truth.observations()[0].take(cells).lonlat(), truth.values.ravel()[cells]
-    pd.DataFrame({"lon": lon, "lat": lat}).to_csv(test, index=False)
-    predict = spamtree("predict", run, "--at", test, "--out", scratch / "predicted.csv")
-    found = pd.read_csv(scratch / "predicted.csv")
-    scores = score(pd.DataFrame({s: found[f"{_SCORED}_{s}"] for s in _STATISTICS}), values)
-    beside = f"{predict.gigabytes:.1f} GB; `{_SCORED}` under cloud: {worded(scores)}"
-    yield Row(f"{work}: predicting {_SAMPLE:,} places", predict.seconds / 60, "min", beside=beside)
 
 
 def _job(

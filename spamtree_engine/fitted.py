@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 
     from spamtree_engine.diagnostics.approximation import Approximation
     from spamtree_engine.diagnostics.curves import Kind
+    from spamtree_engine.prediction.cache import PredictionCache, Store
     from spamtree_engine.prediction.predictor import Predictor
     from spamtree_engine.prediction.targets import Areas, Points, Template
     from spamtree_engine.spacetime.predictor import DatedPredictor
@@ -59,6 +60,7 @@ class FittedModel:
     scheduler: the address of a Dask cluster. While it is set, `predict`, `grid`, `export` and a
         validation work there, with the same results.
     suspects: the observations that those checks name.
+    store: where its run keeps what predictions have worked out.
     """
 
     dataset: Dataset
@@ -69,6 +71,7 @@ class FittedModel:
     notes: Sequence[str] = ()
     scheduler: str | None = None
     suspects: Sequence[Suspect] = ()
+    store: "Store | None" = None
 
     @classmethod
     def fit(
@@ -430,7 +433,14 @@ class FittedModel:
             elif self.dataset.spec.steps:
                 yield DatedPredictor(*fit, models=self._step_models.including(others))
             else:
-                yield Predictor(*fit)
+                yield Predictor(*fit, self.cache)
+
+    @cached_property
+    def cache(self) -> "PredictionCache":
+        from spamtree_engine.prediction.cache import PredictionCache, Store
+
+        threads = self.inference.threads
+        return PredictionCache(self.dataset, self.posterior, threads, self.store or Store())
 
     @cached_property
     def _step_models(self) -> "StepModels":

@@ -44,6 +44,11 @@ def inline(function: Function) -> Function:
     return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
+def summing(function: Function) -> Function:
+    """Compile an inner kernel that may add in any order, so that its sums use vectors."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, fastmath={"contract", "reassoc"})
+
+
 def allocating(function: Function) -> Function:
     """Compile a kernel that may allocate. It must not take arrays back from those that may not."""
     return _compile(function, _nrt=True)
@@ -68,19 +73,18 @@ def ensure_cache() -> None:
         )
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: Any) -> Function:
     ensure_cache()
     # Numba checks only the kernel's own file for changes, and not the files of those it calls. It
     # names the cache after the function, so the name gets a mark of every kernel's source.
-    function.__qualname__ += f"_{_fingerprint()}"
-    shared: dict[str, Any] = {"nogil": True, "cache": True, "no_cfunc_wrapper": True, **options}
-    return cast(
-        Function, numba.njit(error_model="numpy", fastmath={"contract"}, **shared)(function)
-    )
+    function.__qualname__ += f"_{fingerprint()}"
+    shared: dict[str, Any] = {"nogil": True, "cache": True, "no_cfunc_wrapper": True}
+    shared |= {"error_model": "numpy", "fastmath": {"contract"}}
+    return cast(Function, numba.njit(**shared | options)(function))
 
 
 @cache
-def _fingerprint() -> str:
+def fingerprint() -> str:
     """Hash every file that defines kernels, and the layout, whose constants are compiled in."""
     digest = hashlib.sha256()
     for path in sorted(_PACKAGE.rglob("*.py")):

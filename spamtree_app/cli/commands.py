@@ -3,6 +3,8 @@
 Each command imports what it needs when it runs, so that `--help` is instant.
 """
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -99,6 +101,9 @@ def main(args: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows, a pipe's encoding lacks most letters
         sys.stdout.reconfigure(errors="backslashreplace")
     warnings.simplefilter("ignore", PredictionWarning)  # the commands print the notes themselves
+    if args is None:  # in a process of its own, where collecting takes a fifth of a short command
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(args, prog_name="spamtree")

@@ -5,6 +5,7 @@ The views take as long to import as a browser takes to load its scripts, so the 
 
 import asyncio
 import gc
+import importlib
 import json
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
@@ -82,4 +83,7 @@ def import_page() -> Future[type["Page"]]:
             gc.enable()
         return Page
 
-    return ThreadPoolExecutor(1, "spamtree-import").submit(work)
+    importer = ThreadPoolExecutor(1, "spamtree-import")
+    page = importer.submit(work)
+    importer.submit(importlib.import_module, "spamtree_app.plots.maps")  # while the page is sent
+    return page

@@ -9,7 +9,7 @@ import psutil
 
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.plan import (
-    ANCHORS,
+    CACHED_FROM,
     GRADIENT_COST,
     LATENT_STEPS_PER_DRAW,
     LIKELIHOODS_PER_DRAW,
@@ -20,6 +20,7 @@ from spamtree_engine.inference.plan import (
     THIN,
     VERY_LARGE,
     WARM_UP_ROUNDS,
+    anchors,
     can_weigh,
     chains,
     check_method,
@@ -39,11 +40,11 @@ from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.solver.layout import COVARIANCE_FLOPS
 from spamtree_engine.solver.threads import available_threads, serial_blas
 
-_SHARE_OF_DGEMM = 0.28  # between processors, and with threads that share a core
+_SHARE_OF_DGEMM = 0.42  # between processors, and with threads that share a core
 _UNSHARED_FLOPS = 2e8  # of a likelihood that gains half of what more threads could give
 # Seconds in Python: to start, to read an observation and place it in a tree, for any likelihood,
 # and, for each pair of parameters, in the search by a surrogate and in a sampler's step.
-_START, _PER_OBSERVATION, _CALL, _SEARCH, _STEP = 3.5, 4e-6, 1e-3, 2e-3, 2e-5
+_START, _PER_OBSERVATION, _CALL, _SEARCH, _STEP = 2.5, 4e-6, 1e-3, 2e-3, 2e-5
 _LIBRARIES_GB = 0.3
 
 
@@ -92,7 +93,7 @@ def estimate(dataset: Dataset, design: TreeDesign, inference: Inference) -> Cost
             seconds += 2 * weighing(size) * likelihood(_shape(dataset, around, sum(near))[0])
         else:
             seconds += can_weigh(dataset, size) * weighing(size) * exact
-        seconds += ANCHORS * exact + _SEARCH * size**2
+        seconds += anchors(dataset) * exact + _SEARCH * size**2
     else:
         fixed = inference.draws and chains(dataset, inference) * inference.draws
         if inference.method == "gibbs":
@@ -103,8 +104,13 @@ def estimate(dataset: Dataset, design: TreeDesign, inference: Inference) -> Cost
             seconds += GRADIENT_COST * WARM_UP_ROUNDS * round_gradients(size) * exact
             seconds += steps * (exact + max(_STEP * size**2, exact / 5))
     numbers = stored + (1 + threads) * workspace + 60 * count
-    passes = 6 if dataset.counts.min() <= THIN else 3  # on each of eight trees
-    map_seconds = _START + 8 * (passes * one_pass + _PER_OBSERVATION * count)
+    seconds += GRADIENT_COST * one_pass  # for the checks
+    seconds += (
+        (count >= CACHED_FROM) * dataset.spec.turns * (one_pass + _PER_OBSERVATION * count / 2)
+    )
+    map_seconds = (
+        _START + dataset.spec.parameter_draws * 4 * one_pass + 2 * _PER_OBSERVATION * count
+    )
     return Cost(seconds, map_seconds, _LIBRARIES_GB + 8e-9 * numbers)
 
 
@@ -139,7 +145,9 @@ def _over_time(dataset: Dataset, design: TreeDesign, inference: Inference) -> Co
     one, work = estimate(dataset.snapshot, design, inference), WorkOverTime.of(dataset, design)
     seconds = _START + _PER_OBSERVATION * len(dataset.y) + _CALL * work.calls / 2
     seconds += work.total / (_SHARE_OF_DGEMM * dgemm_rate())
-    maps = _START + len(dataset.steps) * (one.map_seconds - _START) / 3
+    maps = (
+        _START + len(dataset.steps) * (one.map_seconds - _START) * 6 / dataset.spec.parameter_draws
+    )
     return Cost(seconds, maps, one.gigabytes + 8e-9 * 100 * len(dataset.y))
 
 

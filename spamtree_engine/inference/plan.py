@@ -10,11 +10,11 @@ GRADIENT_COST = 4.0  # likelihoods
 PROPAGATION_COST = 6.0  # times that of Gaussian data, for a value or for a gradient
 THIN = 1000  # observations of each variable in the thin sample
 VERY_LARGE = 300_000  # observations, below which dense patches cost more gradients than they save
+CACHED_FROM = 200_000  # observations, from which a run stores what its predictions share
 LIKELIHOODS_PER_DRAW = 6  # that `collapsed` usually needs for each effective draw
 LATENT_STEPS_PER_DRAW = 8  # the same where it samples the field too
 WARM_UP_ROUNDS = 3  # in which it fits its surrogate
-# The likelihoods of `quick` after the mode: for importance weights, or else for the coefficients.
-WEIGHTED_DRAWS, ANCHORS = 160, 4
+WEIGHTED_DRAWS = 160  # likelihoods of `quick`, for its importance weights
 # Of each variable, the covariance of a fit over time rests on so many rows, of so many steps.
 ROWS_OVER_TIME, ROWS_OF_A_STEP, MOST_STEPS = 16_000, 2000, 128
 PLACES_OF_A_STEP = 400  # in all but the last sweep of a stage
@@ -70,6 +70,11 @@ def sweeps(dataset: Dataset) -> int:
 def chains(dataset: Dataset, settings: Inference) -> int:
     """Return the number of chains. Each needs its own warm-up, which large data make dear."""
     return settings.chains or (2 if has_many(dataset) else 4)
+
+
+def anchors(dataset: Dataset) -> int:
+    """Return at how many draws `quick` finds the coefficients, if it does not at each."""
+    return 1 if len(dataset.y) > VERY_LARGE else 4
 
 
 def can_anneal(dataset: Dataset, parameters: int) -> bool:

@@ -30,7 +30,7 @@ def quick(density: LogPosterior, accelerator: Accelerator | None, settings: Infe
     rng, dataset = np.random.default_rng(settings.seed), density.solver.dataset
     size, cheap_terms = len(density.family.parameters), density.terms[1:] or density.terms
     weighing = accelerator if plan.can_weigh(cheap_terms[0].solver.dataset, size) else None
-    later = plan.ANCHORS * density.flops
+    later = plan.anchors(dataset) * density.flops
     if weighing:
         later += plan.weighing(size) * replace(density, terms=cheap_terms).flops
     best, *_ = modes = find_modes(density, accelerator, later, for_maps=True)
@@ -101,7 +101,8 @@ def _balanced(density: LogPosterior, free: Floats, chosen: Ints) -> Ints:
 
 def _at_anchors(density: LogPosterior, free: Floats, mode: Mode) -> list[Coefficients]:
     """Return for each draw the coefficients at one of a few, whose variances are most like its."""
-    anchors = [x for _, x in map(density.evaluate, free[:: _DRAWS // plan.ANCHORS]) if x]
+    chosen = free[:: _DRAWS // plan.anchors(density.solver.dataset)]
+    anchors = [x for _, x in map(density.evaluate, chosen) if x]
     anchors = anchors or [x for _, x in [density.evaluate(mode.best.free)] if x]
     tables = density.family.table(density.family.values(free))
     variances = np.log(np.einsum("nkii->ni", tables.amplitude))

@@ -10,11 +10,14 @@ from spamtree_engine.inference.plan import PROPAGATION_COST
 from spamtree_engine.inference.propagation import FOR_GRADIENT, FOR_VALUE, Propagation
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.likelihood import Sites
+from spamtree_engine.solver.replicates import Replicates
 from spamtree_engine.solver.solver import Marginal, Solver
 
 
 def term_of(solver: Solver, weight: float = 1.0) -> "Term":
     """Return the term of a solver's data: exact if they are Gaussian, or else propagated."""
+    if replicates := Replicates.of(solver):
+        return ReplicatedTerm(solver, weight, replicates)
     return (Term if solver.dataset.is_gaussian.all() else PropagatedTerm)(solver, weight)
 
 
@@ -41,6 +44,30 @@ class Term:
             b"gradient", self.solver, table, lambda: _flat(table, *self.solver.differentiate(table))
         )
         return _slopes(table, found)
+
+
+class ReplicatedTerm(Term):
+    """This term is exact too, but its passes take only the mean at each site."""
+
+    def __init__(self, solver: Solver, weight: float, replicates: Replicates) -> None:
+        super().__init__(solver, weight)
+        self._replicates, self._means = replicates, Term(replicates.means, weight)
+
+    @property
+    def flops(self) -> float:
+        return self._means.flops
+
+    def integrate(self, table: Table, monitor: Monitor) -> Marginal:
+        found, (within, _) = (
+            self._means.integrate(table, monitor),
+            self._replicates.within_sites(table),
+        )
+        return Marginal(self.solver, table, found.log_likelihood + within, found.kept)
+
+    def differentiate(self, table: Table, monitor: Monitor) -> tuple[float, list[Floats]]:
+        height, (*slopes, of_noise) = self._means.differentiate(table, monitor)
+        within, more = self._replicates.within_sites(table)
+        return height + within, [*slopes, of_noise + more]
 
 
 class PropagatedTerm(Term):

@@ -22,9 +22,6 @@ from spamtree_engine.model.spec import Spec
 from spamtree_engine.model.standardise import restandardise, standardise
 from spamtree_engine.model.tree_design import TreeDesign
 
-# Where a variable has at most this many observations, its parameters are uncertain enough to
-# double the draws of them in a prediction.
-_FEW, _PARAMETER_DRAWS = 1000, 8
 _CHANCE_TIES = 0.05  # of all pairs of a variable's values, from which a tie at one place is no copy
 
 
@@ -69,6 +66,7 @@ def resolve(
     lending = model.lending and FAMILIES[model.family].can_lend
     estimated = {name: x.transform.name for name, x in given.items() if x.transform.name}
     chosen = model.replace(transforms=model.transforms | estimated)
+    design = tree.resolve(list(variables), counts)
     spec = Spec(
         domain=domain,
         outcomes=[
@@ -85,14 +83,26 @@ def resolve(
         varying={name: given[name].units for name in model.varying},
         deduplicated=copied,
         correlated=lending and len(counts) > 1,
-        parameter_draws=_PARAMETER_DRAWS * (2 if min(counts) <= _FEW else 1),
+        parameter_draws=_parameter_draws(counts, design, _is_measured(scaled[0], observed[0])),
         model=_with_smoothness(_with_transforms(chosen, scaled), scaled, at_once),
-        tree=tree.resolve(list(variables), counts),
+        tree=design,
         requested_model=model.replace(),
         requested_tree=tree.replace(),
         steps=steps,
     )
     return Resolution(spec, observed, notes)
+
+
+def _parameter_draws(counts: Sequence[int], design: TreeDesign, is_measured: bool) -> int:
+    """Choose how many a prediction mixes: for the parameters' sake, and to average out the cuts.
+
+    Four are within 2% of an sd of any number for a hundred measurements of one variable in one
+    leaf. With very many observations they hardly differ, and four trees hide each other's cuts.
+    """
+    if min(counts) > 1000:
+        return 4 if sum(counts) > 50_000 else 8
+    is_simple = len(counts) == design.levels == 1 and counts[0] > 100 and is_measured
+    return 4 if is_simple else 16
 
 
 def rescale(spec: Spec, observed: Sequence[Observed], *, refit: bool) -> Spec:

@@ -13,6 +13,8 @@ from spamtree_engine.model.outcome import Outcome
 from spamtree_engine.model.settings import Model
 from spamtree_engine.model.tree_design import TreeDesign
 
+MOST_TURNS = 8
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Spec:
@@ -69,6 +71,11 @@ class Spec:
     @property
     def family(self) -> type[Family]:
         return FAMILIES[self.model.family]
+
+    @property
+    def turns(self) -> int:
+        """Return the number of turned trees among which a prediction shares out its draws."""
+        return min(self.parameter_draws, MOST_TURNS)
 
     @property
     def smoothness(self) -> float:

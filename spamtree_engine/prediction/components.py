@@ -1,10 +1,12 @@
 """Each component of the predictive mixture is a draw of the parameters on a turned tree."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from spamtree_engine.arrays import Floats
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.model.covariance.table import Table
@@ -12,11 +14,11 @@ from spamtree_engine.model.dataset import Dataset, Rows
 from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.prediction.roughness import LocalVariance
 from spamtree_engine.progress import OnFraction
+from spamtree_engine.solver.replicates import Replicates
 from spamtree_engine.solver.solver import Conditional, Solver
+from spamtree_engine.solver.top import TreeTop
 from spamtree_engine.tree.build import build_tree
 from spamtree_engine.tree.tree import Tree
-
-TURNS = 8
 
 
 class Query(NamedTuple):
@@ -29,18 +31,23 @@ class Query(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Components:
-    """This is all that a machine needs to evaluate any component. They are numbered by turn."""
+    """This is all that a machine needs to evaluate any component. They are numbered by turn.
+
+    tops: of the turns that have been evaluated before.
+    """
 
     dataset: Dataset
     posterior: Posterior
     threads: int | None
+    tops: dict[int, TreeTop] = field(default_factory=dict)
 
     def tables(self, turn: int) -> list[Table]:
         """Return the draws of the parameters that go with a turn.
 
         They are half the sample apart, which makes Gaussian draws antithetic.
         """
-        return self.posterior.tables(self.dataset, self.dataset.spec.parameter_draws)[turn::TURNS]
+        spec = self.dataset.spec
+        return self.posterior.tables(self.dataset, spec.parameter_draws)[turn :: spec.turns]
 
     @staticmethod
     def tree(dataset: Dataset, design: TreeDesign, turn: int) -> Tree:
@@ -49,19 +56,34 @@ class Components:
 
     def evaluate(self, query: Query, on_progress: OnFraction) -> np.ndarray:
         """Return the means, variances, noise variances and weights: (4, rows, tables)."""
-        turn, rows, local = query
-        tables, tree = self.tables(turn), self.tree(self.dataset, self.dataset.spec.tree, turn)
-        solver = Solver(tree, threads=self.threads)
+        (turn, rows, local), tables = query, self.tables(query.turn)
         moments = np.empty((4, len(rows.variable), len(tables)), dtype=np.float32)
-        moments[3] = tree.clearance(rows.coords)[:, None]
-        for i, table in enumerate(tables):
-            conditional = self.condition(solver, table)
-            mean, variance = conditional.predict(rows)
-            noise = conditional.table.noise[rows.variable] * rows.nugget_weight
+        found: Iterable[tuple[Table, tuple[Floats, Floats, Floats]]]
+        if top := self.tops.get(turn):
+            found = zip(tables, top.predict(self.dataset, tables, rows, self.threads), strict=True)
+        else:
+            found = self._on_the_whole_tree(turn, tables, rows)
+        for i, (table, (mean, variance, weight)) in enumerate(found):
+            noise = table.noise[rows.variable] * rows.nugget_weight
             factor = local.factor(variance + noise)
-            moments[:3, :, i] = mean, variance * factor, noise * factor
+            moments[:, :, i] = mean, variance * factor, noise * factor, weight
             on_progress((i + 1) / len(tables))
         return moments
+
+    def _on_the_whole_tree(
+        self, turn: int, tables: list[Table], rows: Rows
+    ) -> Iterator[tuple[Table, tuple[Floats, Floats, Floats]]]:
+        """Yield each table that is used, with its results. Keep the tree's top if that will do."""
+        tree = self.tree(self.dataset, self.dataset.spec.tree, turn)
+        solver, weight = Solver(tree, threads=self.threads), tree.clearance(rows.coords)
+        replicates = Replicates.of(solver)
+        top = TreeTop.of(solver) if tree.leaves_are_cells and not replicates else None
+        for table in tables:
+            conditional = self.condition(replicates.means if replicates else solver, table)
+            top = top.with_pass(conditional.kept) if top and conditional.table is table else None
+            yield conditional.table, (*conditional.predict(rows), weight)
+        if top:
+            self.tops[turn] = top
 
     def condition(self, solver: Solver, table: Table) -> Conditional:
         """Condition on the data. A far draw that is singular here yields to the central one."""

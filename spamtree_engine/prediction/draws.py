@@ -27,7 +27,7 @@ from spamtree_engine.errors import InputError
 from spamtree_engine.model.dataset import Dataset, Rows
 from spamtree_engine.model.likelihood import Sites
 from spamtree_engine.model.outcome import precision
-from spamtree_engine.prediction.components import TURNS, Components
+from spamtree_engine.prediction.components import Components
 from spamtree_engine.prediction.predictive import Predictive
 from spamtree_engine.prediction.predictor import Predictor
 from spamtree_engine.progress import OnFraction, part_of
@@ -146,7 +146,8 @@ class _ConditionalSimulation:
 
     def conditionals(self, chosen: Ints) -> Iterator[tuple[int, Conditional]]:
         """Yield some components by their numbers, each conditioned on the observations."""
-        components, per_turn = self._components, max(self.dataset.spec.parameter_draws // TURNS, 1)
+        components, spec = self._components, self.dataset.spec
+        per_turn = spec.parameter_draws // spec.turns
         for turn, own in groupby(chosen.tolist(), lambda component: component // per_turn):
             solver = Solver(self._tree(turn), threads=components.threads, unknown=self._unknown)
             tables = components.tables(turn)

@@ -3,8 +3,8 @@
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
@@ -13,17 +13,15 @@ import numpy as np
 from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.data.places import Places
 from spamtree_engine.inference.posterior import Posterior
-from spamtree_engine.inference.propagation import with_sites
 from spamtree_engine.model.dataset import Dataset, Rows
 from spamtree_engine.model.transforms import TRANSFORMS
 from spamtree_engine.parallel import HERE, Site
 from spamtree_engine.prediction import notes
-from spamtree_engine.prediction.components import TURNS, Components, Query
-from spamtree_engine.prediction.extrapolation import Envelope
+from spamtree_engine.prediction.cache import PredictionCache
+from spamtree_engine.prediction.components import Components, Query
 from spamtree_engine.prediction.notes import Remarks
 from spamtree_engine.prediction.predictive import Predictive
 from spamtree_engine.prediction.quantities import Quantity, quantities
-from spamtree_engine.prediction.roughness import Roughness
 from spamtree_engine.prediction.statistics import EXTRAPOLATION, PERSISTENT, Statistic
 from spamtree_engine.progress import OnFraction
 from spamtree_engine.solver.threads import in_parallel
@@ -81,6 +79,7 @@ class Predictor:
     posterior: Posterior
     threads: int | None = None
     site: Site = HERE
+    cache: PredictionCache | None = None
 
     @cached_property
     def quantities(self) -> dict[str, Quantity]:
@@ -91,17 +90,12 @@ class Predictor:
         return found
 
     @cached_property
-    def envelopes(self) -> list[Envelope]:
-        return [Envelope(self.dataset, i) for i in range(len(self.dataset.outcomes))]
-
-    @cached_property
-    def components(self) -> Components:
-        dataset = with_sites(self.dataset, self.posterior, self.threads)
-        return Components(dataset, replace(self.posterior, sites=None), self.threads)
+    def _cache(self) -> PredictionCache:
+        return self.cache or PredictionCache(self.dataset, self.posterior, self.threads)
 
     def components_at(self, places: Places, rows: Rows) -> Components:
         """Return the components from which to draw jointly these rows, of these places."""
-        return self.components
+        return self._cache.components
 
     def tile_size(self, quantities: int) -> int:
         """Return at how many places to predict so many quantities at once."""
@@ -119,28 +113,26 @@ class Predictor:
 
         requests: each gives the places at which to predict some of the `quantities`.
         """
-        dataset, posterior = self.components.dataset, self.posterior
-        table, residuals = posterior.central_table(dataset), partial(posterior.residuals, dataset)
-        roughness = Roughness(dataset, table, residuals, self.threads)
+        cache, turns = self._cache, self.dataset.spec.turns
         pending = deque[tuple[Rows, dict[str, Targets], Remarks]]()
 
         def queries() -> Iterator[Query]:
             for request in requests:
                 pending.append(self._rows(request))
                 rows = pending[-1][0]
-                local = roughness.at(rows)
-                yield from (Query(turn, rows, local) for turn in range(TURNS))
+                local = cache.roughness.at(rows)
+                yield from (Query(turn, rows, local) for turn in range(turns))
 
         def follow(number: int, done: float) -> None:
             if on_progress:
-                on_progress((number + done) / (count * TURNS))
+                on_progress((number + done) / (count * turns))
 
-        answers = self.site.map(Components.evaluate, self.components, queries(), follow)
+        answers = self.site.map(Components.evaluate, cache.components, queries(), follow)
         with closing(answers):
             for _ in range(count):
-                yield self._tile(
-                    np.concatenate(list(islice(answers, TURNS)), 2), *pending.popleft()
-                )
+                moments = np.concatenate(list(islice(answers, turns)), 2)
+                cache.save()
+                yield self._tile(moments, *pending.popleft())
 
     def predict(
         self,
@@ -221,7 +213,7 @@ class Predictor:
             rows, where, added = quantity.rows(self.dataset, at)
             if not (known := np.isfinite(exposure := quantity.exposure_at(places)[where])).all():
                 rows, where, added = rows.take(np.flatnonzero(known)), where[known], added[known]
-            flags, counts = self.envelopes[quantity.outcome].flag(at.take(where))
+            flags, counts = self._cache.envelopes[quantity.outcome].flag(at.take(where))
             if quantity.column is None:
                 remarks.update(counts)
             parts.append(rows)

@@ -8,7 +8,7 @@ broad patterns in a wide gap. The mean map is left alone. Far from any data the 
 it stays within a few percent of one where the model is right.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -66,24 +66,40 @@ class LocalVariance(NamedTuple):
         return 1 + (self.roughness - 1) * np.minimum(self.fine_variance / variance, 1)
 
 
+@dataclass(frozen=True, eq=False)
 class Roughness:
-    """This maps the local roughness of the outcomes whose spec asks for it.
+    """This has each rough outcome's factors, and the variance that they bear on at most."""
 
-    unexplained: gives y − Xβ, if there are any.
-    """
+    _maps: dict[int, tuple[_FactorGrid, float]]
 
-    def __init__(
-        self,
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
+        maps = {}
+        for i in filter(str.isdigit, arrays):
+            *corner, side, fine = arrays[f"{i}_place"].tolist()
+            maps[int(i)] = _FactorGrid(arrays[i], np.array(corner), side), fine
+        return cls(maps)
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        arrays = {}
+        for i, (grid, fine) in self._maps.items():
+            arrays |= {str(i): grid.factors, f"{i}_place": np.r_[grid.corner, grid.side, fine]}
+        return arrays
+
+    @classmethod
+    def of(
+        cls,
         dataset: Dataset,
         table: Table,
         unexplained: Callable[[], Floats],
         threads: int | None = None,
-    ) -> None:
-        self._maps: dict[int, tuple[_FactorGrid, float]] = {}
+    ) -> Self:
+        """Map the outcomes whose spec asks for it. unexplained: gives y − Xβ, if there are any."""
+        maps: dict[int, tuple[_FactorGrid, float]] = {}
         counted = enumerate(zip(dataset.outcomes, dataset.counts, strict=True))
         chosen = [i for i, (outcome, n) in counted if outcome.local_variance and n >= _FEWEST]
         if not chosen:
-            return
+            return cls(maps)
         residuals, sites = unexplained(), dataset.sites
         for i in chosen:
             own, process = dataset.variable == i, i * dataset.rows.loadings.shape[1]
@@ -101,10 +117,11 @@ class Roughness:
             if ratios.any():
                 spacing = float(np.median(spacings))
                 fine = _semivariance(table, process, _BOX * spacing * np.eye(coords.shape[1]))
-                self._maps[i] = (
+                maps[i] = (
                     _FactorGrid.of(coords, ratios, spacing),
                     fine.mean() + table.noise[i],
                 )
+        return cls(maps)
 
     def at(self, rows: Rows) -> LocalVariance:
         """Return the roughness at some rows. Those of a varying coefficient keep their variance."""

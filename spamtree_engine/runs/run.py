@@ -58,6 +58,7 @@ class Run:
         self.folder, self.scheduler = Path(folder).absolute(), scheduler
         self._store = Folder(self.folder)
         self._job = FitJob(self._store)
+        self._latest: tuple[object, FittedModel] | None = None
         self._store.read_record()
 
     @classmethod
@@ -164,17 +165,14 @@ class Run:
     @property
     def fitted(self) -> FittedModel:
         """Return the model with the draws that are stored by now, in memory."""
-        posterior, inference = self._posterior(), self.project.inference
-        layers, record = (self.outcomes, self.covariates), self._store.read_record()
-        return FittedModel(
-            self.dataset,
-            posterior,
-            inference,
-            *layers,
-            record.notes,
-            self.scheduler,
-            record.suspects,
-        )
+        record, version = self._store.read_record(), self._store.draws_version()
+        if self._latest is None or self._latest[0] != version:
+            fit = self._posterior(), self.project.inference, self.outcomes, self.covariates
+            store = self._store.prediction_cache(self.dataset) if record.status == "done" else None
+            self._latest = version, FittedModel(self.dataset, *fit, store=store)
+        model = self._latest[1]
+        model.notes, model.suspects, model.scheduler = record.notes, record.suspects, self.scheduler
+        return model
 
     @property
     def draws(self) -> "xr.Dataset":

@@ -1,4 +1,4 @@
-"""A share is some tasks of a tree, cut out with their data for one worker of a cluster."""
+"""A share is some tasks of a tree, cut out with their data for a worker or a prediction."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,9 +20,13 @@ class Share:
     """A share has the fields of a `TreeLayout`, with the nodes numbered afresh.
 
     What it keeps begins with what the top of the tree keeps for β and for the paths to its tasks.
+
+    numbers: that its nodes have in the layout.
     """
 
     nodes: NodeArrays
+    numbers: Ints
+    end: Ints
     tasks: list[Task]
     kept_size: int
     deepest: int
@@ -30,19 +34,25 @@ class Share:
     tallest: int
 
     @classmethod
-    def of(cls, layout: TreeLayout, tasks: list[Task]) -> tuple[Self, Ints, Ints]:
-        """Return the share, where the layout keeps what its `descend` needs, and its rows there."""
+    def of(
+        cls, layout: TreeLayout, tasks: list[Task], order: Ints | None = None
+    ) -> tuple[Self, Ints, Ints]:
+        """Return the share, where the layout keeps what its `descend` needs, and its rows there.
+
+        order: of the layout's rows, if they are not leaf by leaf already.
+        """
         whole, steps = layout.nodes, np.vstack([task.steps for task in tasks])
         # A node's first step tells its kind.
         chosen, first = np.unique(steps[:, 1], return_index=True)
         kind, start = steps[first, 0], whole.start[chosen]
         size, is_leaf = whole.stop[chosen] - start, kind == LEAF
         rows, knots = (_spans(start[own], size[own]) for own in (is_leaf, ~is_leaf))
+        rows = rows if order is None else order[rows].astype(np.int64)
         start = np.where(is_leaf, _offsets(size * is_leaf), _offsets(size * ~is_leaf))
 
         keeps = (kind == ENTER) * size * (whole.columns + whole.above[chosen] + size)
         on_top = np.isin(chosen, np.concatenate([task.steps[: task.path, 1] for task in tasks]))
-        inherited = np.r_[: whole.columns**2, _spans(whole.kept[chosen][on_top], keeps[on_top])]
+        inherited = inherited_by(whole, tasks)
         kept = np.where(
             on_top,
             whole.columns**2 + _offsets(keeps * on_top),
@@ -58,8 +68,8 @@ class Share:
             rows=whole.rows.take(rows),
             sites=whole.sites.take(rows),
             knot_coords=whole.knot_coords[knots],
-            knot_process=whole.knot_process[knots],
-            knot_origin=whole.knot_origin[knots],
+            knot_process=whole.knot_process[knots].astype(np.int64),
+            knot_origin=whole.knot_origin[knots].astype(np.int64),
         )
         renumbered = [
             task._replace(
@@ -69,7 +79,8 @@ class Share:
             for task in tasks
         ]
         sizes = whole.columns**2 + int(keeps.sum()), layout.deepest, layout.widest, layout.tallest
-        return cls(nodes, renumbered, *sizes), inherited, rows
+        end = chosen.searchsorted(layout.end[chosen])
+        return cls(nodes, chosen, end, renumbered, *sizes), inherited, rows
 
     def with_sites(self, sites: Sites) -> Self:
         """Return the same share with other sites. The two have their workspaces in common."""
@@ -100,6 +111,15 @@ class Share:
     @cached_property
     def _workspaces(self) -> Workspaces:
         return Workspaces(self)
+
+
+def inherited_by(nodes: NodeArrays, tasks: list[Task]) -> Ints:
+    """Return where the top of a tree keeps what it has for β and for the paths to some tasks."""
+    paths = np.vstack([task.steps[: task.path] for task in tasks])
+    branches = np.unique(paths[paths[:, 0] == ENTER, 1])
+    size = (nodes.stop - nodes.start)[branches]
+    keeps = size * (nodes.columns + nodes.above[branches] + size)
+    return np.r_[: nodes.columns**2, _spans(nodes.kept[branches], keeps)]
 
 
 def _offsets(sizes: Ints) -> Ints:

@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import pairwise, product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,10 +12,10 @@ from spamtree_engine.arrays import Bools, Floats, Ints
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Rows
 from spamtree_engine.model.likelihood import Sites
-from spamtree_engine.solver.kernels.down import walk_down
 from spamtree_engine.solver.kernels.draw import walk_draw
 from spamtree_engine.solver.kernels.up import absorb, walk_up
-from spamtree_engine.solver.layout import Skeleton, Task, TreeLayout, sort_into_nodes
+from spamtree_engine.solver.layout import Skeleton, Task, TreeLayout
+from spamtree_engine.solver.prediction import predict
 from spamtree_engine.solver.tasks import (
     Descent,
     Message,
@@ -26,14 +25,11 @@ from spamtree_engine.solver.tasks import (
     leave_one_out,
     receive,
     send_up,
-    start_down,
     total,
 )
 from spamtree_engine.solver.threads import in_parallel, serial_blas
 from spamtree_engine.solver.workspace import Workspaces
 from spamtree_engine.tree.tree import Tree
-
-_FEWEST_TARGETS, _MOST_PIECES = 4000, 32
 
 
 class Solver:
@@ -60,7 +56,7 @@ class Solver:
             self.dataset = tree.dataset.take(only)
             skeleton = skeleton._replace(leaf_of=tree.leaf_of[only])
         self.layout = TreeLayout.of(skeleton, self.dataset, unknown)
-        self.unknown = unknown
+        self.only, self.unknown = only, unknown
         self.threads = threads
         self.workspaces = Workspaces(self.layout)
 
@@ -203,24 +199,9 @@ class Conditional(Marginal):
     def predict(self, targets: Rows) -> tuple[Floats, Floats]:
         """Return the mean and variance of xβ + zw for each row, without noise."""
         solver, layout = self.solver, self.solver.layout
-        leaves = solver.tree.locate(targets.coords, targets.variable)
-        order, edges = sort_into_nodes(layout.node_of_leaf[leaves], len(layout.end))
-        ordered, out = targets.take(order), np.empty((2, len(order)))
-
-        def visit(piece: tuple[Task, int, int]) -> None:
-            task, own = piece[0], edges.clip(*piece[1:])
-            nodes = task.steps[:, 1]
-            steps = task.steps[own[layout.end[nodes]] > own[nodes]]
-            with solver.workspaces.borrow(self.table) as space:
-                start_down(space, layout.nodes.columns, self.kept)
-                walk_down(steps, layout.nodes, self.table, space, self.kept, ordered, own, out)
-
-        pieces = [(task, *span) for task in layout.tasks for span in _spans(task, edges)]
-        for _ in in_parallel(visit, pieces, solver.threads):
-            pass
-        mean, change = np.empty_like(out)
-        mean[order], change[order] = out
-        return mean, np.maximum(self._prior_variance(targets) + change, 0.0)
+        leaves = layout.node_of_leaf[solver.tree.locate(targets.coords, targets.variable)]
+        given = solver.workspaces, self.table, self.kept
+        return predict(layout, *given, targets, leaves, solver.threads)
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """Draw xβ + zw jointly at the solver's unknown rows, in order: (rows, count)."""
@@ -247,21 +228,3 @@ class Conditional(Marginal):
         for _ in in_parallel(visit, layout.tasks, solver.threads):
             pass
         return out[where]
-
-    def _prior_variance(self, targets: Rows) -> Floats:
-        outcomes, per_site = len(self.table.noise), targets.loadings.shape[1]
-        at_zero = self.table.amplitude.sum(axis=0).reshape(outcomes, per_site, outcomes, per_site)
-        blocks = np.einsum("isit->ist", at_zero)[targets.variable]
-        for outcome in np.unique(targets.variable[targets.is_area]):
-            own = targets.is_area & (targets.variable == outcome)
-            for s, t in product(range(per_site), repeat=2):
-                pair = outcome * per_site + s, outcome * per_site + t
-                blocks[own, s, t] = self.table.within(targets.quadrature[own], *pair)
-        return np.einsum("ns,nst,nt->n", targets.loadings, blocks, targets.loadings)
-
-
-def _spans(task: Task, edges: Ints) -> Iterable[tuple[int, int]]:
-    """Cut a task's targets into pieces, so that even a tree of one leaf keeps every thread busy."""
-    first, last = edges[task.own_nodes.min()], edges[task.own_nodes.max() + 1]
-    size = max(_FEWEST_TARGETS, edges[-1] // _MOST_PIECES)
-    return pairwise([*range(first, last, size), last])

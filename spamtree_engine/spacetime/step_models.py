@@ -173,7 +173,7 @@ class StepModels:
             beta = conditioned(solver, table).coefficients()[0].reshape(len(table.noise), -1)
             return dataset.y - (dataset.rows.design * beta[dataset.variable]).sum(axis=1)
 
-        return Roughness(dataset, table, residuals, self.threads).at(rows)
+        return Roughness.of(dataset, table, residuals, self.threads).at(rows)
 
     @cached_property
     def _own_steps(self) -> Ints:

@@ -13,8 +13,8 @@ from spamtree_engine.inference.propagation import FOR_VALUE, Propagation, caviti
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.likelihood import Sites
+from spamtree_engine.model.spec import MOST_TURNS
 from spamtree_engine.parallel import Site
-from spamtree_engine.prediction.components import TURNS
 from spamtree_engine.progress import OnFraction
 from spamtree_engine.solver.solver import Solver, Sweep
 from spamtree_engine.solver.threads import in_parallel, one_thread
@@ -94,7 +94,7 @@ class Sweeper:
     def _solved(self, step: int) -> Solved:
         problem = Problem(self.dataset.at_step(step), self.priors.at(step))
         # Each step has another turn of the tree, so that no cut shows in their mean.
-        solver, rows = problem.solver(self.threads, step % TURNS), problem.observed.rows
+        solver, rows = problem.solver(self.threads, step % MOST_TURNS), problem.observed.rows
         if solver.dataset.is_gaussian.all():
             sites, sweep = solver.dataset.sites, solver.leave_one_out(self.table)
             gradient = sweep.gradient

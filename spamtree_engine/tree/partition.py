@@ -96,17 +96,30 @@ class Partition:
         ]
 
 
-def find_slots(cuts: list[Cut], coords: Floats) -> tuple[Ints, Floats]:
+class Planes(NamedTuple):
+    """These are cuts as arrays: the cut that divides each slot or −1, and each cut's plane."""
+
+    cut_of: Ints
+    axes: Ints
+    positions: Floats
+
+    @classmethod
+    def of(cls, cuts: list[Cut]) -> "Planes":
+        cut_of = np.full(2 * len(cuts) + 1, -1)
+        cut_of[[cut.cell.slot for cut in cuts]] = np.arange(len(cuts))
+        axes = np.array([cut.axis for cut in cuts], dtype=np.int64)
+        return cls(cut_of, axes, np.array([cut.position for cut in cuts]))
+
+
+def find_slots(planes: Planes, coords: Floats) -> tuple[Ints, Floats]:
     """Find the lowest cell around each of the (n, d) coordinates.
 
-    Returns its slot, and the sum of one over the distances to the cuts on the way there.
+    Returns its slot, and a smooth measure of the distance from the cuts on the way there, which is
+    zero on one: 1 / (1 + Σ 1 / distance).
     """
-    cut_of = np.full(2 * len(cuts) + 1, -1)
-    cut_of[[cut.cell.slot for cut in cuts]] = np.arange(len(cuts))
-    axes = np.array([cut.axis for cut in cuts], dtype=np.int64)
     slots, crowding = np.empty(len(coords), dtype=np.int64), np.zeros(len(coords))
-    _descend(cut_of, axes, np.array([cut.position for cut in cuts]), coords, slots, crowding)
-    return slots, crowding
+    _descend(*planes, coords, slots, crowding)
+    return slots, 1 / (1 + crowding)
 
 
 def _put(values: tuple, axis: int, value: float) -> tuple:

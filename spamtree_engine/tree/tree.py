@@ -12,7 +12,7 @@ from spamtree_engine.model.tree_design import TreeDesign
 from spamtree_engine.tree.knots import SAME_SITE
 from spamtree_engine.tree.memory import Retained, forgets, nearest, shares
 from spamtree_engine.tree.outline import trace_cuts
-from spamtree_engine.tree.partition import Cell, Cut, find_slots
+from spamtree_engine.tree.partition import Cell, Cut, Planes, find_slots
 
 _BATCH = 32  # sites
 
@@ -52,6 +52,10 @@ class Tree:
     def first_nested_level(self) -> int:
         """Return M − δ. Down to this level, a branch's children depend on that branch alone."""
         return self.levels - (self.design.depth or self.levels)
+
+    @cached_property
+    def planes(self) -> Planes:
+        return Planes.of(self.cuts)
 
     @cached_property
     def knot_branch(self) -> Ints:
@@ -113,7 +117,7 @@ class Tree:
     def locate(self, coords: Floats, variable: Ints) -> Ints:
         """Return the leaf of each new point: the paper's map η."""
         leaves = self._pick(coords, variable)
-        if not self._leaves_are_cells:
+        if not self.leaves_are_cells:
             observed = self._find_site(slice(None), coords, variable)
             leaves[observed >= 0] = self.leaf_of[observed[observed >= 0]]
         return leaves
@@ -127,7 +131,7 @@ class Tree:
 
     def clearance(self, coords: Floats) -> Floats:
         """Return a smooth measure of each point's distance from the cuts: zero on a cut."""
-        return 1 / (1 + find_slots(self.cuts, coords @ self.rotation)[1])
+        return find_slots(self.planes, coords @ self.rotation)[1]
 
     def knot_at(self, coords: Floats, variable: Ints) -> Ints:
         """Return for each point the entry of `knot_index` that has its site, or −1."""
@@ -164,7 +168,7 @@ class Tree:
         return trace_cuts(cuts, outline, self.dataset.domain, self.rotation)
 
     @property
-    def _leaves_are_cells(self) -> bool:
+    def leaves_are_cells(self) -> bool:
         design = self.design
         whole_cells = design.leaf_rule == "cell" and not design.independent_leaves
         return whole_cells and self.first_nested_level == 0
@@ -183,7 +187,7 @@ class Tree:
         """
         coords = self.dataset.coords
         parents, leaf_of = self.cell_branch, self._pick(coords, self.dataset.variable)
-        if self._leaves_are_cells:
+        if self.leaves_are_cells:
             return parents, leaf_of
         at_knot = self.branch_of >= 0
         leaf_of[at_knot] = self._cells(coords[at_knot])
@@ -203,7 +207,7 @@ class Tree:
     def _cells(self, coords: Floats) -> Ints:
         cell_in = np.empty(2 * len(self.cuts) + 1, dtype=np.int64)
         cell_in[self.cell_slot] = np.arange(len(self.cell_slot))
-        return cell_in[find_slots(self.cuts, coords @ self.rotation)[0]]
+        return cell_in[find_slots(self.planes, coords @ self.rotation)[0]]
 
     def _pick(self, coords: Floats, variable: Ints) -> Ints:
         """Return the cell whose leaf takes each point that is not a knot."""

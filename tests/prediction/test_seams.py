@@ -10,7 +10,6 @@ from spamtree_engine.inference.methods import infer
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.tree_design import TreeDesign
-from spamtree_engine.prediction.components import TURNS
 from spamtree_engine.prediction.predictor import Predictor
 from spamtree_engine.prediction.statistics import USUAL
 from spamtree_engine.simulation.climate import Climate
@@ -37,7 +36,7 @@ def steps_across_over_beside(clouded, design):
     [field] = Predictor(dataset, posterior).predict(places, {"lst_day": USUAL}).fields
     maps = np.reshape([field.statistics[each] for each in USUAL[:2]], (2, 50, 70))
     coords, ratios = dataset.domain.coords(places), []
-    for turn in range(TURNS if design.blend else 1):
+    for turn in range(dataset.spec.turns if design.blend else 1):
         leaf = build_tree(dataset, design, turn=turn).locate(coords, np.zeros(len(coords), int))
         across, beside = [], []
         for cells, values in (leaf.reshape(50, 70), maps), (leaf.reshape(50, 70).T, maps.mT):

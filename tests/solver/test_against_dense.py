@@ -20,7 +20,7 @@ def many_small_tasks():
     """Split even these small trees between tasks, as large ones are."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(layout, "_SMALLEST_TASK_FLOPS", 3e4)
-        patch.setattr("spamtree_engine.solver.solver._FEWEST_TARGETS", 7)
+        patch.setattr("spamtree_engine.solver.prediction._FEWEST_TARGETS", 7)
         yield
 
 

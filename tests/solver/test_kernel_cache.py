@@ -14,7 +14,7 @@ def caller():
 
 def test_the_cache_is_used_until_a_kernel_in_another_file_is_edited(tmp_path, monkeypatch):
     monkeypatch.setattr(jit, "_PACKAGE", tmp_path)
-    monkeypatch.setattr(jit, "_fingerprint", jit._fingerprint.__wrapped__)
+    monkeypatch.setattr(jit, "fingerprint", jit.fingerprint.__wrapped__)
     monkeypatch.syspath_prepend(tmp_path)
     (tmp_path / "cached_caller.py").write_text(CALLER)
 

@@ -14,6 +14,7 @@ from spamtree_engine.inference import cost
 from spamtree_engine.model.covariance.families import family_of
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.parallel import site_at
+from spamtree_engine.prediction.cache import PredictionCache
 from spamtree_engine.runs.process import journal, queueing
 from spamtree_engine.runs.process.recorder import Recorder
 from spamtree_engine.runs.store.project import Project
@@ -42,9 +43,14 @@ def fill(
         recorder.plan("Building the tree", 0.0, 0.0)
         fitted, posterior = fit_dataset(dataset, inference, recorder, site)
         folder.write_posterior(posterior)
-        recorder.checking()
+        recorder.concluding("Checking the fit")
         finished = FinishedFit.of(fitted, posterior, outcomes, site, inference.threads)
         recorder.found(*review(finished))
+        del fitted, finished
+        if store := folder.prediction_cache(dataset):
+            cache = PredictionCache(dataset, posterior, inference.threads, store)
+            cache.fill(lambda _: recorder.concluding("Preparing for predictions"))
+            folder.cache_rows(dataset)
 
 
 class _Compilations(event.Listener):

@@ -95,10 +95,10 @@ class Recorder(Monitor):
         if posterior.draws.shape[1] > self._draws_kept:  # a resumed fit first retraces its steps
             self.folder.write_posterior(posterior)
 
-    def checking(self) -> None:
-        """The draws are stored, and the checks on them begin."""
+    def concluding(self, stage: str) -> None:
+        """The draws are stored, and a last stage begins."""
         with self._lock:
-            self._stage = "Checking the fit"
+            self._stage = stage
             self._write()
 
     def found(self, warnings: list[str], suspects: list[Suspect]) -> None:

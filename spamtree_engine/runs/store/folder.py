@@ -2,9 +2,10 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pyproj.exceptions import CRSError
@@ -15,8 +16,10 @@ from spamtree_engine.atomic import filling, patiently
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.suspect import Suspect
 from spamtree_engine.errors import InputError
+from spamtree_engine.inference import plan
 from spamtree_engine.inference.posterior import Posterior
-from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.covariate import covariates_of
+from spamtree_engine.model.dataset import Dataset, Rows
 from spamtree_engine.model.description import describe_model, describe_tree
 from spamtree_engine.model.spec import Spec
 from spamtree_engine.model.tree_design import TreeDesign
@@ -34,7 +37,11 @@ from spamtree_engine.runs.store.files import (
 from spamtree_engine.runs.store.legacy import frozen_spec
 from spamtree_engine.runs.store.project import Project
 
+if TYPE_CHECKING:
+    from spamtree_engine.runs.store.cache import CacheFile
+
 FORMAT = 3
+_ROWS_CACHED_FROM = 2_000_000  # observations
 _OVER_TIME = "time_"  # begins the names of those arrays
 
 
@@ -165,9 +172,42 @@ class Folder:
             return Dataset.of(Spec.from_dict(values, **settings), outcomes, covariates)
         try:
             spec = Spec.from_dict(json.loads(self.spec.read_bytes()), **settings)
+            if self._cached_rows.exists() and (stored := self._cache(self._cached_rows).read()):
+                rows = dict(stored["rows"])
+                y, given = rows.pop("y"), covariates_of(covariates, spec.domain, spec.model)
+                return Dataset(spec, given, Rows(**rows), y)
             return Dataset.of(spec, outcomes, covariates)
         except (OSError, ValueError, KeyError, TypeError, CRSError) as error:
             raise damaged(self.spec, error) from error
+
+    def prediction_cache(self, dataset: Dataset) -> "CacheFile | None":
+        """Return the file for what predictions from the present draws share, if it pays."""
+        if len(dataset.y) < plan.CACHED_FROM or dataset.spec.steps:
+            return None
+        return self._cache(self.path / "cache_trees.npz", self.draws)
+
+    def cache_rows(self, dataset: Dataset) -> None:
+        """Keep plain Gaussian data as the solver takes them, if they are very many."""
+        if len(dataset.y) >= _ROWS_CACHED_FROM and not (dataset.measurements or dataset.spec.steps):
+            self._cache(self._cached_rows).write(
+                {"rows": dataset.rows._asdict() | {"y": dataset.y}}
+            )
+
+    def draws_version(self) -> tuple[int, ...] | None:
+        """Return something that changes whenever the draws are written."""
+        with suppress(OSError):
+            found = self.draws.stat()
+            return found.st_ino, found.st_mtime_ns, found.st_size
+        return None
+
+    @property
+    def _cached_rows(self) -> Path:
+        return self.path / "cache_rows.npz"
+
+    def _cache(self, path: Path, *sources: Path) -> "CacheFile":
+        from spamtree_engine.runs.store.cache import CacheFile
+
+        return CacheFile(path, (self.project, self.spec, self.path / "layers.npz", *sources))
 
     def write_record(self, record: Record) -> None:
         write_json(self.record, asdict(record))

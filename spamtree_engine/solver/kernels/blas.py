@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.jit import inner
+from spamtree_engine.jit import inner, summing
 from spamtree_engine.solver.kernels import small
 from spamtree_engine.solver.kernels.small import FULL, LOWER, LOWER_RESULT, SYMMETRIC, UPPER
 from spamtree_engine.solver.kernels.tiles import DEPTH
@@ -230,7 +230,7 @@ def mirror(s: Floats) -> None:
             s[j, i] = s[i, j]
 
 
-@inner
+@summing
 def dot(a: Floats, b: Floats) -> float:
     """Return the inner product of two vectors."""
     total = 0.0

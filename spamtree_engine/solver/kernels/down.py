@@ -1,7 +1,7 @@
 """The pass from the roots to the leaves gives exact posterior moments and predictions."""
 
 from spamtree_engine.arrays import Floats, Ints
-from spamtree_engine.jit import inner, kernel
+from spamtree_engine.jit import inner, kernel, summing
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Rows
 from spamtree_engine.solver.kernels import blas
@@ -116,9 +116,14 @@ def _predict(
     blas.copy(work[:count, :m], 1.0, v)
     blas.times_lower(work[:count, :m], moments[:m, :m])
     for i in range(count):
-        # A symmetric form is twice that of its lower triangle, less its diagonal's.
-        mean, square = work[i, 0], 0.0
-        for j in range(m):
-            square += batch[i, j] * (2 * work[i, j] - batch[i, j] * moments[j, j])
-        out[0, first + i] = mean
-        out[1, first + i] += square - mean**2
+        out[0, first + i] = work[i, 0]
+        out[1, first + i] += _form(batch[i, :m], work[i, :m], moments) - work[i, 0] ** 2
+
+
+@summing
+def _form(v: Floats, with_lower: Floats, s: Floats) -> float:
+    """Return v S vᵀ: twice the form of the lower triangle, less the diagonal's."""
+    total = 0.0
+    for j in range(len(v)):
+        total += v[j] * (2 * with_lower[j] - v[j] * s[j, j])
+    return total
