@@ -32,6 +32,7 @@ _ELSEWHERE = [
     (r",? with --likelihood [^()]+?(?=\.$|\. )", " under “What kind of values are these?”"),
     (r"\(--likelihood .+\)", "(“What kind of values are these?”, in the Fit step)"),
     (rf"--covariate {_VALUE}", "the role “Covariate”"),
+    (r"as with --select time=\S+?(?=\.(?: |$))", "on the slider under the map"),
     (r"--extrapolation", "the map “Where it is extrapolated”"),
     (r"'spamtree resume[^']*'", "Resume"),
 ]

@@ -72,6 +72,18 @@ def variable_name(rest: str, default: str) -> str:
     return re.sub(r"^X$", "", rest.strip(" _-.")) or default
 
 
+def with_whole_periods(source: Source) -> Source:
+    """Return a source whose selection of a year, a month or a day takes all the steps in it.
+
+    That holds only along the axis that is fitted over, where one step would be of no use.
+    """
+    names = ("date", "time") if is_calendar(source.over) else filter(None, [source.over])
+    key = selection_key(source.select, *names)
+    if key is None or not re.fullmatch(r"\d{4}(-\d\d){0,2}", period := str(source.select[key])):
+        return source
+    return source.replace(select=source.select | {key: f"{period}..{period}"})
+
+
 def limited(labels: Sequence[str], source: Source) -> tuple[list[int], dict[str, str]]:
     """Return which of some dates a source's selection keeps, and that selection."""
     if (key := selection_key(source.select, "time", "date")) is None:

@@ -15,7 +15,7 @@ from spamtree_engine.errors import InputError
 from spamtree_engine.io import quality
 from spamtree_engine.io.content import array_layers, table_of
 from spamtree_engine.io.cropping import cropped
-from spamtree_engine.io.dating import on_steps
+from spamtree_engine.io.dating import on_steps, with_whole_periods
 from spamtree_engine.io.georeference import axis_labels
 from spamtree_engine.io.masking import masked_arrays, masked_layers
 from spamtree_engine.io.objects import Data, label, opened_object
@@ -33,7 +33,7 @@ def read_layers(source: Source) -> list[Layer]:
     Each layer's `source` names that layer alone, by absolute path, with only the selections
     that applied to it. A selection along an axis that the file lacks is noted, not refused.
     """
-    source = absolute(source)
+    source = with_whole_periods(absolute(source))
     if not (files := tile_files(source)):
         return _renamed(_read_file(source), source)
     with naming(Path(source.path).name):
@@ -43,7 +43,7 @@ def read_layers(source: Source) -> list[Layer]:
 
 def object_layers(data: Data, settings: Source) -> list[Layer]:
     """Return the layers of a pandas or xarray object. Their sources name its type, and no file."""
-    with opened_object(data, settings) as file:
+    with opened_object(data, with_whole_periods(settings)) as file:
         return _renamed(_read(file, file.source), file.source)
 
 

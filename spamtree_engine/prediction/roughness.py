@@ -81,7 +81,7 @@ class Roughness:
         return cls(maps)
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        arrays = {}
+        arrays: dict[str, np.ndarray] = {}
         for i, (grid, fine) in self._maps.items():
             arrays |= {str(i): grid.factors, f"{i}_place": np.r_[grid.corner, grid.side, fine]}
         return arrays

@@ -43,7 +43,7 @@ class Replicates(NamedTuple):
         return cls(
             fewer.with_sites(Sites(means, np.zeros(len(first)), 1 / counts)),
             dataset.counts - fewer.dataset.counts,
-            np.bincount(dataset.variable, (value - means[site]) ** 2, outcomes),
+            np.bincount(dataset.variable, (value - means[site]) ** 2, outcomes).astype(float),
             float(np.log(counts).sum()),
         )
 

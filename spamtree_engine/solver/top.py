@@ -7,7 +7,7 @@ tasks. Those are kept here with the tree's shape, and without its data.
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -95,10 +95,10 @@ class TreeTop:
     def _layout(self, dataset: Dataset) -> TreeLayout:
         """Return as much of the layout as a share is made from. Its rows are not sorted."""
         arrays, unused = self._widened, np.empty(0, dtype=np.int64)
-        columns, *sizes = arrays["sizes"].tolist()
-        data = {"rows": dataset.rows, "sites": dataset.sites}
+        columns, deepest, widest, tallest = arrays["sizes"].tolist()
+        stored: dict[str, Any] = {name: arrays[name] for name in _OF_NODES}
         nodes = NodeArrays(
-            **{name: arrays[name] for name in _OF_NODES}, **data, columns=columns, independent=False
+            **stored, rows=dataset.rows, sites=dataset.sites, columns=columns, independent=False
         )
         steps = np.split(arrays["steps"], arrays["tasks"][:-1, 0])
         tasks = [
@@ -116,7 +116,9 @@ class TreeTop:
             tasks,
             unused,
             0,
-            *sizes,
+            deepest,
+            widest,
+            tallest,
             0.0,
         )
 

@@ -38,6 +38,7 @@ LAYERS = smooth_pair_layers(150)
 UNPATCHED = [
     (module, name, getattr(module, name))
     for module, name in (
+        (layout, "_SMALLEST_TASK_FLOPS"),
         (plan, "WEIGHTED_DRAWS"),
         (quick, "_MOST_ROUNDS"),
         (population, "_RISE"),

@@ -14,7 +14,7 @@ from spamtree_app.publishing.methods import methods
 from spamtree_app.state.wording import for_the_page
 from spamtree_engine.fitted import before_fitting
 from spamtree_engine.inference.ceilings import lowered_ceilings
-from spamtree_engine.inference.propagation import Propagation
+from spamtree_engine.inference.propagation import Propagation, cavities
 from spamtree_engine.model.advice import suggest_likelihood
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset
@@ -202,5 +202,6 @@ def test_the_ceiling_is_lowered_only_for_counts_that_saturate(cap):
     table = Table.of(table.amplitude / scale**2, table.rate * dataset.domain.diameter, table.noise)
     propagation = Propagation(solver := Solver(build_tree(dataset)))
     propagation.run(table, 0.01)
-    found = lowered_ceilings(solver, propagation.sites, table)
+    solver = solver.with_sites(sites := propagation.sites)
+    found = lowered_ceilings(dataset, lambda: cavities(solver.leave_one_out(table), sites))
     assert (found.get("v", np.inf) < 20) == (cap == 20)

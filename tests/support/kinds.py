@@ -94,4 +94,5 @@ def predictive(kind, transform, means, variance, noise, exposure=1.0):
     quantity = Quantity("v", "", 0, None, 0.0, 1.0, transform, LIKELIHOODS[kind]())
     rows = Rows(ones, np.zeros(count, int), ones, ones, np.empty((count, 0, 2)))
     moments, zeros = np.array([means, variance * ones, noise * ones, ones]), np.zeros(count)
-    return Predictive(quantity, np.arange(count), rows, moments, zeros, zeros, zeros + exposure)
+    rest = zeros, zeros, zeros + exposure, zeros
+    return Predictive(quantity, np.arange(count), rows, moments, *rest)

@@ -20,7 +20,7 @@ FULL, LOWER, UPPER, LOWER_RESULT, SYMMETRIC = np.arange(5)
 
 
 @inner
-def multiply(c: Floats, keep: float, alpha: float, a: Floats, b: Floats, shape: int) -> None:
+def multiply(c: Floats, keep: float, alpha: float, a: Floats, b: Floats, shape: np.integer) -> None:
     """Set C to keep·C + α·A B. C has contiguous rows, and with a triangular B may be A itself."""
     room = tiles.scratch()
     (rows, columns), spare = c.shape, room[-HEIGHT:]
