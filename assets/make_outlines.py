@@ -72,7 +72,7 @@ def main(modules: Path) -> None:
         "points": points,
     }
     np.savez_compressed(
-        Path(__file__).with_name("outlines.npz"),
+        Path(__file__).parents[1] / "spamtree_engine/data/outlines.npz",
         **{name: np.diff(a, axis=0, prepend=0).astype(np.int32) for name, a in arrays.items()},
     )
 

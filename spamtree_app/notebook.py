@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 import spamtree_engine as st
-from spamtree_app.plots import style
+from spamtree_app.plots import exploring, style
 from spamtree_app.plots.curves import covariance_plot, effect_plot, scales
 from spamtree_app.plots.frame import Frame, Viewport
 from spamtree_app.plots.in_time import correlation_plot
@@ -29,7 +29,18 @@ from spamtree_app.plots.scene import Scene, data_scene
 from spamtree_app.plots.steps import opening_step
 from spamtree_app.plots.tree import tree_scene
 from spamtree_app.plots.validation import model_colours, validation_plots
-from spamtree_engine.frontend import Kind, Span, Validation, build_tree, check_destination
+from spamtree_app.publishing.destination import destination, is_page
+from spamtree_engine.frontend import (
+    Exploration,
+    Kind,
+    NetworkDesign,
+    Region,
+    Span,
+    Validation,
+    build_tree,
+    check_destination,
+    write_text,
+)
 
 __all__ = [
     "animation",
@@ -38,8 +49,12 @@ __all__ = [
     "effects",
     "layers",
     "maps",
+    "report",
+    "stations",
     "tree",
     "validation",
+    "values",
+    "variograms",
 ]
 
 Fitted: TypeAlias = st.Run | st.FittedModel
@@ -63,6 +78,20 @@ def layers(*inputs: st.Layer | Iterable[st.Layer]) -> hv.Layout:
         )
         scenes.append(data_scene(frame, rasters, stations))
     return _map_layout(scenes)
+
+
+def variograms(found: Exploration, *, by_direction: bool = False) -> hv.Layout:
+    """Draw the variograms and cross-variograms that `explore` has found."""
+    if not (panels := exploring.variogram_panels(_explored(found))):
+        raise st.InputError("There are too few pairs of places to draw. Give a longer reach.")
+    charts = [exploring.variogram_plot(x, by_direction=by_direction) for x in panels]
+    return _chart_layout(charts, min(len(charts), 3))
+
+
+def values(found: Exploration) -> hv.Layout:
+    """Draw each variable's histogram, and its values against each covariate."""
+    charts = [exploring.values_plot(x) for x in exploring.value_panels(_explored(found))]
+    return _chart_layout(charts, min(len(charts), 3))
 
 
 def maps(
@@ -153,14 +182,42 @@ def animation(
     from spamtree_app.publishing.animation import save_animation
     from spamtree_app.publishing.presentation import Presentation
 
-    if not isinstance(run, st.Run):
-        raise st.InputError("Only a run can be animated. Store the model first, with `Run.save`.")
-    path, name = check_destination(path, [".gif"]), _chosen(variable, list(run.dataset.names))
+    path, name = check_destination(path, [".gif"]), _chosen(variable, _stored(run).dataset.names)
     run_maps = RunMaps.of(run, Presentation.of(run.folder).region, None)
     view = run_maps.opening_view(name).replace(
         time=time if ".." in time or not time else f"{time}..{time}"
     )
     return save_animation(run_maps, view, path, on_progress)
+
+
+def report(
+    run: st.Run, path: str | os.PathLike[str], *, on_progress: Callable[[float], None] | None = None
+) -> list[str]:
+    """Write a run's report, and return any warnings on its figures.
+
+    path: FILE.html for one page; or a new folder for figures, tables and a Methods text.
+    """
+    from spamtree_app.publishing.contents import Contents
+    from spamtree_app.publishing.folder import write_folder
+    from spamtree_app.publishing.report import page
+
+    path, contents = destination(path), Contents(_stored(run), None, on_progress)
+    if is_page(path):
+        write_text(page(contents), path)
+    else:
+        write_folder(contents, path)
+    return list(dict.fromkeys(contents.warnings))
+
+
+def stations(run: st.Run, design: NetworkDesign) -> hv.Layout:
+    """Draw the places from `Run.suggest` on the sd map, beside the sd that would remain."""
+    from spamtree_app.plots.network import network_scenes
+    from spamtree_app.plots.run_maps import RunMaps
+
+    if not isinstance(design, NetworkDesign):
+        raise st.InputError("There are no places to draw. Give what `run.suggest` returns.")
+    run_maps = RunMaps.of(_stored(run), Region(), None)
+    return _map_layout(network_scenes(run_maps, run_maps.opening_view(), design))
 
 
 def effects(run: Fitted) -> hv.Layout:
@@ -189,6 +246,18 @@ def _checked(run: Fitted) -> Fitted:
             " `Run(folder)` or `FittedModel.fit` returns."
         )
     return run
+
+
+def _stored(run: st.Run) -> st.Run:
+    if not isinstance(run, st.Run):
+        raise st.InputError("This takes a run. Store the model first, with `Run.save`.")
+    return run
+
+
+def _explored(found: Exploration) -> Exploration:
+    if not isinstance(found, Exploration):
+        raise st.InputError("There is nothing to draw. Give what `explore` returns.")
+    return found
 
 
 def _chosen(variable: str | None, names: list[str]) -> str:

@@ -4,6 +4,7 @@ from .data.grid import Grid as Grid
 from .data.layer import Layer as Layer
 from .data.places import Places as Places
 from .data.source import Source as Source
+from .diagnostics.exploration import explore as explore
 from .errors import InputError as InputError
 from .fitted import FittedModel as FittedModel
 from .inference.settings import Inference as Inference

@@ -7,31 +7,30 @@ process which only fits or follows a run starts quickly.
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spamtree_engine import loading, markup, parallel
+from spamtree_engine import loading, parallel
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.notes import warning
 from spamtree_engine.data.places import Places
 from spamtree_engine.data.suspect import Suspect
+from spamtree_engine.diagnostics.summary import summarised, summary_card
 from spamtree_engine.errors import InputError, PredictionWarning
-from spamtree_engine.inference import cost
-from spamtree_engine.inference.monitor import Monitor
+from spamtree_engine.fitting import FractionMonitor, before_fitting, fit_dataset
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.settings import Inference
 from spamtree_engine.io import objects
 from spamtree_engine.model import description
 from spamtree_engine.model.dataset import Dataset
-from spamtree_engine.model.preparation import prepared
 from spamtree_engine.model.settings import Model
 from spamtree_engine.model.tree_design import TreeDesign
-from spamtree_engine.progress import OnFraction, OnProgress, OnStage, timed
+from spamtree_engine.progress import OnFraction, OnProgress, timed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,13 +38,15 @@ if TYPE_CHECKING:
 
     from spamtree_engine.diagnostics.approximation import Approximation
     from spamtree_engine.diagnostics.curves import Kind
+    from spamtree_engine.diagnostics.findings import FinishedFit
+    from spamtree_engine.network.design import NetworkDesign
     from spamtree_engine.prediction.cache import PredictionCache, Store
+    from spamtree_engine.prediction.mask import Mask, MaskLike
     from spamtree_engine.prediction.predictor import Predictor
     from spamtree_engine.prediction.targets import Areas, Points, Template
     from spamtree_engine.spacetime.predictor import DatedPredictor
     from spamtree_engine.spacetime.spans import Span
     from spamtree_engine.spacetime.step_models import StepModels
-    from spamtree_engine.tree.tree import Tree
 
 Thresholds = Mapping[str, ArrayLike] | None
 Selection = Mapping[str, str] | None
@@ -60,6 +61,7 @@ class FittedModel:
     scheduler: the address of a Dask cluster. While it is set, `predict`, `grid`, `export` and a
         validation work there, with the same results.
     suspects: the observations that those checks name.
+    scores: from leaving out one observation at a time, if the fit has kept them.
     store: where its run keeps what predictions have worked out.
     """
 
@@ -71,6 +73,7 @@ class FittedModel:
     notes: Sequence[str] = ()
     scheduler: str | None = None
     suspects: Sequence[Suspect] = ()
+    scores: Sequence[dict[str, Any]] = ()
     store: "Store | None" = None
 
     @classmethod
@@ -107,10 +110,11 @@ class FittedModel:
             monitor = FractionMonitor(timed(on_progress))
             built, posterior = fit_dataset(dataset, inference, monitor, site)
             finished = FinishedFit.of(built, posterior, mapped, site, inference.threads)
-            warnings, suspects = review(finished)
-        loading.warn(warnings)
-        notes = [*warnings, *notes]
-        return cls(dataset, posterior, inference, mapped, explaining, notes, scheduler, suspects)
+            checks = review(finished)
+        loading.warn(checks.notes)
+        notes = [*checks.notes, *notes]
+        fit = dataset, posterior, inference, mapped, explaining
+        return cls(*fit, notes, scheduler, checks.suspects, checks.scores)
 
     def summary(self) -> dict[str, Any]:
         """Return what was fitted and each parameter's posterior, as plain values."""
@@ -121,7 +125,8 @@ class FittedModel:
             "tree": description.describe_tree(self.dataset.spec),
             "notes": list(self.notes),
             "suspects": list(self.suspects),
-            **self.posterior.summary(),
+            **summarised(self.dataset.spec, self.posterior),
+            "leave_one_out": list(self.scores),
         }
 
     @property
@@ -142,6 +147,7 @@ class FittedModel:
         extrapolation: bool = False,
         select: Selection = None,
         combine: str | None = None,
+        keep_columns: bool = False,
         on_progress: OnFraction | None = None,
     ) -> "xr.Dataset":
         """Predict a new observation at each point: NAME_mean, _sd, _q025, _q500 and _q975.
@@ -157,6 +163,7 @@ class FittedModel:
         select: for a fit over time, a step or a span, as in {"time": "2020-07..2020-08"}. Without
             it, a point is predicted at its own date if it has one, and else at every step.
         combine: "sum" for the total over the span, in place of its mean.
+        keep_columns: append the table's other columns, such as the stations' names, as text.
         """
         from spamtree_engine.prediction import results, statistics
 
@@ -174,6 +181,7 @@ class FittedModel:
         prediction.notes.extend([*self._on_times(places.times), *(span.notes() if span else ())])
         loading.warn(prediction.notes, PredictionWarning)
         found = results.at_points(self.dataset, prediction, places, steps)
+        found = results.with_written(found, places) if keep_columns else found
         return _indexed_like(points, found.assign_attrs(_period(span)))
 
     def grid(
@@ -186,11 +194,13 @@ class FittedModel:
         extrapolation: bool = False,
         select: Selection = None,
         combine: str | None = None,
+        mask: "MaskLike" = None,
         on_progress: OnFraction | None = None,
     ) -> "xr.Dataset":
         """Predict the same as maps: by default on the finest raster's grid, or around the points.
 
         grid: a `Grid`, or a raster to take it from, as a file or an xarray object.
+        mask: "land", or polygons as `areas` takes them. The cells outside stay empty.
         """
         from spamtree_engine.io.templates import on_axes_of
         from spamtree_engine.prediction import results, statistics, targets, tiling
@@ -200,8 +210,8 @@ class FittedModel:
         options: dict[str, Any] = {"noise": noise, "on_progress": on_progress}
         with self._predictor(self.scheduler, span) as predictor:
             wanted = statistics.requested(predictor.quantities, quantiles, above, extrapolation)
-            if (steps := self.dataset.spec.steps) and not span:
-                options |= {"whole_rows": False, "steps": steps}
+            if mask is not None or (self.dataset.spec.steps and not span):
+                options |= {"whole_rows": False, "mask": self._mask(mask), **self._over(span)}
                 maps = tiling.tiled(predictor, cells, self.outcomes, wanted, **options).gathered()
             else:
                 prediction = predictor.predict(places, wanted, whole="the map", **options)
@@ -222,6 +232,7 @@ class FittedModel:
         extrapolation: bool = False,
         select: Selection = None,
         combine: str | None = None,
+        mask: "MaskLike" = None,
         on_progress: OnFraction | None = None,
     ) -> list[str]:
         """Write the maps of `grid` as .tif, .nc, .zarr or .csv, and return the notes on them.
@@ -236,7 +247,7 @@ class FittedModel:
         path, cells = check_destination(path), self.cells(grid, cell_size)
         options: dict[str, Any] = {"noise": noise, "on_progress": on_progress}
         options["whole_rows"], span = path.suffix.lower() == ".csv", self._span(select, combine)
-        options |= {"period": _period(span)} if span else {"steps": self.dataset.spec.steps}
+        options |= {"mask": self._mask(mask), **self._over(span)}
         with self._predictor(self.scheduler, span) as predictor:
             wanted = statistics.requested(predictor.quantities, quantiles, above, extrapolation)
             maps = tiling.tiled(predictor, cells, self.outcomes, wanted, **options)
@@ -255,9 +266,12 @@ class FittedModel:
         noise: bool = True,
         seed: int = 0,
         select: Selection = None,
+        mask: "MaskLike" = None,
+        keep_columns: bool = False,
         on_progress: OnFraction | None = None,
     ) -> "xr.Dataset":
         """Draw every outcome jointly, by `draw`: as maps, or at points. Over time, at one step."""
+        from spamtree_engine.io.maps import masked
         from spamtree_engine.prediction import draws, extrapolation, results, targets
 
         at = self.cells() if at is None else at
@@ -274,7 +288,9 @@ class FittedModel:
         notes = extrapolation.warnings(extrapolation.count(self.dataset, places), whole)
         loading.warn(notes, PredictionWarning)
         found = results.draws(self.dataset.outcomes, drawn, places, grid, notes, noise=noise)
-        return _indexed_like(at, found)
+        if grid and (kept := self._mask(mask)):
+            found = masked(found, kept.keeps(grid))
+        return _indexed_like(at, results.with_written(found, places) if keep_columns else found)
 
     def areas(
         self,
@@ -294,8 +310,10 @@ class FittedModel:
         polygons: a file, a GeoDataFrame or a GeoSeries.
 
         NAME_covered is the share of a polygon that could be predicted, and is averaged over.
+        NAME_total_… is the mean times that area, and NAME_area_above_T_… the area in which the
+        expected value is above a threshold; for a span of steps that is left out.
         """
-        from spamtree_engine.prediction import areas, results, statistics, support, targets
+        from spamtree_engine.prediction import areas, results, statistics, support, targets, totals
         from spamtree_engine.spacetime.predictor import DatedPredictor, SpanPredictor
 
         wanted = statistics.requested(self.dataset.names, quantiles, above)
@@ -313,7 +331,8 @@ class FittedModel:
             else:
                 means = [areas.area_means(predictor, points, *drawing)]
         loading.warn(means[0].notes, PredictionWarning)
-        each = [results.by_polygon(self.dataset, own, found.columns) for own in means]
+        sizes = totals.polygon_areas(found.shapes, found.crs)
+        each = [results.by_polygon(self.dataset, own, sizes, found.columns) for own in means]
         if steps and not span:
             return results.over_steps(each, steps)
         return each[0].assign_attrs(_period(span))
@@ -337,14 +356,48 @@ class FittedModel:
         standardised and suspect. The residual is standardised on the transformed scale; that of a
         count, a zero or a censored value is a randomised quantile residual.
         """
-        from spamtree_engine.diagnostics.findings import FinishedFit
         from spamtree_engine.diagnostics.suspects import residual_table
-        from spamtree_engine.tree.build import build_tree
 
         with parallel.site_at(self.scheduler) as site:
-            fitted = self.dataset if self.dataset.spec.steps else build_tree(self.dataset)
-            fit = fitted, self.posterior, self.outcomes
-            return residual_table(FinishedFit.of(*fit, site, self.inference.threads))
+            return residual_table(self._finished(site))
+
+    def leave_one_out(self) -> "pd.DataFrame":
+        """Score the prediction of each observation from all the others, to compare models.
+
+        The columns are variable, count, rmse, r2, coverage and log_score, of which less is better.
+        """
+        import pandas as pd
+
+        from spamtree_engine.diagnostics.scores import leave_one_out_scores
+
+        if self.scores:
+            return pd.DataFrame(self.scores)
+        with parallel.site_at(self.scheduler) as site:
+            return pd.DataFrame(leave_one_out_scores(self._finished(site)))
+
+    def suggest(
+        self,
+        count: int,
+        *,
+        variable: str | None = None,
+        within: "Areas | None" = None,
+        grid: "Template | None" = None,
+        mask: "MaskLike" = None,
+    ) -> "NetworkDesign":
+        """Choose the places for new stations that together most reduce a map's mean variance.
+
+        variable: which they measure; by default the sparsest of those that have stations.
+        within: polygons in which they must lie.
+        grid, mask: the map whose variance counts, as in `grid`. They lie in its cells.
+        """
+        from spamtree_engine.network.design import design_network
+
+        with self._predictor() as predictor:
+            layers, masks = (
+                (self.outcomes, self.cells(grid)),
+                (self._mask(mask), self._mask(within)),
+            )
+            return design_network(predictor, *layers, count, variable, *masks)
 
     def covariance(
         self, distances: ArrayLike | None = None, *, kind: "Kind" = "covariance"
@@ -374,10 +427,12 @@ class FittedModel:
         return correlation_in_time(self.dataset, self.posterior)
 
     def dependence(self) -> "pd.DataFrame":
-        """Return correlations, ranges, latent distances and anisotropies, with 95% intervals."""
+        """Return nuggets, sills, ranges, correlations and anisotropies, with 95% intervals."""
+        import pandas as pd
+
         from spamtree_engine.diagnostics.dependence import dependence
 
-        return dependence(self.dataset, self.posterior)
+        return pd.DataFrame(dependence(self.dataset.spec, self.posterior))
 
     def effects(self) -> "pd.DataFrame":
         """Return how each outcome follows each continuous covariate, with a 95% band.
@@ -454,6 +509,10 @@ class FittedModel:
         named = (layer.source.over for layer in self.outcomes if layer.source and layer.source.over)
         return Span.of(self.dataset.spec.steps, select, combine, [*named])
 
+    def _over(self, span: "Span | None") -> dict[str, Any]:
+        """Return the arguments of `tiling.tiled` that say when its maps are of."""
+        return {"period": _period(span)} if span else {"steps": self.dataset.spec.steps}
+
     def _check_dated(self, subject: str) -> None:
         if not self.dataset.spec.steps:
             raise InputError(f"This run is of one time, so it has no {subject}. Fit with --over.")
@@ -482,90 +541,23 @@ class FittedModel:
         return [warning(text)] * bool(others)
 
     def _points(self, points: "Points", crs: str | None) -> Places:
-        from spamtree_engine.prediction import targets
+        from spamtree_engine.prediction.targets import read_model_points
 
-        if self.dataset.spec.steps:
-            places, label = targets.read_dated_points(points, crs, self.outcomes, self.dataset)
-        else:
-            places, label = targets.read_points(points, crs, self.outcomes, self.dataset.domain)
-            places = places if places.times is None else replace(places, times=None)
-        targets.check_columns(places, label, self.dataset)
-        return places
+        return read_model_points(points, crs, self.outcomes, self.dataset)
 
+    def _mask(self, given: "MaskLike") -> "Mask | None":
+        if given is None:
+            return None
+        from spamtree_engine.prediction.mask import Mask
 
-def before_fitting(
-    outcomes: Sequence[Layer],
-    covariates: Sequence[Layer],
-    model: Model,
-    tree: TreeDesign,
-    inference: Inference,
-) -> tuple[Dataset, list[Layer], list[Layer], list[str]]:
-    """Resolve and check a model. Returns its data set, its layers by role, and the notes on it."""
-    from spamtree_engine.prediction import extrapolation, targets
+        return Mask.of(given, self.outcomes, self.dataset)
 
-    mapped, explaining = prepared(outcomes, covariates, model)
-    dataset, layers = Dataset.of_prepared(mapped, explaining, model, tree), [*mapped, *explaining]
-    cost.check_memory(cost.estimate(dataset, dataset.spec.tree, inference))
-    notes = description.notes(dataset, mapped, explaining)
-    notes += targets.on_coarse_rasters(
-        mapped, targets.default_grid(layers, dataset.domain), dataset
-    )
-    notes += extrapolation.warnings(
-        extrapolation.count_on_default_map(dataset, layers), "the default map"
-    )
-    return dataset, mapped, explaining, notes
+    def _finished(self, site: parallel.Site) -> "FinishedFit":
+        from spamtree_engine.diagnostics.findings import FinishedFit
+        from spamtree_engine.tree.build import build_tree
 
-
-def fit_dataset(
-    dataset: Dataset, inference: Inference, monitor: Monitor, site: parallel.Site = parallel.HERE
-) -> "tuple[Tree | Dataset, Posterior]":
-    """Return the tree of a data set's spec, or a dated data set itself, and the fit of that."""
-    from spamtree_engine.inference.methods import infer
-    from spamtree_engine.spacetime.fitting import infer_over_time
-    from spamtree_engine.tree.build import build_tree
-
-    if dataset.spec.steps:
-        return dataset, infer_over_time(dataset, inference, monitor, site)
-    return (tree := build_tree(dataset)), infer(tree, inference, monitor, site)
-
-
-def estimate_posterior(dataset: Dataset, inference: Inference, report: OnStage) -> Posterior:
-    """Fit the model of a data set, and report the share that is done."""
-    return fit_dataset(dataset, inference, FractionMonitor(report))[1]
-
-
-def summary_card(
-    title: str, facts: Mapping[str, object], dataset: Dataset, summary: Mapping[str, Any]
-) -> str:
-    """Return a fit's summary as HTML, for a notebook."""
-    import pandas as pd
-
-    facts = {
-        **facts,
-        "Outcomes": ", ".join(dataset.names),
-        "Covariates": ", ".join(dataset.covariates_in_use),
-        "Observations": f"{summary['observations']:,}",
-        "Method": summary["method"],
-        "Converged": {True: "yes", False: "no"}.get(summary["converged"]),
-        "Error": summary.get("error"),
-    }
-    columns = ["name", "units", "mean", "sd", "q025", "q975"]
-    parameters = pd.DataFrame(summary["parameters"], columns=columns)
-    return markup.card(title, facts, parameters, summary["notes"])
-
-
-class FractionMonitor(Monitor):
-    """This monitor reports a fit's stage, and the share of its expected work that is done."""
-
-    def __init__(self, report: OnStage) -> None:
-        self._report, self._stage, self._done, self._expected = report, "", 0.0, 1.0
-
-    def plan(self, stage: str, work: float, later: float) -> None:
-        self._stage, self._expected = stage, max(self._done + work + later, 1.0)
-
-    def advance(self, work: float) -> None:
-        self._done += work
-        self._report(self._stage, min(self._done / self._expected, 1.0))
+        fitted = self.dataset if self.dataset.spec.steps else build_tree(self.dataset)
+        return FinishedFit.of(fitted, self.posterior, self.outcomes, site, self.inference.threads)
 
 
 def _period(span: "Span | None") -> dict[str, str]:

@@ -5,6 +5,8 @@
 from .arrays import Bools as Bools
 from .arrays import Floats as Floats
 from .arrays import Ints as Ints
+from .data.outlines import land_rings as land_rings
+from .data.outlines import world_outlines as world_outlines
 from .data.places import LONLAT as LONLAT
 from .jit import ensure_cache as ensure_cache
 from .progress import Progress as Progress
@@ -30,6 +32,8 @@ from .runs.simulated import read_truth as read_truth
 
 # isort: split
 # The model, before a fit
+from .diagnostics.exploration import DIRECTIONS as DIRECTIONS
+from .diagnostics.exploration import Exploration as Exploration
 from .inference.cost import Cost as Cost
 from .inference.cost import check_memory as check_memory
 from .inference.cost import estimate as estimate
@@ -37,6 +41,7 @@ from .model.advice import SuggestedLikelihood as SuggestedLikelihood
 from .model.advice import Suggestion as Suggestion
 from .model.advice import suggest as suggest
 from .model.advice import suggest_likelihood as suggest_likelihood
+from .model.covariance.fixed import subjects as subjects
 from .model.dataset import Dataset as Dataset
 from .model.description import mean_terms as mean_terms
 from .model.description import observations as observations
@@ -62,6 +67,7 @@ from .errors import PredictionWarning as PredictionWarning
 from .io.maps import cell_centres as cell_centres
 from .io.maps import map_grid as map_grid
 from .io.maps import masked as masked
+from .network.design import NetworkDesign as NetworkDesign
 from .prediction.probes import distribution as distribution
 from .prediction.probes import route as route
 from .prediction.probes import series as series
@@ -77,10 +83,13 @@ from .validation.result import Validation as Validation
 
 # isort: split
 # Writing files
+from .atomic import filling as filling
 from .io import write_table as write_table
 from .io.writing import check_destination as check_destination
+from .io.writing import write_bytes as write_bytes
 from .io.writing import write_draws as write_draws
 from .io.writing import write_maps as write_maps
 from .io.writing import write_text as write_text
 from .runs.store.files import check_format as check_format
+from .runs.store.files import check_vacant as check_vacant
 from .runs.store.files import write_json as write_json

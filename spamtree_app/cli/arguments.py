@@ -80,6 +80,18 @@ def modelling(
     return project.replace(model=model.replace(smooth=curves, **changes))
 
 
+def fixing(project: "st.Project", texts: Sequence[str]) -> "st.Project":
+    """Return the project with each PARAMETER=VALUE fixed."""
+    fixed = dict(project.model.fixed)
+    for text in texts:
+        name, _, value = text.rpartition("=")
+        try:
+            fixed[name.strip()] = float(value if name.strip() else "")
+        except ValueError:
+            raise InputError(f"--fix {text}: write it as --fix 'nugget[NAME]=0.05'.") from None
+    return project.replace(model=project.model.replace(fixed=fixed))
+
+
 def leaving_out(project: "st.Project", texts: Sequence[str]) -> "st.Project":
     """Return the project without these lines, and without what these runs suspect or left out."""
     model = project.model

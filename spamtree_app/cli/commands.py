@@ -10,6 +10,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -92,6 +93,25 @@ Draws = Annotated[
 Scheduler = Annotated[
     str | None,
     Option(metavar="ADDRESS", help="Work on this Dask cluster, as in tcp://HOST:8786."),
+]
+Covariates = Annotated[
+    list[str] | None,
+    _repeated("--covariate", "SOURCE", "A layer that helps to explain, such as elevation."),
+]
+Transforms = Annotated[
+    list[str] | None,
+    _repeated(
+        "--transform",
+        "NAME=log",
+        "Take an outcome or a covariate by log, log1p, sqrt, boxcox or logit.",
+    ),
+]
+Sources = Annotated[
+    list[str], Argument(metavar="SOURCE... | PROJECT.toml", help="The variables to map.")
+]
+Mask = Annotated[
+    str | None,
+    Option(metavar="POLYGONS|land", help="Keep only the cells in these polygons, or on land."),
 ]
 Seed = Annotated[int, Option(metavar="N", min=0, help="The random seed.")]
 
@@ -213,23 +233,36 @@ def inspect(
 
 
 @app.command()
-def fit(
-    sources: Annotated[
-        list[str], Argument(metavar="SOURCE... | PROJECT.toml", help="The variables to map.")
+def explore(
+    sources: Sources,
+    out: Annotated[
+        Path, Option(metavar="FILE", help="FILE.png, .pdf or .svg; or .csv for the variograms.")
     ],
+    covariate: Covariates = None,
+    transform: Transforms = None,
+    reach: Annotated[float | None, Option(metavar="KM", help="The longest distance.")] = None,
+    select: Select = None,
+    over: Over = None,
+    step: Step = None,
+    crs: Crs = None,
+    settings: ProjectSettings = None,
+) -> None:
+    """Draw the data's variograms, histograms and values against the covariates."""
+    from spamtree_app.cli import arguments, exploring
+
+    project = arguments.project_of(
+        sources, covariate or [], select or [], crs, over=over, step=step
+    )
+    project = arguments.override(project, None, settings or [])
+    exploring.explore(arguments.modelling(project, [], transforms=transform), reach, out)
+
+
+@app.command()
+def fit(
+    sources: Sources,
     out: Annotated[Path, Option(metavar="RUN", help="A new or empty folder for the results.")],
-    covariate: Annotated[
-        list[str] | None,
-        _repeated("--covariate", "SOURCE", "A layer that helps to explain, such as elevation."),
-    ] = None,
-    transform: Annotated[
-        list[str] | None,
-        _repeated(
-            "--transform",
-            "NAME=log",
-            "Take an outcome or a covariate by log, log1p, sqrt, boxcox or logit.",
-        ),
-    ] = None,
+    covariate: Covariates = None,
+    transform: Transforms = None,
     likelihood: Annotated[
         list[str] | None,
         _repeated(
@@ -266,6 +299,10 @@ def fit(
             "Leave out a variable's values on these lines, or the suspects of an earlier run.",
         ),
     ] = None,
+    fix: Annotated[
+        list[str] | None,
+        _repeated("--fix", "PARAMETER=VALUE", "A known value, as in 'nugget[zinc]=0.05'."),
+    ] = None,
     select: Select = None,
     over: Over = None,
     step: Step = None,
@@ -298,7 +335,8 @@ def fit(
         exposures=exposure,
         station_columns=station_column,
     )
-    runs.fit(arguments.leaving_out(project, leave_out or []), out, scheduler)
+    project = arguments.leaving_out(arguments.fixing(project, fix or []), leave_out or [])
+    runs.fit(project, out, scheduler)
 
 
 @app.command()
@@ -366,6 +404,7 @@ def export(
     cell_size: Annotated[
         float | None, Option(metavar="SIZE", help="Cells of this size, in the grid's unit.")
     ] = None,
+    mask: Mask = None,
     select: Select = None,
     combine: Combine = None,
     quantiles: Quantiles = None,
@@ -380,7 +419,8 @@ def export(
     from spamtree_app.cli import products
 
     wanted = products.Wanted(quantiles or [], above or [], draws, seed, not no_noise, extrapolation)
-    products.export(run, out, grid, cell_size, wanted.during(select, combine), scheduler)
+    wanted = replace(wanted.during(select, combine), mask=mask)
+    products.export(run, out, grid, cell_size, wanted, scheduler)
 
 
 @app.command()
@@ -398,11 +438,33 @@ def areas(
     draws: Annotated[int, Option(metavar="N", min=1, help="Joint draws for the intervals.")] = 1000,
     seed: Seed = 0,
 ) -> None:
-    """Average every variable over polygons, with intervals."""
+    """Give every variable's mean and total over polygons, with intervals."""
     from spamtree_app.cli import products
 
     wanted = products.Wanted(quantiles or [], above or [], draws, seed)
     products.areas(run, polygons, crs, out, wanted.during(select, combine))
+
+
+@app.command()
+def suggest(
+    run: RunFolder,
+    count: Annotated[int, Option(metavar="N", help="The number of new stations.")],
+    out: Annotated[Path, Option(metavar="OUT.csv", help="Gets each place and its gain.")],
+    variable: Annotated[
+        str | None, Option(metavar="NAME", help="What they measure; the sparsest by default.")
+    ] = None,
+    within: Annotated[
+        str | None, Option(metavar="POLYGONS", help="Where they may be placed.")
+    ] = None,
+    mask: Mask = None,
+    least_missed: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Gets the stations that add least.")
+    ] = None,
+) -> None:
+    """Choose the places where new stations would most reduce the map's variance."""
+    from spamtree_app.cli import products
+
+    products.suggest(run, count, out, least_missed, variable=variable, within=within, mask=mask)
 
 
 @app.command()
@@ -439,6 +501,11 @@ def validate(
             help="random (the default), station, blocks or box; over time, also date or cloud.",
         ),
     ] = None,
+    at: Annotated[
+        str | None, Option(metavar="TABLE", help="Score these further observations instead.")
+    ] = None,
+    select: Select = None,
+    crs: Crs = None,
     variables: Annotated[
         list[str] | None, _repeated("--variable", "NAME", "Hold out only this variable.")
     ] = None,
@@ -474,8 +541,13 @@ def validate(
     scheduler: Scheduler = None,
 ) -> None:
     """Predict held-out observations, and score the predictions."""
-    from spamtree_app.cli import validation
+    from spamtree_app.cli import arguments, validation
 
+    if (at is None and (select or crs)) or (at is not None and (kind or share or rounds)):
+        raise InputError(
+            "--at takes --select and --crs, and a hold-out takes --hold-out, --share and --rounds."
+            " Give one or the other."
+        )
     held = validation.hold_out(
         kind, box, variables=variables, share=share, rounds=rounds, block_size=block_size, seed=seed
     )
@@ -484,6 +556,7 @@ def validate(
         held,
         against or [],
         out,
+        at=None if at is None else arguments.source_of(at, select or [], crs),
         above=above or [],
         refit=not keep,
         compare=compare,
@@ -495,9 +568,12 @@ def validate(
 @app.command()
 def report(
     run: RunFolder,
-    out: Annotated[Path, Option(metavar="FILE.html", help="Opens anywhere, with no network.")],
+    out: Annotated[
+        Path,
+        Option(metavar="FILE.html | FOLDER", help="One page; or figures, tables and Methods."),
+    ],
 ) -> None:
-    """Write one page with a run's maps, curves, validation, diagnostics and methods."""
+    """Write up a run's maps, curves, validation, diagnostics and methods."""
     from spamtree_app.cli import report
 
     report.report(run, out)

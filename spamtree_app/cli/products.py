@@ -15,6 +15,7 @@ from spamtree_engine import Grid, InputError, Source
 from spamtree_engine.frontend import check_destination, split_notes, write_maps, write_table
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 
@@ -30,6 +31,7 @@ class Wanted:
     extrapolation: bool = False
     select: Sequence[str] = ()
     combine: str | None = None
+    mask: str | None = None
 
     def during(self, select: Sequence[str] | None, combine: str | None) -> "Wanted":
         return replace(self, select=select or (), combine=combine)
@@ -59,11 +61,12 @@ def predict(
     out = destination(run, check_destination(out, [".csv"]), points)
     with _working(run, "Predicting") as follow:
         if wanted.draws is None:
-            found = run.predict(points, on_progress=follow, **wanted.at_places)
+            found = run.predict(points, keep_columns=True, on_progress=follow, **wanted.at_places)
         else:
             found = _drawn(run, points, wanted.draws, wanted, follow)
     write_table(found, out)
-    if empty := int(found.to_dataarray().isnull().any("variable").sum()):
+    numbers = found[[name for name, own in found.items() if own.dtype.kind == "f"]]
+    if empty := int(numbers.to_dataarray().isnull().any("variable").sum()):
         terminal.say_notes([f"rows left empty, for lack of coordinates or a covariate: {empty:,}."])
     _finish(_notes(found), f"Wrote {out} (rows: {math.prod(found.sizes.values()):,}).")
 
@@ -81,7 +84,7 @@ def export(
     grid = run.fitted.cells(next(iter(templates), None), cell_size)
     with _working(run, "Mapping") as follow:
         if wanted.draws is None:
-            notes = run.export(out, grid, on_progress=follow, **wanted.at_places)
+            notes = run.export(out, grid, mask=wanted.mask, on_progress=follow, **wanted.at_places)
         else:
             write_maps(maps := _drawn(run, grid, wanted.draws, wanted, follow), out)
             notes = _notes(maps)
@@ -121,13 +124,46 @@ def effects(folder: Path, out: Path) -> None:
     _finish([], f"Wrote {out} (rows: {len(curves):,}).")
 
 
+def suggest(
+    folder: Path, count: int, out: Path, least_missed: Path | None, **options: str | None
+) -> None:
+    run = st.Run(folder)
+    out, *more = (
+        destination(run, check_destination(x, [".csv"])) for x in (out, least_missed) if x
+    )
+    with _working(run, "Choosing places"):
+        design = run.suggest(count, **options)
+    for path, table in zip((out, *more), (design.places, design.least_missed), strict=False):
+        write_table(table, path)
+    terminal.print_line(design.finding)
+    _print_shares(design.places)
+    if len(design.least_missed):
+        terminal.print_line(
+            "\nThe stations that would be missed least, in the order to close them:"
+        )
+        _print_shares(design.least_missed.dropna(axis=1))
+    terminal.say_notes(design.notes)
+    terminal.say(f"Wrote {' and '.join(map(str, (out, *more)))}.")
+
+
 def destination(run: "st.Run", out: Path, *more: Source) -> Path:
     """Return the file to write, unless it is one of the inputs."""
-    sources: Iterable[Source] = (*run.project.outcomes, *run.project.covariates, *more)
+    check_not_an_input(out, [*run.project.outcomes, *run.project.covariates, *more])
+    return out
+
+
+def check_not_an_input(out: Path, sources: Iterable[Source]) -> None:
     paths = [Path(path).expanduser() for source in sources for path in source.files().values()]
     if out.exists() and any(path.exists() and path.samefile(out) for path in paths):
         raise InputError(f"{out} is one of the inputs and would be lost. Give --out another name.")
-    return out
+
+
+def _print_shares(table: "pd.DataFrame") -> None:
+    """Print places in full, and the last two columns as percentages."""
+    rows = [
+        [*map(str, row[:-2]), *(f"{x:.2%}" for x in row[-2:])] for row in table.itertuples(False)
+    ]
+    terminal.print_table([name.replace("_", " ") for name in table], rows)
 
 
 @contextmanager
@@ -146,14 +182,16 @@ def _drawn(
     if run.scheduler:
         raise InputError("Joint draws are made on one machine. Leave out --scheduler.")
     options: dict[str, Any] = {"seed": wanted.seed, "select": arguments.selection(wanted.select)}
-    draws = run.sample(count, at, noise=wanted.noise, on_progress=follow, **options)
-    return draws.drop_dims("draw").assign(
-        {
-            f"{name}_draw_{number}": draws[name].sel(draw=number, drop=True)
-            for name in draws.data_vars
-            for number in draws["draw"].to_numpy()
-        }
-    )
+    options |= {"noise": wanted.noise, "mask": wanted.mask, "keep_columns": True}
+    draws = run.sample(count, at, on_progress=follow, **options)
+    each = {
+        f"{name}_draw_{number}": draws[name].sel(draw=number, drop=True)
+        for name in run.dataset.names
+        for number in draws["draw"].to_numpy()
+    }
+    others = (rest := draws.drop_dims("draw")).data_vars
+    kept = {f"{name}_given" if name in each else name: own for name, own in others.items()}
+    return rest.drop_vars(list(others)).assign(each | kept)
 
 
 def _notes(results: "xr.Dataset") -> list[str]:

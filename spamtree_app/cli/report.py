@@ -5,18 +5,16 @@ from pathlib import Path
 
 import spamtree_engine as st
 from spamtree_app.cli import arguments, runs, terminal
-from spamtree_engine.frontend import Span, check_destination, write_text
+from spamtree_app.publishing.destination import destination
+from spamtree_engine.frontend import Span, check_destination
 
 
 def report(folder: Path, out: Path) -> None:
-    run = st.Run(folder)
-    out = check_destination(out, [".html", ".htm"])
-    warnings: list[str] = []
+    run, out = st.Run(folder), destination(out)
     with terminal.progress("Mapping") as show:
-        from spamtree_app.publishing.report import report  # seconds, which a mistake is spared
+        from spamtree_app.notebook import report  # seconds, which a mistake is spared
 
-        page = report(run, None, lambda done: show("Mapping", done, None), warnings.append)
-        write_text(page, out)
+        warnings = report(run, out, on_progress=lambda done: show("Mapping", done, None))
     for warning in warnings:
         terminal.say(f"Warning: {warning}", style="yellow")
     runs.warn_unless_converged(run.summary())

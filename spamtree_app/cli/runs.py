@@ -1,6 +1,6 @@
 """These commands make a run, stop it and summarise it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,9 @@ _HEADINGS = {
     "rhat": "R-hat",
     "ess_bulk": "ESS",
     "ess_tail": "tail ESS",
+    "rmse": "RMSE",
+    "r2": "R2",
+    "log_score": "log score",
 }
 
 
@@ -120,10 +123,12 @@ def _print_summary(summary: Mapping[str, Any]) -> None:
     for words in filter(None, (summary["model"], summary["tree"], summary["error"])):
         terminal.print_line(words)
     if parameters := summary["parameters"]:
-        keys = ["name", "mean", "sd", "q025", "q975", "units"]
-        keys += [key for key in ("rhat", "ess_bulk", "ess_tail") if parameters[0][key] is not None]
-        rows = [[parameter[key] for key in keys] for parameter in parameters]
-        terminal.print_table([_HEADINGS.get(key, key) for key in keys], rows)
+        keys = ["name", "median", "q025", "q975", "units"]
+        _print_rows("covariance", summary["covariance"], keys)
+        keys += [x for x in ("sd", "rhat", "ess_bulk", "ess_tail") if parameters[0][x] is not None]
+        _print_rows("parameter", parameters, keys)
+    if scores := summary["leave_one_out"]:
+        _print_rows("leave-one-out", scores, list(scores[0]))
     if summary["pareto_k"] is not None:
         terminal.print_line(
             f"Importance sampling: {summary['ess_importance']:.0f} effective draws,"
@@ -132,6 +137,13 @@ def _print_summary(summary: Mapping[str, Any]) -> None:
     elif parameters and summary["method"] == "quick":
         terminal.print_line("These intervals are approximate, and too costly to check here.")
     warn_unless_converged(summary)
+
+
+def _print_rows(title: str, rows: Sequence[Mapping[str, Any]], keys: Sequence[str]) -> None:
+    """Print some columns of a table, with its title over the first."""
+    headings = [title, *(_HEADINGS.get(key, key) for key in keys[1:])]
+    terminal.print_line("")
+    terminal.print_table(headings, [[row[key] for key in keys] for row in rows])
 
 
 def warn_unless_converged(summary: Mapping[str, Any]) -> None:

@@ -10,7 +10,7 @@ from spamtree_app.cli.products import destination
 from spamtree_engine import InputError
 from spamtree_engine.frontend import check_destination, write_table
 
-_HEADINGS = {"rmse": "RMSE", "mae": "MAE", "crps": "CRPS", "brier": "Brier"}
+_HEADINGS = {"rmse": "RMSE", "mae": "MAE", "crps": "CRPS", "brier": "Brier", "r2": "R2"}
 
 
 def hold_out(kind: str | None, box: str | None, **settings: Any) -> "st.HoldOut":
@@ -35,6 +35,7 @@ def validate(
     others: Sequence[Path],
     out: Path | None,
     *,
+    at: "st.Source | None",
     above: Sequence[str],
     refit: bool,
     compare: bool,
@@ -42,10 +43,11 @@ def validate(
     scheduler: str | None,
 ) -> None:
     run = st.Run(folder, scheduler=scheduler)
-    out = out and destination(run, check_destination(out, [".csv"]))
+    out = out and destination(run, check_destination(out, [".csv"]), *filter(None, [at]))
     with terminal.progress("Starting") as report:
         found = run.validate(
             held,
+            at=at,
             refit=refit,
             compare=compare,
             against=others,

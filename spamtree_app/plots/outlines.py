@@ -1,14 +1,13 @@
 """Land, lakes, coasts and borders, at the detail that a view can show."""
 
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 import rasterio.features
 
 from spamtree_app.plots.frame import Frame, Viewport
-from spamtree_app.storage.folders import ASSETS
 from spamtree_engine import Places
-from spamtree_engine.frontend import LONLAT, Bools, Floats
+from spamtree_engine.frontend import LONLAT, Bools, Floats, land_rings, world_outlines
 
 KINDS = ("land", "lakes", "states", "borders", "coasts")
 
@@ -74,38 +73,26 @@ def on_land(places: Places, frame: Frame, detail: int = 400) -> Bools:
     return land_mask(frame, view)[row, column]
 
 
-@cache
-def _world() -> dict[str, Places]:
-    with np.load(ASSETS / "outlines.npz") as stored:
-        points = stored["points"].cumsum(axis=0) / 1000
-        points[0] = np.nan
-        lines = {kind: points[stored[kind].cumsum()] for kind in KINDS}
-    return {kind: Places(line[:, 0], line[:, 1], LONLAT) for kind, line in lines.items()}
-
-
 @lru_cache(maxsize=4)
 def _projected(frame: Frame) -> dict[str, Lines]:
     if not frame.located:
         return dict.fromkeys(KINDS, Lines(np.empty((0, 2))))
     if frame.girth == np.inf:
-        return {kind: Lines(frame.project_lines(at), _REACH) for kind, at in _world().items()}
-    projected = {kind: Lines(frame.project_lines(_world()[kind])) for kind in KINDS[1:]}
-    land = _cut_open(_world()["land"], frame.meridian)
+        return {
+            kind: Lines(frame.project_lines(at), _REACH) for kind, at in world_outlines().items()
+        }
+    projected = {kind: Lines(frame.project_lines(world_outlines()[kind])) for kind in KINDS[1:]}
+    land = _cut_open(frame.meridian)
     return projected | {"land": Lines(np.column_stack(frame.project(land)))}
 
 
-def _cut_open(rings: Places, meridian: float) -> Places:
-    """Return rings that can be filled on a map that ends opposite `meridian`."""
-    points, pieces = np.column_stack([rings.x - meridian, rings.y]), []
-    for ring in np.split(points, np.flatnonzero(np.isnan(rings.x)) + 1):
-        if len(ring) < 4:
-            continue
-        ring = np.column_stack([np.unwrap(ring[:-1, 0], period=360), ring[:-1, 1]])
-        if abs(ring[-1, 0] - ring[0, 0]) > 180:  # Antarctica, which is closed through the pole
-            ring = np.vstack([ring, [ring[-1, 0], -90], [ring[0, 0], -90], ring[0]])
+def _cut_open(meridian: float) -> Places:
+    """Return the land as rings that can be filled on a map that ends opposite `meridian`."""
+    pieces: list[Floats] = []
+    for ring in (own - (meridian, 0) for own in land_rings()):
         west, east = ring[:, 0].min(), ring[:, 0].max()
         for turn in (-360, 0, 360):
             if west + turn < 180 and east + turn > -180:
-                pieces += [np.add(ring, (turn, 0)), [[np.nan, np.nan]]]
+                pieces += [np.add(ring, (turn, 0)), np.full((1, 2), np.nan)]
     lon, lat = np.vstack(pieces).clip([-179.999, -89.9], [179.999, 89.9]).T
     return Places(lon + meridian, lat, LONLAT)

@@ -13,11 +13,10 @@ import spamtree_engine as st
 from spamtree_app.plots import rasterise
 from spamtree_app.plots.frame import Frame, Viewport
 from spamtree_app.plots.map_view import MapView
-from spamtree_app.plots.outlines import on_land
 from spamtree_app.plots.predictions import Prediction, belongs_on_land, per_unit
 from spamtree_app.plots.steps import opening_step
 from spamtree_app.storage.folders import confinement
-from spamtree_engine.frontend import Region, Span, cell_centres, map_grid, masked, read_truth
+from spamtree_engine.frontend import Region, Span, map_grid, masked, read_truth
 
 OnProgress = Callable[[float], None]
 
@@ -122,12 +121,10 @@ class RunMaps:
 
     def maps(self, view: MapView) -> xr.Dataset:
         """Return every variable's maps for saving, without the sea if the view hides it."""
-        maps, frame = self.for_view(view).maps, self.prediction.frame("automatic")
-        if not (view.land_only and frame.located):
-            return maps
-        grid = map_grid(maps)
-        cells = cell_centres(grid)
-        return masked(maps, on_land(cells, frame, detail=int(np.clip(max(grid.shape), 1000, 6000))))
+        return self.region.clip(self.for_view(view).maps, land=self.hides_sea(view))
+
+    def hides_sea(self, view: MapView) -> bool:
+        return view.land_only and self.run.dataset.domain.has_crs
 
     def worth_refining(self, frame: Frame, seen: Viewport) -> bool:
         """Return whether a view is zoomed in so far that finer cells would show much more."""

@@ -1,39 +1,102 @@
-"""A run described in a paragraph for a paper."""
+"""A run described for a paper: the model in formulas, its priors, the fit and the references."""
 
+import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 import spamtree_engine as st
+from spamtree_app.publishing import references
 from spamtree_app.publishing.words import listed
 from spamtree_engine.frontend import Dataset, mean_terms, observations
 
-CITATION = (
-    "Peruzzi, M. and Dunson, D. B. (2022). Spatial multivariate trees for big data Bayesian"
-    " regression. Journal of Machine Learning Research, 23(17). arXiv:2012.00943."
-)
 _METHODS = {
     "quick": "by an approximation of their posterior around its mode",
     "collapsed": "by Markov chain Monte Carlo, with the spatial effects integrated out",
     "gibbs": "by Gibbs sampling",
 }
+_CORRELATIONS = {
+    0.5: "ρ(u) = exp(−3u)",
+    1.5: "ρ(u) = (1 + a) exp(−a),  a = 4.749u",
+    2.5: "ρ(u) = (1 + a + a²/3) exp(−a),  a = 5.924u",
+}
+_TRANSFORMS = {
+    "log": "the logarithm",
+    "log1p": "log(1 + y)",
+    "sqrt": "the square root",
+    "boxcox": "the Box-Cox transform with the power {}",
+    "logit": "the logit between {} and {}",
+}
+_MARKDOWN = re.compile(r"[\\`*\[\]<>$|#&~]|(?<![^\W_])_|_(?![^\W_])")
+
+
+class Block(NamedTuple):
+    """A block of the text is a heading, a paragraph or a displayed formula."""
+
+    kind: str
+    text: str
+
+
+def blocks(run: st.Run) -> list[Block]:
+    """Return the whole text, which ends with the works that it cites."""
+    dataset = run.dataset
+    sections = {
+        "Data": [_paragraph(_opening(run), _left_out(dataset))],
+        "Model": [*_model(run), *_covariance(dataset), _paragraph(_over_time(dataset))],
+        "Priors": [_paragraph(_priors(dataset))],
+        "Computation": [_paragraph(_tree(dataset), _inference(run), _prediction(run))],
+        "Validation": [_paragraph(_validation(run))],
+    }
+    found = []
+    for heading, parts in sections.items():
+        if parts := [part for part in parts if part.text]:
+            found += [Block("heading", heading), *parts]
+    cited = references.cited(" ".join(block.text for block in found))
+    return [*found, Block("heading", "References"), *(Block("paragraph", x) for x in cited)]
 
 
 def methods(run: st.Run) -> str:
-    dataset, tree = run.dataset, run.project.tree
-    counted = (f"{x} (n = {n:,})" for x, n in zip(dataset.names, dataset.counts, strict=True))
-    opening = (
-        f"We modelled {listed(counted)}{' jointly' * (len(dataset.names) > 1)}, without resampling,"
-        " by Bayesian spatial regression on a spatial multivariate tree (Peruzzi and Dunson, 2022),"
-        f" using SpamTree Studio {st.__version__}."
+    """Return the text as Markdown, in which the names of variables stay plain text."""
+    forms = {"heading": "## {}", "paragraph": "{}", "formula": "    {}"}
+    parts = (
+        forms[kind].format(" ".join(text.splitlines()) if kind == "formula" else escaped(text))
+        for kind, text in blocks(run)
     )
-    parts = _left_out(dataset), _observed(run), _mean(dataset), _covariance(dataset), _tree(tree)
-    sentences = (
-        sentence
-        for part in (*parts, _over_time(dataset), _inference(run), _prediction(dataset, tree))
-        for sentence in part
+    return "\n\n".join(["# Methods", *parts]) + "\n"
+
+
+def escaped(text: str) -> str:
+    """Return text that Markdown shows as it is, on one line."""
+    return _MARKDOWN.sub(lambda found: "\\" + found[0], " ".join(text.split()))
+
+
+def _paragraph(*parts: Iterator[str] | list[str]) -> Block:
+    return Block("paragraph", " ".join(sentence for part in parts for sentence in part))
+
+
+def _is_exact(dataset: Dataset) -> bool:
+    tree = dataset.spec.tree
+    return tree.levels == tree.roots == 1 and not tree.independent_leaves
+
+
+def _opening(run: st.Run) -> Iterator[str]:
+    dataset = run.dataset
+    counted = (
+        f"{x.name} ({f'{x.units}; ' * bool(x.units)}n = {n:,})"
+        for x, n in zip(dataset.outcomes, dataset.counts, strict=True)
     )
-    return " ".join([opening, *sentences])
+    jointly = " jointly, each at its own places," * (len(dataset.names) > 1)
+    yield (
+        f"We modelled {listed(counted)}{jointly} by Bayesian Gaussian process regression, using"
+        f" SpamTree Studio {st.__version__}, which implements spatial multivariate trees (Peruzzi"
+        " and Dunson, 2022)."
+    )
+    if dataset.domain.has_crs:
+        flat = "in a stereographic projection around the centre of the data"
+        yield f"Distances were {flat if dataset.domain.has_compass else 'chords of the sphere'}."
+    for name, column in dataset.model.station_columns.items():
+        yield f"At the stations, {name} was their own {column}."
 
 
 def _left_out(dataset: Dataset) -> Iterator[str]:
@@ -44,20 +107,189 @@ def _left_out(dataset: Dataset) -> Iterator[str]:
         yield f"Exact repeats of an observation of {name} were counted once."
 
 
+def _model(run: st.Run) -> Iterator[Block]:
+    dataset = run.dataset
+    several = len(dataset.outcomes) > 1
+    i, varying = "ᵢ" * several, [x for x in dataset.spec.varying if x in dataset.covariates_in_use]
+    yield Block("paragraph", f"At a place s, {'variable i' if several else 'it'} had the field")
+    slopes = f" + Σₖ zₖ(s) w{i}ₖ(s)" * bool(varying)
+    yield Block("formula", f"f{i}(s) = x{i}(s)ᵀβ{i} + w{i}(s){slopes},")
+    process = ["where w is a Gaussian process with mean zero."]
+    process += [f"The zₖ are {listed(varying)}, whose effects varied in space."] if varying else []
+    yield _paragraph(process, _mean(dataset))
+    formulas: dict[str, list[str]] = {}
+    for outcome in dataset.outcomes:
+        formulas.setdefault(outcome.likelihood.formula, []).append(outcome.name)
+    for formula, names in formulas.items():
+        yield Block("paragraph", f"Given the field, an observation y of {listed(names)} followed")
+        yield Block("formula", formula)
+    yield _paragraph(_observed(run))
+
+
+def _mean(dataset: Dataset) -> Iterator[str]:
+    means: dict[str, list[str]] = {}
+    for outcome in dataset.outcomes:
+        terms = ["an intercept", *(term.replace("'", "") for term in mean_terms(outcome))]
+        means.setdefault(listed(terms), []).append(outcome.name)
+    for mean, names in means.items():
+        yield f"For {listed(names)}, x held {mean}."
+    for name in dataset.model.transforms.keys() & dataset.covariates_in_use:
+        yield f"The covariate {name} was taken by {_transform(dataset, name)}."
+
+
+def _transform(dataset: Dataset, name: str) -> str:
+    kind, *numbers = dataset.model.transforms[name].split(":")
+    is_given = ":" in dataset.spec.requested_model.transforms.get(name, "")
+    estimated = ", as estimated beforehand" * bool(numbers and not is_given)
+    return _TRANSFORMS[kind].format(*numbers) + estimated
+
+
 def _observed(run: st.Run) -> Iterator[str]:
     dataset = run.dataset
     for outcome in dataset.outcomes:
+        if outcome.name in dataset.model.transforms:
+            yield f"For {outcome.name}, g was {_transform(dataset, outcome.name)}."
+        elif not outcome.likelihood.link:
+            yield f"For {outcome.name}, g(y) = y."
         for sentence in observations(outcome, dataset.spec):
-            yield sentence.replace("'", "")
+            yield sentence.replace("'", "").replace(" are modelled", " were modelled")
         layers = [layer for layer in run.outcomes if layer.name == outcome.name]
         sides = (x.censoring[np.isfinite(x.values)] for x in layers if x.censoring is not None)
         if censored := sum(map(np.count_nonzero, sides)):
             yield f"Of its values, {censored:,} were treated as censored at their limits."
         if any(layer.support == "area" for layer in layers):
             yield f"Each value of {outcome.name} was taken as the mean over its cell or polygon."
-    if not dataset.is_gaussian.all():
-        also = "" if run.project.inference.method == "quick" else " in prediction"
-        yield f"Non-Gaussian likelihoods were approximated by expectation propagation{also}."
+
+
+def _covariance(dataset: Dataset) -> Iterator[Block]:
+    spec, outcomes = dataset.spec, dataset.outcomes
+    words = spec.family(spec).in_words()
+    yield Block("paragraph", f"At a distance h, the covariance of w had {words.kind}")
+    yield from (Block("formula", formula) for formula in words.formulas)
+    more = []
+    if spec.smoothness > 0.5 and spec.requested_model.smoothness is None:
+        more.append("The smoothness was chosen by the error of kriging in held-out gaps.")
+    if any(x.lends for x in outcomes):
+        sparse, dense = (listed(x.name for x in outcomes if x.lends == it) for it in (False, True))
+        more.append(
+            f"In B, {sparse} also had an estimated loading on each variable-specific term of"
+            f" {dense}."
+        )
+    if stretched := [x.name for x in outcomes if x.anisotropic]:
+        more.append(
+            f"For {listed(stretched)}, h was stretched by an estimated geometric anisotropy."
+        )
+    matern = (
+        f"The correlation ρ was Matérn's with smoothness {2 * spec.smoothness:.0f}/2, scaled so"
+        " that it is about 5% at a range r:"
+    )
+    yield _paragraph([words.symbols] * bool(words.symbols), more, [matern])
+    yield Block("formula", _CORRELATIONS[spec.smoothness] + ".")
+
+
+def _over_time(dataset: Dataset) -> Iterator[str]:
+    if not (steps := dataset.spec.steps):
+        return
+    yield (
+        f"The data covered {steps.describe()}. Each step had its own field, with its own β and a"
+        " factor on its sds. The steps shared one covariance, estimated by composite likelihood"
+        " (Varin et al., 2011)."
+    )
+    if dataset.model.across_dates:
+        yield (
+            "The coefficients and factors followed first-order autoregressions. The mean of each"
+            " step also had two terms from the anomalies of the other steps: their mean, and their"
+            " kriging in time under the correlation R(t) = p + c exp(−3|t| / r) for t ≠ 0."
+        )
+
+
+def _priors(dataset: Dataset) -> Iterator[str]:
+    spec, priors = dataset.spec, dataset.model.priors
+    sds = listed(f"{x.scale:.3g}{f' {x.model_units}'.rstrip()} for {x.name}" for x in spec.outcomes)
+    yield f"Priors were scaled by the residual sd S of a regression on x, which was {sds}."
+    yield from spec.family(spec).in_words().priors
+    if any(x.likelihood.has_noise for x in spec.outcomes):
+        yield (
+            f"The noise sd τ was half-t with 3 degrees of freedom and scale {priors.noise_sd:g} S,"
+            " bounded softly at 0.007 S."
+        )
+    if any(x.anisotropic for x in spec.outcomes):
+        yield f"Each log ratio of the anisotropy was normal with sd {priors.stretch:g}."
+    yield (
+        "With the outcome and the covariates standardised, the coefficients were normal with mean"
+        f" 0 and sd {priors.coefficient_sd:g}"
+        + ", or less where the map reached beyond the observations" * dataset.model.damping
+        + "."
+    )
+    if fixed := [f"{name} at {value:g}" for name, value in dataset.model.fixed.items()]:
+        yield f"In place of their priors, we fixed {listed(fixed)}."
+
+
+def _tree(dataset: Dataset) -> Iterator[str]:
+    tree = dataset.spec.tree
+    if _is_exact(dataset):
+        yield "The data were few enough to use the full Gaussian process, with no approximation."
+        return
+    depth = f"depth {tree.depth}" if tree.depth else "full depth"
+    yield (
+        f"The process was approximated on a tree with {_count(tree.levels, 'level')} at {depth},"
+        f" {_count(tree.roots, 'root')}, {tree.splits} splits of each cell and"
+        f" {_count(tree.knots, 'knot')} in each node."
+    )
+    if (
+        tree.memory
+        and not tree.depth
+        and tree.memory < (tree.knots or 0) * ((tree.levels or 1) - 1)
+    ):
+        yield f"Deep cells depended on about the nearest {tree.memory} knots of their ancestors."
+
+
+def _inference(run: st.Run) -> Iterator[str]:
+    inference, summary = run.project.inference, run.summary()
+    yield f"Parameters were estimated {_METHODS[inference.method]} (seed {inference.seed})."
+    if not run.dataset.is_gaussian.all():
+        also = "" if inference.method == "quick" else " in prediction"
+        yield (
+            f"Non-Gaussian likelihoods were approximated{also} by expectation propagation (Minka,"
+            " 2001)."
+        )
+    if summary["max_rhat"] is not None:
+        sizes = run.draws.sizes
+        yield (
+            f"{sizes['chain']} chains of {sizes['draw']:,} draws gave a largest R-hat of"
+            f" {summary['max_rhat']:.2f} and a smallest bulk effective sample size of"
+            f" {summary['min_ess_bulk']:.0f} (Vehtari et al., 2021)."
+        )
+    if summary["min_ess_tail"] is not None:
+        yield f"The smallest tail effective sample size was {summary['min_ess_tail']:.0f}."
+    if summary["pareto_k"] is not None:
+        yield (
+            "Pareto-smoothed importance sampling (Vehtari et al., 2024) gave an effective sample"
+            f" size of {summary['ess_importance']:.0f} and a Pareto k of {summary['pareto_k']:.2f}."
+        )
+    yield "We report posterior medians and 95% credible intervals."
+
+
+def _prediction(run: st.Run) -> Iterator[str]:
+    dataset, spec = run.dataset, run.dataset.spec
+    turned = f"{spec.turns} turned copies of the tree" * (
+        spec.tree.blend and not _is_exact(dataset)
+    )
+    if spec.steps:
+        yield "Predictions were made at the most probable covariance."
+    else:
+        over = filter(None, [f"{spec.parameter_draws} draws of the parameters", turned])
+        yield f"Predictions were averaged over {listed(over)}."
+    if any(outcome.limits for outcome in dataset.outcomes):
+        yield (
+            "Beyond the observations, slopes were followed only up to a limit, past which the mean"
+            " was held level and the predictive variance increased."
+        )
+    if dense := [outcome.name for outcome in dataset.outcomes if outcome.local_variance]:
+        yield (
+            f"After the fit, the predictive variance of {listed(dense)} was scaled to the local"
+            " roughness of the observations."
+        )
     for name, ceiling in (run.fitted.posterior.ceilings if run.has_results else {}).items():
         yield (
             f"In prediction, the inverse link of {name} was continued linearly above a rate of"
@@ -65,108 +297,18 @@ def _observed(run: st.Run) -> Iterator[str]:
         )
 
 
-def _mean(dataset: Dataset) -> Iterator[str]:
-    model = dataset.model
-    for name, how in model.transforms.items():
-        yield f"{name} was modelled after a {how} transform."
-    means: dict[str, list[str]] = {}
-    for outcome in dataset.outcomes:
-        terms = ["an intercept", *(term.replace("'", "") for term in mean_terms(outcome))]
-        means.setdefault(listed(terms), []).append(outcome.name)
-    for mean, names in means.items():
-        yield f"The mean of {listed(names)} had {mean}."
-    for name in model.varying:
-        if name in dataset.covariates_in_use:
-            yield f"The effect of {name} varied in space."
-    if any(outcome.limits for outcome in dataset.outcomes):
-        yield (
-            "Beyond the observations, slopes were followed only up to a limit, past which the mean"
-            " was held level and the predictive variance increased."
-        )
-
-
-def _covariance(dataset: Dataset) -> Iterator[str]:
-    spec, outcomes = dataset.spec, dataset.outcomes
-    noise = ", and each variable had its own noise variance" * all(
-        not x.likelihood.link for x in outcomes
-    )
-    yield (
-        f"The covariance had {spec.family.formal_description}, with Matérn correlations of"
-        f" smoothness {2 * spec.smoothness:.0f}/2{noise}."
-    )
-    if spec.smoothness > 0.5 and spec.requested_model.smoothness is None:
-        yield "The smoothness was chosen by the error of kriging in held-out gaps."
-    if spec.correlated:
-        yield (
-            "The variable-specific terms had an estimated correlation matrix, with the"
-            " cross-covariances of Kleiber and Nychka (2012)."
-        )
-    if any(x.lends for x in outcomes):
-        sparse, dense = (listed(x.name for x in outcomes if x.lends == it) for it in (False, True))
-        yield (
-            f"As an extension of that covariance, {sparse} also had an estimated loading on each"
-            f" variable-specific term of {dense}."
-        )
-    if any(x.anisotropic for x in outcomes):
-        stretched = listed(x.name for x in outcomes if x.anisotropic)
-        yield f"Geometric anisotropy was estimated for {stretched}."
-
-
-def _tree(tree: st.TreeDesign) -> Iterator[str]:
-    depth = f"depth {tree.depth}" if tree.depth else "full depth"
-    yield (
-        f"The tree had {_count(tree.levels, 'level')} at {depth}, {_count(tree.roots, 'root')},"
-        f" {tree.splits} splits of each cell and {_count(tree.knots, 'knot')} in each node."
-    )
-    if tree.memory and not tree.depth:
-        yield f"Deep cells depended on about the nearest {tree.memory} knots of their ancestors."
-
-
-def _over_time(dataset: Dataset) -> Iterator[str]:
-    if not (steps := dataset.spec.steps):
-        return
-    yield (
-        f"The data covered {steps.describe()}. The steps shared one covariance, estimated by"
-        " composite likelihood, and each had its own coefficients and scale."
-    )
-    if dataset.model.across_dates:
-        yield (
-            "These followed first-order autoregressions. The mean of each step also had two terms"
-            " from the anomalies of the other steps: their mean, and their kriging in time under a"
-            " correlation with a constant and an exponential part."
-        )
-
-
-def _inference(run: st.Run) -> Iterator[str]:
-    inference, summary = run.project.inference, run.summary()
-    yield f"Parameters were estimated {_METHODS[inference.method]} (seed {inference.seed})."
-    if summary["max_rhat"] is not None:
-        sizes = run.draws.sizes
-        yield (
-            f"{sizes['chain']} chains of {sizes['draw']:,} draws gave a largest R-hat of"
-            f" {summary['max_rhat']:.2f} and a smallest bulk effective sample size of"
-            f" {summary['min_ess_bulk']:.0f}."
-        )
-    if summary["pareto_k"] is not None:
-        yield (
-            "Pareto-smoothed importance sampling gave an effective sample size of"
-            f" {summary['ess_importance']:.0f} and a Pareto k of {summary['pareto_k']:.2f}."
-        )
-    if summary["min_ess_tail"] is not None:
-        yield f"The smallest tail effective sample size was {summary['min_ess_tail']:.0f}."
-
-
-def _prediction(dataset: Dataset, tree: st.TreeDesign) -> Iterator[str]:
-    blended = " and over turned copies of the tree" * tree.blend
-    if dataset.spec.steps:
-        yield "Predictions were made at the most probable covariance."
-    else:
-        yield f"Predictions were averaged over draws of the parameters{blended}."
-    if dense := [outcome.name for outcome in dataset.outcomes if outcome.local_variance]:
-        yield (
-            f"After the fit, the predictive variance of {listed(dense)} was scaled to the local"
-            " roughness of the observations."
-        )
+def _validation(run: st.Run) -> Iterator[str]:
+    units = {outcome.name: outcome.units for outcome in run.dataset.outcomes}
+    for row in run.leave_one_out().to_dict("records") if run.has_results else ():
+        if row["rmse"] is not None and row["r2"] is not None:
+            error = f"{row['rmse']:.3g} {units[row['variable']]}".strip()
+            yield (
+                f"Leaving out one of {row['count']:,} observations at a time, with the covariance"
+                f" held, {row['variable']} had an RMSE of {error} and an R² of {row['r2']:.2f}, and"
+                f" its 95% intervals held {row['coverage']:.1%} of the values."
+            )
+    if found := run.validation:
+        yield " ".join([found.description, *found.findings().values()]).replace("'", "")
 
 
 def _count(number: int | None, thing: str) -> str:

@@ -21,6 +21,7 @@ SCORES = {
     "coverage": ("Coverage", "The share of values inside their 95% interval. 95% is best."),
     "log_score": ("Log score", "How surprising the values were, under any kind of distribution."),
     "brier": ("Brier", "The mean squared error of the chance of exceeding a threshold."),
+    "r2": ("R²", "The share of the values' variance that the predictions explain. 1 is best."),
 }
 
 
@@ -34,7 +35,7 @@ def number(value: float | None, digits: int = 3) -> str:
 def plain_name(parameter: str) -> str:
     """Return a parameter's name in words: "Own range: rain" for "own_range[rain]"."""
     kind, _, subject = parameter.partition("[")
-    words = kind.replace("_", " ").capitalize()
+    words = "Practical range" if kind == "range" else kind.replace("_", " ").capitalize()
     return f"{words}: {subject.removesuffix(']').replace(',', ', ')}" if subject else words
 
 
@@ -84,7 +85,7 @@ def parameters(rows: list[dict[str, Any]]) -> str:
     if not rows:
         return ""
     diagnostics = {"rhat": "R-hat", "ess_bulk": "Effective draws", "ess_tail": "In the tails"}
-    columns = {"mean": "Mean", "sd": "sd", "q025": "2.5%", "q975": "97.5%"}
+    columns = {"median": "Median", "q025": "2.5%", "q975": "97.5%", "sd": "sd"}
     columns |= {key: label for key, label in diagnostics.items() if rows[0].get(key) is not None}
     lines = (
         (plain_name(row["name"]), row.get("units") or "", *(number(row[key]) for key in columns))
@@ -93,20 +94,39 @@ def parameters(rows: list[dict[str, Any]]) -> str:
     return table(("Parameter", "Units", *columns.values()), lines)
 
 
-def dependence(rows: pd.DataFrame) -> str:
-    """Return the table of what `Run.dependence` gives."""
-    lines = (
-        (plain_name(name), units, *map(number, values))
-        for name, *values, units in rows.itertuples(index=False)
+def dependence(rows: list[dict[str, Any]]) -> str:
+    """Return the table of nuggets, sills, ranges and correlations in a run's summary."""
+    lines = [
+        (
+            plain_name(row["name"]),
+            row["units"],
+            *(number(row[x]) for x in ("median", "q025", "q975")),
+        )
+        for row in rows
+    ]
+    return table(("Covariance", "Units", "Median", "2.5%", "97.5%"), lines) if lines else ""
+
+
+def leave_one_out(rows: Iterable[Mapping[Any, Any]]) -> str:
+    lines = [
+        (x["variable"], *map(number, (x["rmse"], x["r2"], x["log_score"])), f"{x['coverage']:.1%}")
+        for x in rows
+    ]
+    heads = (
+        "Leaving out one value at a time",
+        "RMSE",
+        "R²",
+        "Log score (less is better)",
+        "Coverage",
     )
-    return table(("Quantity", "Units", "Median", "2.5%", "97.5%"), lines)
+    return table(heads, lines) if lines else ""
 
 
 def scores(found: pd.DataFrame, units: dict[str, str]) -> str:
     """Return a table of scores. Of a variable's several models, the best in each is bold."""
     lines, shown = [], {key: title for key, (title, _) in SCORES.items() if key in found}
     for name, rows in found.groupby("variable", sort=False):
-        losses = rows[list(shown)].assign(bias=rows["bias"].abs())
+        losses = rows[list(shown)].assign(bias=rows["bias"].abs(), r2=-rows["r2"])
         losses["coverage"] = (rows["coverage"] - 0.95).abs().round(9)
         best = (losses == losses.min()) & (len(rows) > 1)
         for place, (index, row) in enumerate(rows.iterrows()):

@@ -31,7 +31,7 @@ from spamtree_app.plots.map_view import MapView
 from spamtree_app.state.files import File, source_of
 from spamtree_app.storage.folders import uploads_folder
 from spamtree_engine import Layer, Source
-from spamtree_engine.frontend import Floats, is_pattern
+from spamtree_engine.frontend import Floats, is_pattern, subjects
 
 EFFECTS = ("smooth", "varying", "categorical")  # the model's lists of covariates
 
@@ -111,6 +111,9 @@ class Choices:
         def names(own: Iterable[str]) -> list[str]:
             return [renamed.get(name, name) for name in own]
 
+        def parameter(name: str) -> str:
+            return f"{name.partition('[')[0]}[{','.join(names(subjects(name)))}]".removesuffix("[]")
+
         def followed(design: st.TreeDesign) -> st.TreeDesign:
             pinned = _renamed(design.pinned, renamed)
             for name in pinned.keys() & observed.keys():
@@ -120,6 +123,7 @@ class Choices:
 
         explained = {name: names(own) for name, own in self.model.covariates.items()}
         model = self.model.replace(
+            fixed={parameter(name): value for name, value in self.model.fixed.items()},
             covariates=_renamed(explained, renamed),
             **{setting: _renamed(getattr(self.model, setting), renamed) for setting in _BY_NAME},
             **{use: names(getattr(self.model, use)) for use in EFFECTS},

@@ -121,7 +121,7 @@ class Studio(param.Parameterized):
         """Return the data as a fit would see them."""
         key = *self.inputs.used(), self.project().model
         if self._dataset is None or self._dataset[0] != key:
-            with self._confined():  # a model may name other columns of the files
+            with self.confined():  # a model may name other columns of the files
                 self._dataset = key, await asyncio.to_thread(Dataset.build, *key)
         return self._dataset[1]
 
@@ -138,14 +138,15 @@ class Studio(param.Parameterized):
     async def fit(self) -> None:
         """Start a fit in a process of its own, and follow it."""
         project = self.project().replace(unused=[])
-        with self._confined():
+        with self.confined():
             await self.results.open(await asyncio.to_thread(_start, project, self.cluster))
 
     def leave_out(self, report: RunReport) -> None:
         """Leave a run's suspects out of the fits to come."""
         self.model = self.model.without(report.summary["suspects"])
 
-    def _confined(self) -> AbstractContextManager[object]:
+    def confined(self) -> AbstractContextManager[object]:
+        """Limit reading to the folders that the page may use."""
         return folders.confinement(*(x for file in self.data.given for x in file.folders))
 
     def _leave_run(self, event: param.parameterized.Event) -> None:

@@ -41,10 +41,14 @@ class Validator(param.Parameterized):
             lambda: (job.state(), run.validation, run.dataset.names)
         )
         latest = state if state and state.status == "running" else found
-        hold_out = latest.hold_out.replace() if latest else self.hold_out.replace(box=[])
+        hold_out = (
+            latest.hold_out.replace() if latest else self.hold_out.replace(box=[], table=None)
+        )
         hold_out.variables = [name for name in hold_out.variables if name in names]
         if hold_out.kind in ("date", "cloud") and not run.dataset.spec.steps:
             hold_out.kind = "random"
+        if hold_out.kind == "table":  # a result knows only the file's name
+            hold_out.table = state.hold_out.table if state else None
         if found and latest is found:
             hold_out.rounds = None
         self._run, self._seen = run, "done" if state and state.status == "done" else None

@@ -1,5 +1,6 @@
 """Places are points in some coordinate system."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
@@ -23,6 +24,7 @@ class Places:
     interior: (n, m, 2), for places that are areas, x and y of points that are spread evenly over
         each. See `data.interior`.
     times: (n,), when, if that matters. See `data.steps`.
+    written: all the input's other columns, as it has them. `take` leaves them behind.
     """
 
     x: Floats
@@ -33,6 +35,7 @@ class Places:
     texts: dict[str, np.ndarray] = field(default_factory=dict)
     interior: Floats | None = None
     times: np.ndarray | None = None
+    written: Mapping[str, Sequence[str]] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
         return len(self.x)
@@ -40,8 +43,9 @@ class Places:
     def take(self, index: slice | Ints | Bools) -> "Places":
         columns = {name: column[index] for name, column in self.columns.items()}
         texts = {name: column[index] for name, column in self.texts.items()}
-        rest = (None if own is None else own[index] for own in (self.interior, self.times))
-        return Places(self.x[index], self.y[index], self.crs, self.labels, columns, texts, *rest)
+        interior, times = (None if x is None else x[index] for x in (self.interior, self.times))
+        position = self.x[index], self.y[index], self.crs, self.labels
+        return Places(*position, columns, texts, interior, times)
 
     def at_time(self, time: np.generic) -> "Places":
         return replace(self, times=np.full(len(self), time))

@@ -1,6 +1,5 @@
 """This module computes the fitted covariance functions, with credible bands."""
 
-import re
 from collections.abc import Sequence
 from typing import Literal, get_args
 
@@ -10,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.posterior import Posterior
+from spamtree_engine.model.covariance.parameters import product
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset
 
 Kind = Literal["covariance", "correlation", "variogram"]
 
 _DRAWS = 1024
-_SINGLE_UNIT = re.compile(r"°?[^\W\d]+(\(.*\))?")  # as mm, °C and log(mm) are, and m/s is not
 
 
 def covariance_curves(
@@ -76,16 +75,8 @@ def units_of(units: Sequence[str], kind: Kind) -> list[list[str]]:
     """Return the units of the curve of each pair of processes."""
     return [
         [
-            _product(a, b) if kind == "covariance" or (kind == "variogram" and i == j) else ""
+            product(a, b) if kind == "covariance" or (kind == "variogram" and i == j) else ""
             for j, b in enumerate(units)
         ]
         for i, a in enumerate(units)
     ]
-
-
-def _product(first: str, second: str) -> str:
-    if not (first and second):
-        return ""
-    if first != second:
-        return f"{first}·{second}"
-    return f"{first}²" if _SINGLE_UNIT.fullmatch(first) else f"({first})²"

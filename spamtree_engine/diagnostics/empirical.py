@@ -51,7 +51,7 @@ def empirical_covariance(
     budget = max(2 * _PAIRS // (count * (count + 1)), 200_000)
     found = np.empty((3, count, count, len(edges)))
     for i, j in combinations_with_replacement(range(count), 2):
-        first, second, apart = _pairs(coords, members[i], members[j], edges[-1], budget)
+        first, second, apart = pairs_within(coords, members[i], members[j], edges[-1], budget)
         which, squares = np.searchsorted(edges, apart), (residuals**2).sum(axis=0)
         products = sum(x[first] * x[second] for x in (residuals if i == j else residuals[:1]))
         pairs = np.bincount(which, minlength=len(edges))
@@ -83,7 +83,7 @@ def empirical_covariance(
     )
 
 
-def _pairs(
+def pairs_within(
     coords: Floats, first: Ints, second: Ints, reach: float, budget: int
 ) -> tuple[Ints, Ints, Floats]:
     """Return at most about `budget` pairs within reach, from two lists of rows in random order."""

@@ -32,11 +32,14 @@ class LeaveOneOut(NamedTuple):
     predicted: its mean given the other rows, apart from any that were set aside as outliers.
     standardised: its value less that mean, over the fitted sd of the difference; or, if it is not
         Gaussian, its quantile residual.
+    cavities: (3, rows): the mean and the variance of its field given all the other rows, and the
+        variance of its noise.
     """
 
     predicted: Floats
     standardised: Floats
     is_outlier: Bools
+    cavities: Floats
 
 
 def leave_one_out(solver: Solver, table: Table) -> LeaveOneOut:
@@ -49,7 +52,8 @@ def leave_one_out(solver: Solver, table: Table) -> LeaveOneOut:
     members = ((dataset.variable == i) & dataset.is_on_scale for i in range(len(dataset.outcomes)))
     judged = [_judged(dataset.y, own) for own in members]
     aside, variance = np.zeros(len(dataset.y), dtype=bool), np.zeros(len(dataset.y))
-    for _ in range(_MOST_PASSES):
+    noise = table.noise[dataset.variable]
+    for number in range(_MOST_PASSES):
         if aside.any():
             solver = solver.with_sites(sites._replace(variance=sites.variance + _IGNORED * aside))
         residual, inflated, *_ = solver.leave_one_out(table)
@@ -57,10 +61,12 @@ def leave_one_out(solver: Solver, table: Table) -> LeaveOneOut:
         variance = np.maximum(inflated - _IGNORED * aside, variance)
         with np.errstate(all="ignore"):
             standardised = residual / np.sqrt(variance)
+        widths = sites.variance + sites.nugget_weight * noise
+        cavities = sites.value - residual, (variance - widths).clip(0), noise
+        if not number:
+            of_all = np.array(cavities)
         if not dataset.is_gaussian.all():
-            widths = sites.variance + sites.nugget_weight * table.noise[dataset.variable]
-            cavities = sites.value - residual, (variance - widths).clip(0)
-            inexact = _quantile_residuals(dataset, *cavities, table.noise[dataset.variable])
+            inexact = _quantile_residuals(dataset, *cavities)
             standardised = np.where(dataset.is_gaussian, standardised, inexact)
         found = np.zeros_like(aside)
         for own in judged:
@@ -68,7 +74,7 @@ def leave_one_out(solver: Solver, table: Table) -> LeaveOneOut:
         if not (found & ~aside & dataset.is_gaussian).any():
             break
         aside |= found & dataset.is_gaussian
-    return LeaveOneOut(sites.value - residual, standardised, found)
+    return LeaveOneOut(cavities[0], standardised, found, of_all)
 
 
 def over_time(dataset: Dataset, cavities: Floats) -> LeaveOneOut:
@@ -93,7 +99,7 @@ def over_time(dataset: Dataset, cavities: Floats) -> LeaveOneOut:
             if len(rows) >= _ENOUGH_IN_A_STEP:
                 scores[rows] /= max(np.median(np.abs(scores[rows])) / special.ndtri(0.75), 1e-9)
         found[judged] &= stand_out(scores[judged])
-    return LeaveOneOut(mean, standardised, found)
+    return LeaveOneOut(mean, standardised, found, cavities)
 
 
 def _quantile_residuals(dataset: Dataset, mean: Floats, variance: Floats, noise: Floats) -> Floats:

@@ -1,11 +1,13 @@
 """Every fit ends with these checks. What they find becomes warnings among its notes."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 from spamtree_engine.data.notes import warning
 from spamtree_engine.data.suspect import Suspect
 from spamtree_engine.diagnostics.findings import Finding, FinishedFit
 from spamtree_engine.diagnostics.misfit import missed_curves
+from spamtree_engine.diagnostics.scores import leave_one_out_scores
 from spamtree_engine.diagnostics.suspects import misplaced_stations, outlying_values
 from spamtree_engine.io.wording import counted
 
@@ -47,8 +49,16 @@ CHECKS: Sequence[Callable[[FinishedFit], Iterable[Finding]]] = (
 )
 
 
-def review(fit: FinishedFit) -> tuple[list[str], list[Suspect]]:
-    """Return the warnings and notes on a fit, and the observations that they name."""
+class Review(NamedTuple):
+    """These are the warnings and notes on a fit, the observations they name, and its scores."""
+
+    notes: list[str]
+    suspects: list[Suspect]
+    scores: list[dict[str, Any]]
+
+
+def review(fit: FinishedFit) -> Review:
     findings = [finding for check in CHECKS for finding in check(fit)]
     suspects = [suspect for finding in findings for suspect in finding.suspects]
-    return [warning(x.text) if x.is_warning else x.text for x in findings], suspects
+    notes = [warning(x.text) if x.is_warning else x.text for x in findings]
+    return Review(notes, suspects, leave_one_out_scores(fit))

@@ -11,13 +11,12 @@ from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.suspect import Suspect, entries, suspect_at, where
 from spamtree_engine.diagnostics.findings import Finding, FinishedFit
 from spamtree_engine.diagnostics.misplaced import Stray, strays
-from spamtree_engine.diagnostics.outliers import LeaveOneOut, leave_one_out, over_time
+from spamtree_engine.diagnostics.outliers import LeaveOneOut
 from spamtree_engine.io.wording import abridged, counted, number
 from spamtree_engine.model.advice import suggest
 from spamtree_engine.model.covariate import by_name
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.outcome import Outcome
-from spamtree_engine.spacetime.estimates import TimeEstimates
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +26,7 @@ _MOST_TYPED = 12  # lines in a command that a warning spells out
 
 def outlying_values(fit: FinishedFit) -> Iterator[Finding]:
     """Warn of each variable's outliers, the worst first."""
-    dataset, found = fit.dataset, _leave_one_out(fit)
+    dataset, found = fit.dataset, fit.left_out
     is_harmful = found.is_outlier & dataset.is_gaussian  # Student's t takes care of its own
     if not is_harmful.any():
         return
@@ -65,7 +64,7 @@ def residual_table(fit: FinishedFit) -> "pd.DataFrame":
     """Return a row for each observation that was fitted, layer by layer and in its order."""
     import pandas as pd
 
-    dataset, found, parts = fit.dataset, _leave_one_out(fit), []
+    dataset, found, parts = fit.dataset, fit.left_out, []
     for index, layer, rows, positions in dataset.origins(fit.outcomes):
         columns = {
             "predicted": _in_units(dataset, index, found, rows),
@@ -85,12 +84,6 @@ def residual_table(fit: FinishedFit) -> "pd.DataFrame":
         *columns,
     ]
     return pd.concat(parts, ignore_index=True).reindex(columns=order).astype(whole)
-
-
-def _leave_one_out(fit: FinishedFit) -> LeaveOneOut:
-    if fit.solver is None:
-        return over_time(fit.dataset, TimeEstimates.from_arrays(fit.posterior.over_time).cavities)
-    return leave_one_out(fit.solver, fit.posterior.central_table(fit.dataset))
 
 
 def _in_units(dataset: Dataset, index: int, found: LeaveOneOut, rows: Ints) -> Floats:

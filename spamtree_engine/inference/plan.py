@@ -60,6 +60,8 @@ def check_method(dataset: Dataset, settings: Inference) -> None:
             "gibbs fits only exact Gaussian values at points: no other likelihood, censoring, known"
             " error, exposure or area. Use the method collapsed."
         )
+    if settings.method == "gibbs" and dataset.model.fixed:
+        raise InputError("gibbs cannot hold a parameter fixed. Use the method collapsed.")
 
 
 def sweeps(dataset: Dataset) -> int:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spamtree_engine.arrays import Floats
 from spamtree_engine.inference.diagnostics import (
@@ -18,6 +19,7 @@ from spamtree_engine.model.covariance.family import Family
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.mean.smooth import SPLINE
+from spamtree_engine.model.spec import Spec
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +63,11 @@ class Posterior:
                 units.append(unit)
         return cls(names, units, np.concatenate(columns, axis=-1))
 
-    def diagnosed(self) -> Self:
-        """Return a copy with the diagnostics of MCMC."""
-        return type(self)(self.names, self.units, self.draws, *rhat_and_ess(self.draws))
+    def diagnosed(self, fixed: ArrayLike = ()) -> Self:
+        """Return a copy with the diagnostics of MCMC. fixed: the parameters that need not move."""
+        (rhat, bulk, tail), still = rhat_and_ess(self.draws), np.asarray(fixed, dtype=int)
+        rhat[still], bulk[still], tail[still] = 1.0, *[self.draws[..., 0].size] * 2
+        return type(self)(self.names, self.units, self.draws, rhat, bulk, tail)
 
     @property
     def converged(self) -> bool | None:
@@ -85,7 +89,7 @@ class Posterior:
     def summary(self) -> dict[str, Any]:
         """Return the diagnostics, and a row for each parameter but a spline's, as plain values."""
         pooled = self.draws.reshape(-1, len(self.names))
-        low, high = np.quantile(pooled, [0.025, 0.975], axis=0).tolist()
+        low, median, high = np.quantile(pooled, [0.025, 0.5, 0.975], axis=0).tolist()
         missing = [None] * len(self.names)
         columns = {
             "name": self.names,
@@ -97,6 +101,7 @@ class Posterior:
             "rhat": missing if self.rhat is None else self.rhat.tolist(),
             "ess_bulk": missing if self.ess_bulk is None else self.ess_bulk.tolist(),
             "ess_tail": missing if self.ess_tail is None else self.ess_tail.tolist(),
+            "median": median,
         }
         rows = (row for row in zip(*columns.values(), strict=True) if not row[0].startswith(SPLINE))
         return {
@@ -114,6 +119,12 @@ class Posterior:
         family = family_of(dataset)
         values = self._values(family)
         return [family.table(row) for row in values[np.arange(count) * len(values) // count]]
+
+    def batch(self, spec: Spec, most: int) -> Table:
+        """Return the covariances of at most so many evenly spaced draws, as one batch."""
+        family = spec.family(spec)
+        values = self._values(family)
+        return family.table(values[:: 1 + (len(values) - 1) // most])
 
     def central_table(self, dataset: Dataset) -> Table:
         """Return the covariance of the draw nearest the medians, which need not form one."""

@@ -59,18 +59,17 @@ class Tiled(NamedTuple):
             yield (number % len(self.steps),) if self.steps else (), window, tile
 
     def gathered(self) -> "xr.Dataset":
-        """Return maps with steps as one data set in memory, by time, y and x."""
-        assert self.steps is not None
-        shape = len(self.layers), len(self.steps), *self.grid.shape
+        """Return the maps as one data set in memory."""
+        shape = len(self.layers), len(self.steps or [1]), *self.grid.shape
         needed, there = math.prod(shape) * self.dtype.itemsize, psutil.virtual_memory().total
-        if needed > there / 2:
+        if self.steps and needed > there / 2:
             raise InputError(
                 f"The maps of all {len(self.steps):,} steps need {needed / 1e9:,.0f} GB of memory."
                 " Select one step or a span, or export them to a file."
             )
         values = np.empty(shape, self.dtype)
         for step, window, tile in self.indexed():
-            values[:, step[0], window.rows, window.columns] = list(tile)
+            values[:, sum(step), window.rows, window.columns] = list(tile)
         named = {
             name: (own, dict(self.layers[name]))
             for name, own in zip(self.layers, values, strict=True)

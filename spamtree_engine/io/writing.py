@@ -84,6 +84,12 @@ def write_text(text: str, path: Path) -> None:
         draft.write_text(text, encoding="utf-8", errors="replace")
 
 
+def write_bytes(content: bytes, path: Path) -> None:
+    """Write to a path that `check_destination` has passed."""
+    with _replacing(path) as draft:
+        draft.write_bytes(content)
+
+
 def _columns(result: "xr.Dataset") -> dict[Hashable, np.ndarray]:
     """Return a result's columns, with a row for each point or polygon and then for each time."""
     columns, dims = {}, next(iter(result.data_vars.values())).sizes

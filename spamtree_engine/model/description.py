@@ -64,6 +64,8 @@ def describe_model(spec: Spec) -> str:
             f"It covers {spec.steps.describe()}. Each step has its own coefficients and scale, and"
             f" {shared if spec.model.across_dates else 'shares only the parameters'}."
         )
+    if fixed := [f"{name} at {value:g}" for name, value in spec.model.fixed.items()]:
+        sentences.append(f"Fixed, and not estimated: {_joined(fixed)}.")
     if spec.correlated:
         sentences.append("The own parts may be correlated too, with any signs.")
     if lenders := [o.name for o in spec.outcomes if o.lends]:

@@ -90,6 +90,8 @@ def resolve(
         requested_tree=tree.replace(),
         steps=steps,
     )
+    if model.fixed:
+        spec.family(spec).check_fixed(domain.dimensions, is_dated=bool(steps))
     return Resolution(spec, observed, notes)
 
 

@@ -8,6 +8,7 @@ import param
 from spamtree_engine.data.suspect import Suspect
 from spamtree_engine.errors import InputError
 from spamtree_engine.model.covariance.families import FAMILIES
+from spamtree_engine.model.covariance.fixed import is_about
 from spamtree_engine.model.likelihood import LIKELIHOODS
 from spamtree_engine.model.transforms import parse
 from spamtree_engine.settings import Settings
@@ -194,6 +195,12 @@ class Model(Settings):
         doc="In a fit over time, use what persists at a place and what carries over. Without it the"
         " steps share only their parameters.",
     )
+    fixed = param.Dict(
+        default={},
+        label="Known parameters",
+        doc='For a parameter of the covariance, its known value, as in {"nugget[zinc]": 0.05}. It'
+        " is in the units of the summary, so on the scale on which its variable is modelled.",
+    )
     priors = param.ClassSelector(class_=Priors, default=Priors(), label="Priors")
 
     def among(self, outcomes: Collection[str], covariates: Collection[str]) -> Self:
@@ -216,6 +223,7 @@ class Model(Settings):
             smooth=kept(self.smooth),
             categorical=kept(self.categorical),
             varying=kept(self.varying),
+            fixed={name: value for name, value in self.fixed.items() if is_about(name, outcomes)},
         )
 
     def without(self, suspects: Iterable[Suspect]) -> Self:
@@ -235,6 +243,13 @@ class Model(Settings):
                     f"What to leave out of '{name}' is {entries!r:.80}. Give a list of lines, such"
                     " as [7, 12], or of observations, each as [x, y, value]."
                 )
+
+    @param.depends("fixed", watch=True)
+    def _check_fixed(self) -> None:
+        for name, value in self.fixed.items():
+            is_number = isinstance(value, int | float) and not isinstance(value, bool)
+            if not (isinstance(name, str) and is_number and abs(value) < 1e300):
+                raise InputError(f"{name} cannot be fixed at {value!r:.80}. Give a number.")
 
     @param.depends("transforms", watch=True)
     def _check_transforms(self) -> None:

@@ -42,6 +42,9 @@ def area_means(
     A polygon with many points is drawn at an even sample of them, which errs toward a wider
     interval. Noise averages out over an area, but still raises the mean of a skewed variable.
 
+    After the outcomes comes, for each threshold, the share of a polygon in which the expected value
+    is above it.
+
     share: of the usual number of points that are drawn.
     """
     check_request(count, seed)
@@ -56,14 +59,18 @@ def area_means(
     averages = [_average(support, own) for own in drawn]
 
     draws = np.empty((len(dataset.outcomes), polygons, count))
+    thresholds = [[x for x in wanted[name] if x.kind == "above"] for name in dataset.names]
+    above = [np.empty((len(own), polygons, count)) for own in thresholds]
     rng, report = np.random.default_rng(seed), part_of(on_progress, PREDICTING, 1 - PREDICTING)
     components = predictor.components_at(support.places, Rows.join([x.rows for x in margins]))
     for numbers, parts in batches(components, margins, count, rng, report):
         for i, quantity in enumerate(margin.quantity for margin in margins):
             expected = quantity.likelihood.expected(quantity.transform, *parts[i])
             draws[i][:, numbers] = averages[i] @ expected
+            for shares, threshold in zip(above[i], thresholds[i], strict=True):
+                shares[:, numbers] = averages[i] @ (expected > threshold.value)
 
-    fields = []
+    fields, exceeding = [], []
     for i, outcome in enumerate(dataset.outcomes):
         ground = np.bincount(support.polygon[known[i]], support.weight[known[i]], polygons)
         covered = ground / np.bincount(support.polygon, support.weight).clip(1e-300)
@@ -74,7 +81,13 @@ def area_means(
         if PERSISTENT in statistics:
             statistics[PERSISTENT] = averages[i] @ margins[i].persistent
         fields.append(Estimates(outcome.name, outcome.units, statistics | {COVERED: covered}))
-    return Prediction(fields, notes.worded(remarks, len(support.places), "the polygons' area"))
+        for shares, threshold in zip(above[i], thresholds[i], strict=True):
+            shares[ground == 0] = np.nan
+            found = {x: _of_draws(shares, x, shares.mean(axis=1)) for x in statistics}
+            name = f"{outcome.name}_area_{threshold.suffix}"
+            exceeding.append(Estimates(name, "", found | {COVERED: covered}))
+    worded = notes.worded(remarks, len(support.places), "the polygons' area")
+    return Prediction(fields + exceeding, worded)
 
 
 def _known(dataset: Dataset, places: Places, spans: Sequence[slice]) -> list[Ints]:

@@ -109,6 +109,15 @@ class Predictive(NamedTuple):
             parts.append(likelihood.tilted(own, mean, variance.clip(1e-12), typical))
         return logsumexp([x.log_mass for x in parts], axis=0, b=weights / weights.sum(axis=0))
 
+    def log_score(self, data: Measurements, observed: Floats) -> Floats:
+        """Return minus the log density, or probability, of observations in their own units."""
+        if self.quantity.likelihood.link:
+            return -self.log_density(data)
+        slope = self.quantity.transform.slope
+        with np.errstate(all="ignore"):  # a density has no meaning on a bound, such as √0
+            jacobian = np.log(slope(observed / data.exposure) / data.exposure)
+        return -self.log_density(data) - np.where(data.censoring == 0, jacobian, 0.0)
+
     def quantile_residuals(self, data: Measurements, rng: np.random.Generator) -> Floats:
         """Return the normal score of the probability below each `prepared` observation.
 

@@ -14,7 +14,6 @@ from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.data.places import Places
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.model.dataset import Dataset, Rows
-from spamtree_engine.model.transforms import TRANSFORMS
 from spamtree_engine.parallel import HERE, Site
 from spamtree_engine.prediction import notes
 from spamtree_engine.prediction.cache import PredictionCache
@@ -83,11 +82,7 @@ class Predictor:
 
     @cached_property
     def quantities(self) -> dict[str, Quantity]:
-        found = quantities(self.dataset.spec)
-        for name in found.keys() & self.posterior.ceilings.keys():
-            lowered = TRANSFORMS["log"].linear_above(self.posterior.ceilings[name])
-            found[name] = found[name]._replace(transform=lowered)
-        return found
+        return quantities(self.dataset.spec, self.posterior.ceilings)
 
     @cached_property
     def _cache(self) -> PredictionCache:

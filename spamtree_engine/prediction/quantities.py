@@ -1,5 +1,6 @@
 """Each outcome can be predicted, and so can each coefficient that varies in space."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from spamtree_engine.model.likelihood import Likelihood
 from spamtree_engine.model.likelihood.gaussian import Gaussian
 from spamtree_engine.model.observed import Locations
 from spamtree_engine.model.spec import Spec
-from spamtree_engine.model.transforms import IDENTITY, Transform
+from spamtree_engine.model.transforms import IDENTITY, TRANSFORMS, Transform
 
 
 class Quantity(NamedTuple):
@@ -46,11 +47,16 @@ class Quantity(NamedTuple):
         return rows, where, np.zeros(len(where))
 
 
-def quantities(spec: Spec) -> dict[str, Quantity]:
-    """Return every outcome and then every varying coefficient, by name."""
+def quantities(spec: Spec, ceilings: Mapping[str, float] | None = None) -> dict[str, Quantity]:
+    """Return every outcome and then every varying coefficient, by name.
+
+    ceilings: of the counts for which a fit has lowered theirs.
+    """
     outcomes, slopes, processes = [], [], spec.processes
     for i, own in enumerate(spec.outcomes):
-        observed = own.transform, own.likelihood, spec.model.exposures.get(own.name)
+        ceiling = (ceilings or {}).get(own.name)
+        transform = TRANSFORMS["log"].linear_above(ceiling) if ceiling else own.transform
+        observed = transform, own.likelihood, spec.model.exposures.get(own.name)
         outcomes.append(Quantity(own.name, own.units, i, None, own.centre, own.scale, *observed))
         for k, covariate in enumerate(spec.varying, start=1 + i * spec.processes_per_outcome):
             if column := own.linear_column(covariate):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -12,9 +13,10 @@ from spamtree_engine.data.box import Box
 from spamtree_engine.data.domain import Domain
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
-from spamtree_engine.data.places import LONLAT, Places
+from spamtree_engine.data.places import LONLAT
 from spamtree_engine.errors import InputError
-from spamtree_engine.io.maps import cell_centres, map_grid, masked
+from spamtree_engine.io.maps import map_grid, masked
+from spamtree_engine.prediction.mask import Mask, joined
 from spamtree_engine.prediction.targets import default_grid
 from spamtree_engine.settings import Settings
 
@@ -36,35 +38,24 @@ class Region(Settings):
 
     def within(self, polygons: "Polygons", name: str, domain: Domain) -> Self:
         """Return a copy that keeps only the inside of some polygons."""
-        shapes = polygons.shapes
-        if domain.has_crs:
-            if polygons.crs is None:
-                raise InputError(f"{name} states no coordinate system. Add its .prj file.")
-            # Straight edges bend in another system.
-            shapes = shapely.segmentize(shapes, shapely.length(shapes) / 200)
-            shapes = shapely.transform(
-                shapes,
-                lambda xy: np.column_stack(Places(xy[:, 0], xy[:, 1], polygons.crs).to(LONLAT)),
-            )
-        if not np.isfinite(shapely.get_coordinates(shapes)).all():
-            raise InputError(f"{name} has corners that are not on the Earth. Check its CRS.")
-        return self.replace(mask=shapely.union_all(shapely.make_valid(shapes)).wkt, mask_name=name)
+        if domain.has_crs and polygons.crs is None:
+            raise InputError(f"{name} states no coordinate system. Add its .prj file.")
+        shape = joined(polygons if domain.has_crs else replace(polygons, crs=None), name)
+        return self.replace(mask=shape.wkt, mask_name=name)
+
+    def kept(self, *, land: bool = False) -> Mask:
+        """Return its mask, which may also leave out the sea."""
+        return Mask(shapely.from_wkt(self.mask) if self.mask else None, land)
 
     def grid(self, layers: Sequence[Layer], domain: Domain) -> Grid:
         if self.box:
             return _box_grid(self.box[:-1], self.box[-1], located=domain.has_crs)
         return default_grid([x for x in layers if x.name == self.layer] or layers, domain)
 
-    def clip(self, maps: "xr.Dataset") -> "xr.Dataset":
-        """Return the maps without the cells whose centres are outside the mask."""
-        if not self.mask:
-            return maps
-        grid, shape = map_grid(maps), shapely.from_wkt(self.mask)
-        shapely.prepare(shape)
-        x, y = cell_centres(grid).to(LONLAT)
-        turns = (0,) if grid.crs is None else (0, -360, 360)
-        inside = np.any([shapely.intersects_xy(shape, x + turn, y) for turn in turns], axis=0)
-        return masked(maps, inside)
+    def clip(self, maps: "xr.Dataset", *, land: bool = False) -> "xr.Dataset":
+        """Return the maps without the cells that its mask leaves out."""
+        mask = self.kept(land=land)
+        return maps if mask.keeps_all else masked(maps, mask.keeps(map_grid(maps)))
 
 
 def _box_grid(sides: Sequence[float], size: float, *, located: bool) -> Grid:

@@ -41,6 +41,15 @@ def at_points(
     return found
 
 
+def with_written(result: xr.Dataset, places: Places) -> xr.Dataset:
+    """Append the points' other columns, as text. One whose name is taken gets "_given" added."""
+    for name, cells in places.written.items():
+        while name in result.variables or name in result.dims:
+            name += "_given"
+        result = result.assign({name: ("point", np.array(cells, dtype=object))})
+    return result
+
+
 def over_steps(parts: Sequence[xr.Dataset], steps: Steps) -> xr.Dataset:
     """Join a result for each step along `time`. It has the notes of the first."""
     joined = xr.concat(parts, "time", coords="minimal", compat="override").transpose(..., "time")
@@ -52,9 +61,16 @@ def on_grid(dataset: Dataset, prediction: Prediction, grid: Grid) -> xr.Dataset:
     return maps.assign_attrs(_about(dataset, prediction))
 
 
-def by_polygon(dataset: Dataset, prediction: Prediction, columns: Mapping[str, Any]) -> xr.Dataset:
-    """Label area means by polygon, with the polygons' own attributes as `columns`."""
-    variables = {name: ("polygon", *entry) for name, entry in _statistics(prediction).items()}
+def by_polygon(
+    dataset: Dataset, means: Prediction, areas: Floats, columns: Mapping[str, Any]
+) -> xr.Dataset:
+    """Label area means and totals by polygon, with the polygons' own attributes as `columns`."""
+    from spamtree_engine.prediction.totals import with_totals
+
+    unit, size = ("km²", "polygon_area_km2") if dataset.domain.has_crs else ("", "polygon_area")
+    prediction = with_totals(means, len(dataset.outcomes), areas, unit)
+    entries = _statistics(prediction) | {size: (areas, {"long_name": "area", "units": unit})}
+    variables = {name: ("polygon", *entry) for name, entry in entries.items()}
     coords = {name: ("polygon", own) for name, own in columns.items() if name not in variables}
     return xr.Dataset(variables, coords, _about(dataset, prediction))
 

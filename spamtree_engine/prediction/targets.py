@@ -61,7 +61,20 @@ def read_points(
     return _in_domain(places, label, layers, domain), label
 
 
-def read_dated_points(
+def read_model_points(
+    points: Points, crs: str | None, layers: Sequence[Layer], dataset: Dataset
+) -> Places:
+    """Return points that a model can predict at, with their times only if it has steps."""
+    if dataset.spec.steps:
+        places, label = _read_dated_points(points, crs, layers, dataset)
+    else:
+        places, label = read_points(points, crs, layers, dataset.domain)
+        places = places if places.times is None else replace(places, times=None)
+    check_columns(places, label, dataset)
+    return places
+
+
+def _read_dated_points(
     points: Points, crs: str | None, layers: Sequence[Layer], dataset: Dataset
 ) -> tuple[Places, str]:
     """Do the same for a fit over time: by the name of its axis, or else by `date` or `time`."""

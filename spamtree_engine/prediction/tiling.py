@@ -1,9 +1,13 @@
 """Maps of any size are predicted as their tiles are asked for."""
 
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spamtree_engine.arrays import Bools
 from spamtree_engine.data.grid import Grid
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
@@ -16,6 +20,9 @@ from spamtree_engine.prediction import notes, results, targets
 from spamtree_engine.prediction.predictor import Predictor
 from spamtree_engine.prediction.statistics import Statistic
 from spamtree_engine.progress import OnFraction
+
+if TYPE_CHECKING:
+    from spamtree_engine.prediction.mask import Mask
 
 _CHECKED = 500  # cells along a side that are checked to lie near the data
 
@@ -31,10 +38,12 @@ def tiled(
     on_progress: OnFraction | None,
     steps: Steps | None = None,
     period: Mapping[str, str] | None = None,
+    mask: "Mask | None" = None,
 ) -> Tiled:
     """Return what `results.on_grid` holds, tile by tile.
 
     layers: the outcomes as they were read. steps: at each of which to map. period: more attributes.
+    mask: the cells that it leaves out are not predicted.
     """
     outcomes = predictor.dataset.outcomes
     crs = targets.checked_cells(_coarse(grid), layers, predictor.dataset).crs
@@ -43,22 +52,36 @@ def tiled(
     remarks = notes.Remarks()
     negatives = [notes.NegativeTally(predictor.dataset, i) for i in range(len(outcomes))]
 
+    kept, cells = deque[Bools](), []
+
+    def requests() -> Iterator[Places]:
+        for window in parts:
+            x, y = window.centres(grid)
+            inside = mask.keeps(grid, *window) if mask else np.ones(x.size, dtype=bool)
+            places = Places(x.ravel()[inside], y.ravel()[inside], crs)
+            for own in map(places.at_time, steps.times) if steps else [places]:
+                kept.append(inside)
+                cells.append(len(own))
+                yield own
+
     def tiles() -> Iterator[tuple[Window, list[np.ndarray]]]:
-        places = (Places(x.ravel(), y.ravel(), crs) for x, y in (p.centres(grid) for p in parts))
-        if steps:
-            places = (own.at_time(time) for own in places for time in steps.times)
         each = [window for window in parts for _ in range(len(steps or [1]))]
-        found = predictor.summaries(places, len(each), wanted, noise, on_progress)
+        found = predictor.summaries(requests(), len(each), wanted, noise, on_progress)
         for window, (tables, own_remarks) in zip(each, found, strict=True):
             remarks.update(own_remarks)
             for tally, (name, table) in zip(negatives, tables.items(), strict=False):
                 tally.add(dict(zip(wanted[name], table, strict=True)))
-            maps = (values for table in tables.values() for values in table)
-            yield window, [values.reshape(window.shape).astype(dtype) for values in maps]
+            inside = kept.popleft().reshape(window.shape)
+            maps = [np.full(window.shape, np.nan, dtype) for _ in described]
+            for own, values in zip(maps, chain(*tables.values()), strict=True):
+                own[inside] = values
+            yield window, maps
+        if not sum(cells):
+            raise InputError("The mask leaves no cell of the map. Give one that overlaps it.")
 
     def about() -> dict[str, str]:
         warnings = [warning for tally in negatives for warning in tally.warnings()]
-        worded = notes.worded(remarks, int(np.prod(grid.shape)) * len(steps or [1]), "the map")
+        worded = notes.worded(remarks, sum(cells), "the map")
         return results.attributes([*worded, *warnings], noise=noise) | dict(period or {})
 
     described = {

@@ -11,10 +11,13 @@ from typing import TYPE_CHECKING, Any, Concatenate, Literal, ParamSpec, Self, Ty
 from spamtree_engine import parallel
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.suspect import Suspect
+from spamtree_engine.diagnostics.summary import summarised, summary_card
 from spamtree_engine.errors import InputError
-from spamtree_engine.fitted import FittedModel, Thresholds, before_fitting, summary_card
+from spamtree_engine.fitted import FittedModel, Thresholds
+from spamtree_engine.fitting import before_fitting
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.model.dataset import Dataset
+from spamtree_engine.model.spec import Spec
 from spamtree_engine.progress import OnProgress, Progress
 from spamtree_engine.runs.process.job import FitJob
 from spamtree_engine.runs.store.files import check_vacant
@@ -24,6 +27,7 @@ from spamtree_engine.runs.store.project import Project
 if TYPE_CHECKING:
     import xarray as xr
 
+    from spamtree_engine.loading import Readable
     from spamtree_engine.validation.holdout import HoldOut
     from spamtree_engine.validation.result import Validation
 
@@ -75,8 +79,9 @@ class Run:
         """Store a model that was fitted in memory, as a finished run in a new or empty folder."""
         spec, layers = fitted.dataset.spec, (fitted.outcomes, fitted.covariates)
         project = Project.of(*layers, spec.requested_tree, spec.requested_model, fitted.inference)
+        results = fitted.posterior, fitted.suspects, fitted.scores
         Folder(Path(folder)).create(
-            project, fitted.dataset, *layers, fitted.notes, fitted.posterior, fitted.suspects
+            project, fitted.dataset, layers[0], layers[1], fitted.notes, *results
         )
         return cls(folder, scheduler=fitted.scheduler)
 
@@ -145,7 +150,7 @@ class Run:
     @cached_property
     def dataset(self) -> Dataset:
         """Return the data on the scales of the stored spec. Only for this package's front ends."""
-        return self._store.read_dataset(*self._layers)
+        return self._store.read_dataset(self._spec, *self._layers)
 
     @property
     def notes(self) -> list[str]:
@@ -172,6 +177,7 @@ class Run:
             self._latest = version, FittedModel(self.dataset, *fit, store=store)
         model = self._latest[1]
         model.notes, model.suspects, model.scheduler = record.notes, record.suspects, self.scheduler
+        model.scores = record.leave_one_out
         return model
 
     @property
@@ -204,13 +210,16 @@ class Run:
             **dict.fromkeys(["max_rhat", "min_ess_bulk", "min_ess_tail", "converged"]),
             **dict.fromkeys(["pareto_k", "ess_importance"]),
             "parameters": [],
-            **(self._posterior().summary() if self.has_results else {}),
+            "covariance": [],
+            **(summarised(self._spec, self._posterior()) if self.has_results else {}),
+            "leave_one_out": record.leave_one_out,
         }
 
     def validate(
         self,
         hold_out: "HoldOut | None" = None,
         *,
+        at: "Readable | None" = None,
         refit: bool = True,
         compare: bool | str = False,
         against: Iterable["Run | str | os.PathLike[str]"] = (),
@@ -234,7 +243,7 @@ class Run:
         clash = len(names) < len(runs)
         models = {str(x.folder) if clash else x.folder.name: x.fitted for x in runs.values()}
         options: dict[str, Any] = {"refit": refit, "compare": compare, "on_progress": on_progress}
-        found = validate(self.fitted, hold_out, against=models, above=above, **options)
+        found = validate(self.fitted, hold_out, at=at, against=models, above=above, **options)
         return validation.keep(found, self._store.validation)
 
     @property
@@ -254,6 +263,8 @@ class Run:
     sample = _handed_on(FittedModel.sample)
     areas = _handed_on(FittedModel.areas)
     fill = _handed_on(FittedModel.fill)
+    suggest = _handed_on(FittedModel.suggest)
+    leave_one_out = _handed_on(FittedModel.leave_one_out)
     residuals = _handed_on(FittedModel.residuals)
     covariance = _handed_on(FittedModel.covariance)
     empirical = _handed_on(FittedModel.empirical)
@@ -283,8 +294,12 @@ class Run:
         )
         Folder(folder).create(project, dataset, outcomes, covariates, notes)
         run = cls(folder, scheduler=scheduler)
-        run.dataset, run._layers = dataset, (outcomes, covariates)
+        run.dataset, run._spec, run._layers = dataset, dataset.spec, (outcomes, covariates)
         return run
+
+    @cached_property
+    def _spec(self) -> Spec:
+        return self._store.read_spec(lambda: self._layers)
 
     @cached_property
     def _layers(self) -> tuple[Sequence[Layer], Sequence[Layer]]:

@@ -10,7 +10,8 @@ from scipy.optimize import minimize_scalar
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.places import Places
 from spamtree_engine.errors import InputError
-from spamtree_engine.fitted import FittedModel, FractionMonitor, estimate_posterior
+from spamtree_engine.fitted import FittedModel
+from spamtree_engine.fitting import FractionMonitor, estimate_posterior
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.propagation import FOR_VALUE, Propagation
 from spamtree_engine.inference.settings import Inference

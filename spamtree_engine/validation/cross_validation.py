@@ -7,20 +7,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pyproj import CRS
 
-from spamtree_engine.arrays import Floats
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.notes import warning
-from spamtree_engine.data.places import LONLAT, Places
-from spamtree_engine.data.steps import joined_times, labelled
+from spamtree_engine.data.places import Places
+from spamtree_engine.data.steps import labelled
 from spamtree_engine.errors import InputError
 from spamtree_engine.fitted import FittedModel, Thresholds
 from spamtree_engine.inference.posterior import Posterior
-from spamtree_engine.model.checks import FEWEST_OBSERVATIONS
+from spamtree_engine.loading import Readable
+from spamtree_engine.model.checks import FEWEST_OBSERVATIONS, check_names
 from spamtree_engine.model.covariate import by_name
-from spamtree_engine.model.likelihood import Measurements
-from spamtree_engine.model.observed import measured
 from spamtree_engine.parallel import site_at
 from spamtree_engine.parallel.site import Follow, Site
 from spamtree_engine.prediction import extrapolation
@@ -35,6 +32,7 @@ from spamtree_engine.validation.candidates import (
 from spamtree_engine.validation.holdout import HoldOut, Split
 from spamtree_engine.validation.result import Validation
 from spamtree_engine.validation.scores import pointwise
+from spamtree_engine.validation.targets import OwnTable, Scored, held_out
 
 _MOST_SCORED = 100_000  # values of a variable, over all rounds
 _FEW = 30
@@ -42,6 +40,7 @@ _REFITTED = (
     "The parameters were estimated again without them, by the quick method, so the predictions owe"
     " nothing to the held-out values."
 )
+_AS_FITTED = "They were predicted by the model as it was fitted."
 _KEPT = (
     "The parameters were not estimated again: they come from a fit to all the data, which can"
     " flatter the scores, above all those of a sparse variable."
@@ -52,6 +51,7 @@ def validate(
     model: FittedModel,
     hold_out: HoldOut | None = None,
     *,
+    at: "Readable | None" = None,
     refit: bool = True,
     compare: bool | str = False,
     against: Mapping[str, FittedModel] | None = None,
@@ -60,6 +60,8 @@ def validate(
 ) -> Validation:
     """Predict held-out observations from the rest, and score the predictions.
 
+    at: a table of further observations to score instead, as a file or an object. Its columns have
+        the variables' names. Nothing is then held out or fitted again.
     refit: estimate the same model's parameters again without them; otherwise use its own.
     compare: also score each variable alone, and the covariates alone, which "layers" asks for;
         and in a fit over time each step alone, which "dates" does.
@@ -74,16 +76,31 @@ def validate(
             "A validation takes a FittedModel, and `against` takes others by labels of their own,"
             " as in against={'smooth': other}. For a run, give its attribute `fitted`."
         )
-    models = [Candidate.of(x, own, refit=refit) for x, own in {THIS_RUN: model, **others}.items()]
     hold_out, thresholds = hold_out or HoldOut(), _thresholds(model, above)
+    table = _own_table(model, hold_out, at)
+    refit = refit and table is None
+    models = [Candidate.of(x, own, refit=refit) for x, own in {THIS_RUN: model, **others}.items()]
     with site_at(model.scheduler) as site:
-        found = _validate(models, hold_out, thresholds, compare, timed(on_progress), site)
+        found = _validate(models, hold_out, table, thresholds, compare, timed(on_progress), site)
+    if table:
+        return replace(found, notes=[*table.notes, *found.notes])
     counts = extrapolation.count_on_default_map(model.dataset, [*model.outcomes, *model.covariates])
     untested = [
         warning(f"{finding} These scores do not hold there, since nothing there can be held out.")
         for finding in extrapolation.findings(counts, "the default map")
     ]
     return replace(found, notes=[*found.notes, *untested])
+
+
+def _own_table(model: FittedModel, hold_out: HoldOut, at: "Readable | None") -> OwnTable | None:
+    if at is None and hold_out.kind != "table":
+        return None
+    if hold_out.kind not in ("table", "random"):
+        raise InputError("A test table takes the place of a hold-out. Give one or the other.")
+    if at is None and not hold_out.table:
+        raise InputError("There is no test table yet. Give a file of further observations.")
+    check_names("A hold-out", hold_out.variables, "an outcome", model.dataset.names)
+    return OwnTable.read(str(hold_out.table) if at is None else at, model, hold_out.variables)
 
 
 def _thresholds(model: FittedModel, above: Thresholds) -> dict[str, float]:
@@ -98,6 +115,7 @@ def _thresholds(model: FittedModel, above: Thresholds) -> dict[str, float]:
 def _validate(
     runs: Sequence[Candidate],
     hold_out: HoldOut,
+    table: OwnTable | None,
     thresholds: Mapping[str, float],
     compare: bool | str,
     report: OnStage,
@@ -106,11 +124,9 @@ def _validate(
     """Score models on the observations of the first."""
     first, refit, domain = runs[0], runs[0].refit, runs[0].spec.domain
     notes = [note for other in runs[1:] for note in _differences(first, other)]
-    layers = [layer for run in runs for layer in run.outcomes]
-    hold_out = hold_out.resolve(layers, domain, sum(layer.count for layer in first.outcomes))
-    split, rng = Split.of(hold_out, layers, domain), np.random.default_rng(hold_out.seed)
-    rounds = range(hold_out.rounds or 1)
-    targets = [_targets(first, split, n, _MOST_SCORED // len(rounds), rng) for n in rounds]
+    rng = np.random.default_rng(hold_out.seed)
+    hold_out, split, targets = _divided(runs, hold_out, table, rng)
+    rounds = range(len(targets))
     counts = {
         name: sum(len(own[name][0]) for own in targets if name in own)
         for name in by_name(first.outcomes)
@@ -163,11 +179,29 @@ def _validate(
     scored = points[points["model"] == first.label]["variable"].value_counts()
     notes += [x for name, n in counts.items() for x in _caveats(name, n, scored.get(name, 0))]
     units = {layer.name: layer.units for layer in reversed(first.outcomes)}
-    description = f"{hold_out.describe(domain.unit)} {_REFITTED if refit else _KEPT}"
+    how = _AS_FITTED if table else _REFITTED if refit else _KEPT
+    description = f"{hold_out.describe(domain.unit)} {how}"
     if "censoring" in points:
         notes.append("Censored values count in the coverage and the log score, and in no other.")
     thresholds = {name: value for name, value in thresholds.items() if name in names}
     return Validation(hold_out, refit, description, points, units, notes, thresholds)
+
+
+def _divided(
+    runs: Sequence[Candidate], hold_out: HoldOut, table: OwnTable | None, rng: np.random.Generator
+) -> tuple[HoldOut, Split, list[Scored]]:
+    """Return the hold-out with its choices made, its split, and what is scored in each round."""
+    if table:
+        names = list(by_name(table.layers))
+        hold_out = hold_out.replace(kind="table", table=table.label, variables=names, rounds=1)
+        return hold_out, Split({}), [table.targets(_MOST_SCORED, rng)]
+    first, layers = runs[0], [layer for run in runs for layer in run.outcomes]
+    domain, model = first.spec.domain, first.spec.model
+    hold_out = hold_out.resolve(layers, domain, sum(layer.count for layer in first.outcomes))
+    split, rounds = Split.of(hold_out, layers, domain), hold_out.rounds or 1
+    most = _MOST_SCORED // rounds
+    targets = [held_out(first.outcomes, model, split, n, most, rng) for n in range(rounds)]
+    return hold_out, split, targets
 
 
 def _fit(candidates: Sequence[Candidate], i: int, on_progress: OnFraction) -> Posterior:
@@ -211,44 +245,6 @@ def _differences(first: Candidate, other: Candidate) -> Iterator[str]:
         )
         if not np.array_equal(here, there):
             yield f"The run {other.label} has other data of '{name}'. It is scored on this run's."
-
-
-def _targets(
-    run: Candidate, split: Split, number: int, most: int, rng: np.random.Generator
-) -> dict[str, tuple[Places, Measurements]]:
-    """Return the places and values to be scored in a round; a sample, if they are very many."""
-    found, model = {}, run.spec.model
-    for name, layers in by_name(run.outcomes).items():
-        held = [(x, np.flatnonzero(np.isfinite(x.values))[split.held(x, number)]) for x in layers]
-        given = Measurements(*np.hstack([measured(layer, own, model) for layer, own in held]))
-        if count := len(given.value):
-            kept = np.sort(rng.permutation(count)[:most])
-            places = _joined([layer.supports(own) for layer, own in held])
-            exposure = {model.exposures[name]: given.exposure} if name in model.exposures else {}
-            found[name] = replace(places, columns=exposure).take(kept), given.take(kept)
-    return found
-
-
-def _joined(groups: Sequence[Places]) -> Places:
-    """Return groups of places as one, in degrees if they have a coordinate system."""
-
-    def common(x: Floats, y: Floats, crs: CRS | None) -> Floats:
-        return np.stack(Places(x, y, crs).lonlat() if crs else (x, y), axis=-1)
-
-    x, y = np.vstack([common(own.x, own.y, own.crs) for own in groups]).T
-    places = Places(x, y, LONLAT, ("lon", "lat")) if groups[0].crs else Places(x, y, None)
-    places = replace(places, times=joined_times([own.times for own in groups]))
-    if not (most := max(0 if own.interior is None else own.interior.shape[1] for own in groups)):
-        return places
-    interiors = [
-        np.full((len(own), most, 2), np.nan)
-        if own.interior is None
-        else common(own.interior[..., 0], own.interior[..., 1], own.crs).repeat(
-            most // own.interior.shape[1], axis=1
-        )
-        for own in groups
-    ]
-    return replace(places, interior=np.vstack(interiors))
 
 
 def _check_remainder(candidate: Candidate, split: Split, number: int) -> None:

@@ -33,6 +33,7 @@ class HoldOut(Settings):
             "Whole stations": "station",
             "Spatial blocks": "blocks",
             "A box": "box",
+            "My own test table": "table",
             "Whole dates": "date",
             "Clouds from another date": "cloud",
         },
@@ -66,6 +67,11 @@ class HoldOut(Settings):
     )
     box = param.List(
         label="Box", doc="West, south, east and north: in degrees, or the x and y of planar data."
+    )
+    table = param.String(
+        None,
+        label="Test table",
+        doc="A file of further observations, as a SOURCE. None is set aside.",
     )
     seed = param.Integer(
         0, bounds=(0, 2**63 - 1), label="Seed", doc="The same seed holds out the same places."
@@ -104,6 +110,8 @@ class HoldOut(Settings):
     def describe(self, unit: str) -> str:
         """Describe a resolved hold-out, with distances in `unit`."""
         names = ", ".join(f"'{name}'" for name in self.variables)
+        if self.kind == "table":
+            return f"Tested: the values of {names} in {self.table}."
         if self.kind == "box":
             sides = "west {:g}, south {:g}, east {:g}, north {:g}".format(*self.box)
             return f"Held out: all of {names} in the box with {sides}."

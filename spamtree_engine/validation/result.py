@@ -92,7 +92,8 @@ class Validation:
 
     @cached_property
     def _scores(self) -> pd.DataFrame:
-        return pd.DataFrame([key | summary(own) for key, own in self._groups()])
+        scores = pd.DataFrame([key | summary(own) for key, own in self._groups()])
+        return scores[[*scores.columns.drop("r2"), "r2"]]
 
     def _on_threshold(self, name: str, brier: float) -> str:
         share = self.points.loc[self.points["variable"] == name, "exceeded"].mean()

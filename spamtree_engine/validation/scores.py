@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from spamtree_engine.arrays import Floats
+from spamtree_engine.diagnostics.scores import r_squared
 from spamtree_engine.model.likelihood import Measurements
 from spamtree_engine.prediction.predictive import Predictive
 from spamtree_engine.prediction.statistics import USUAL, Statistic
@@ -33,18 +34,14 @@ def pointwise(
     found = forecast.summarise([*USUAL, *(Statistic("quantile", level) for level in levels)])
     usual, quantiles = np.split(found, [len(USUAL)])
     loss = ((observed < quantiles) - levels[:, None]) * (quantiles - observed)
-    residual, log_density = predictive.quantile_residuals(data, rng), predictive.log_density(data)
-    if not likelihood.link:
-        with np.errstate(all="ignore"):  # a density has no meaning on a bound, such as √0
-            jacobian = np.log(transform.slope(observed / given.exposure) / given.exposure)
-        log_density += np.where(data.censoring == 0, jacobian, 0.0)
+    residual = predictive.quantile_residuals(data, rng)
     columns = {
         "observed": observed,
         **{statistic.suffix: row for statistic, row in zip(USUAL, usual, strict=True)},
         "crps": _WEIGHTS @ loss,
         "pit": ndtr(residual),
         "residual": residual,
-        "log_score": -log_density,
+        "log_score": predictive.log_score(data, observed),
     }
     if given.censoring.any():
         columns["censoring"] = given.censoring
@@ -79,4 +76,4 @@ def summary(points: pd.DataFrame) -> dict[str, float]:
         scores["log_score"] = float(points["log_score"].to_numpy().mean())
     if "chance" in points:
         scores["brier"] = float(((points["chance"] - points["exceeded"]) ** 2).mean())
-    return scores
+    return scores | {"r2": r_squared(observed.to_numpy(), exact["mean"].to_numpy())}

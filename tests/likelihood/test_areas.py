@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 import spamtree_engine as st
-from spamtree_engine.fitted import before_fitting
+from spamtree_engine.fitting import before_fitting
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.solver.solver import Solver
 from spamtree_engine.tree.build import build_tree

@@ -12,7 +12,7 @@ from spamtree_app import notebook
 from spamtree_app.cli import main
 from spamtree_app.publishing.methods import methods
 from spamtree_app.state.wording import for_the_page
-from spamtree_engine.fitted import before_fitting
+from spamtree_engine.fitting import before_fitting
 from spamtree_engine.inference.ceilings import lowered_ceilings
 from spamtree_engine.inference.propagation import Propagation, cavities
 from spamtree_engine.model.advice import suggest_likelihood

@@ -57,6 +57,11 @@ def test_long_and_wide_tables_give_the_same_series(tmp_path, form):
     assert_allclose(by_step(layer), VALUES)
 
 
+def test_a_selected_month_keeps_all_its_days():
+    [layer] = st.load(LONG, over="date", select={"date": "2020-06"})
+    assert layer.steps.labels == DAYS[:2]
+
+
 def test_a_column_for_each_station_is_placed_by_a_list_of_them(tmp_path):
     pd.DataFrame(VALUES, columns=[*"abcd"]).assign(date=DAYS).to_csv(
         tmp_path / "t.csv", index=False

@@ -18,6 +18,7 @@ from spamtree_app.plots.in_time import correlation_plot
 from spamtree_app.publishing import tables
 from spamtree_app.state.studio import Studio
 from spamtree_app.views.shared import parts
+from spamtree_app.views.shared.live_chart import three_abreast
 from spamtree_app.views.shared.result_step import ResultStep
 from spamtree_engine.frontend import Kind
 
@@ -64,8 +65,11 @@ _READING = {
         " mean over many dates cancel.",
     ],
     _TABLE: [
+        "The nugget is the variance of the noise, and the partial sill that of the smooth field."
+        " The sill is their sum. All are on the scale on which a variable is modelled.",
         "A correlation is that of two variables' smooth fields at one place, without their noise.",
-        "A range is the distance at which a correlation has fallen to 5%.",
+        "A range is the distance at which a correlation has fallen to 5%. The practical range is"
+        " that of all the terms together.",
         "A latent distance (δ) near zero means that two variables share the same pattern.",
         "An anisotropy ratio says how much further patterns reach along their azimuth, in degrees"
         " clockwise from north, than across it.",
@@ -153,8 +157,8 @@ class CovarianceStep(ResultStep):
             self._verdict.object = ""
             with self.studio.status.busy("Drawing the curves"):
                 if mode == _TABLE:
-                    table = tables.dependence(await asyncio.to_thread(self._run.dependence))
-                    self._matrix[:] = [parts.markup(table)]
+                    summary = await asyncio.to_thread(self._run.summary)
+                    self._matrix[:] = [parts.markup(tables.dependence(summary["covariance"]))]
                 elif mode == _EFFECTS:
                     self._matrix[:] = _effects(
                         self._run, await asyncio.to_thread(self._run.effects)
@@ -205,18 +209,12 @@ def _effects(run: st.Run, effects: pd.DataFrame) -> list[Any]:
     if effects.empty:
         return [parts.empty("No continuous covariate", "Give a layer that role in the Data step.")]
     curves = effects.groupby(["covariate", "variable"], sort=False)
-    return _three_abreast([effect_plot(curve, run.dataset) for _, curve in curves])
+    return three_abreast([effect_plot(curve, run.dataset) for _, curve in curves])
 
 
 def _in_time(found: xr.Dataset) -> list[Any]:
     colours = style.variable_colours(found["variable"].to_numpy().tolist())
-    return _three_abreast([correlation_plot(found, name, own) for name, own in colours.items()])
-
-
-def _three_abreast(plots: list[Any]) -> list[Any]:
-    panes = [pn.pane.HoloViews(plot, linked_axes=False, **parts.FULL) for plot in plots]
-    options: dict[str, Any] = parts.FULL | {"kind": "charts", "min_height": 240, "max_height": 520}
-    return [parts.row(*panes[i : i + 3], **options) for i in range(0, len(panes), 3)]
+    return three_abreast([correlation_plot(found, name, own) for name, own in colours.items()])
 
 
 def _verdict(summary: dict[str, float]) -> str:

@@ -16,6 +16,7 @@ from spamtree_app.state.files import File
 from spamtree_app.state.inputs import OWN
 from spamtree_app.state.studio import Studio
 from spamtree_app.storage.samples import SAMPLES
+from spamtree_app.views.data.exploring import MODES, VARIOGRAMS, Exploring
 from spamtree_app.views.data.file_browser import FileBrowser
 from spamtree_app.views.data.file_card import FileCard
 from spamtree_app.views.data.joins import JoinQuestions
@@ -30,6 +31,7 @@ from spamtree_app.views.shared.transfer import DropZone
 from spamtree_engine import Layer
 
 _CHARTED = 6  # layers
+_MAP = "Map"
 
 
 class DataStep(Step):
@@ -79,15 +81,18 @@ class DataStep(Step):
             for kind, label in (("raster", "Raster"), ("points", "Stations"))
         }
         self._remark, self._coverage = parts.markup(), parts.column(kind="drawer")
-        self._bar = parts.row(*self._shown.values(), self._remark, kind="line bar")
+        self._mode, self._bar = parts.choice([_MAP, *MODES]), parts.row(kind="line bar")
         self._redraw = parts.Latest(self._draw)
-        for select in self._shown.values():
+        self._exploring = Exploring(studio, self._redraw.request)
+        for select in (self._mode, *self._shown.values()):
             select.param.watch(self._redraw.request, "value")
         self._layers: list[Layer] = []
         self._frame = Frame(located=True)
 
         studio.inputs.param.watch(self._list_files, ["sample", "own"])
         studio.inputs.param.watch(self._refresh_cards, "reassigned")
+        studio.inputs.param.watch(self._explore_again, "reassigned")
+        studio.param.watch(self._explore_again, "step")
         self._list_files()
 
     def _choose(self, event: Any) -> None:
@@ -138,6 +143,10 @@ class DataStep(Step):
         for card in self._cards.values():
             card.refresh()
 
+    def _explore_again(self, _: Any) -> None:
+        if self.is_open and self._mode.value != _MAP:
+            self._redraw.request()
+
     async def _draw(self) -> None:
         if self._sheet is not None:
             parts.set_if_changed(self.stage, self._sheet.__panel__())
@@ -148,6 +157,13 @@ class DataStep(Step):
             self.stage[:] = [parts.empty("No data yet", advice)]
             self._layers = []
             return
+        if (mode := self._mode.value) != _MAP:
+            switches = self._exploring.switches * (mode == VARIOGRAMS)
+            parts.set_if_changed(self._bar, self._mode, *switches)
+            await self._exploring.display(mode)
+            parts.set_if_changed(self.stage, self._bar, self._exploring.__panel__())
+            return
+        parts.set_if_changed(self._bar, self._mode, *self._shown.values(), self._remark)
         with self._drawing.reporting():
             if layers != self._layers:
                 self._frame, self._layers = await asyncio.to_thread(Frame.around, layers), layers

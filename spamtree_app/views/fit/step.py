@@ -12,6 +12,7 @@ from spamtree_app.state.status import explain
 from spamtree_app.state.studio import Studio
 from spamtree_app.state.wording import for_the_page
 from spamtree_app.views.fit.cluster import cluster_choice
+from spamtree_app.views.fit.fixed import FixedForm
 from spamtree_app.views.fit.model import ModelForm
 from spamtree_app.views.fit.suspects import SuspectsCard
 from spamtree_app.views.shared import parts
@@ -35,9 +36,11 @@ class FitStep(Step):
     def __init__(self, studio: Studio) -> None:
         super().__init__(studio)
         self._plain, self._priors, self._expert = parts.column(), parts.column(), parts.column()
+        self._fixed = FixedForm(studio, self.title)
         self.controls[:] = [
             self._plain,
             ModelForm(studio, self.title),
+            self._fixed,
             parts.fold("Priors", self._priors),
             parts.fold("Expert settings", self._expert),
             parts.fold("Cluster", parts.column(*cluster_choice(studio))),
@@ -145,6 +148,7 @@ class FitStep(Step):
             else:
                 doubts = await asyncio.to_thread(self.studio.inputs.doubts)
                 self._cost.object = parts.notice(doubts, "warning") + tables.cost(cost)
+            self._fixed.offer.request()
 
     def _show(self, *_: Any) -> None:
         if not self.is_open:
@@ -183,7 +187,11 @@ class FitStep(Step):
         )
         self._figures.object = tables.figures(report)
         self._notes.object = parts.notes(summary["notes"])
-        self._table.object = tables.parameters(summary["parameters"])
+        self._table.object = (
+            tables.leave_one_out(summary["leave_one_out"])
+            + tables.dependence(summary["covariance"])
+            + tables.parameters(summary["parameters"])
+        )
         names = {tables.plain_name(str(n)): n for n in report.trace if n != _POSTERIOR}
         if names and names != self._traced.options:
             self._traced.param.update(options=names, value=next(iter(names.values())))

@@ -1,6 +1,7 @@
 """The mean of each variable over each polygon of a file."""
 
 import asyncio
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -36,7 +37,7 @@ class PolygonMeans(pn.viewable.Viewer):
     def __init__(self, studio: Studio, on_marks: Callable[[], None]) -> None:
         super().__init__()
         self._studio, self._on_marks = studio, on_marks
-        self.when: Callable[[], dict[str, Any]] = dict  # the step or span in view
+        self.when: Callable[[], dict[str, Any]] = dict  # the time and threshold in view
         self._means, self._period = pd.DataFrame(), ""
         self._notes: list[str] = []
         self._borders: st.Places | None = None
@@ -49,7 +50,10 @@ class PolygonMeans(pn.viewable.Viewer):
             formats="GeoJSON, GeoPackage or shapefile",
             label="Upload polygons to average over",
         )
-        advice = "The intervals come from joint draws, so they allow for correlation between cells."
+        advice = (
+            "With the map “Chance of exceeding” in view, you also get the area above its threshold."
+            " The intervals come from joint draws, so they allow for correlation between cells."
+        )
         self.form = parts.fold("Means over polygons", drop, self._feedback, parts.hint(advice))
         self._title, self._table, self._notices = parts.markup(), parts.markup(), Notices()
         self._label = pmui.Select(label="Name them by", size="small", width=190, margin=0)
@@ -110,11 +114,10 @@ class PolygonMeans(pn.viewable.Viewer):
             self._title.object = parts.tag("p", f"{name} has no means. Choose another variable.")
             self._table.object = ""
             return
-        columns = [
-            shown[f"{name}_{part}"].map(partial(tables.number, digits=4)) for part in _COLUMNS
-        ]
-        lines = zip(shown[label].map(str), *columns, strict=True)
-        self._table.object = tables.table([label, *_COLUMNS.values()], lines)
+        columns = _columns(shown, name)
+        self._table.object = tables.table(
+            [label, *columns], zip(shown[label].map(str), *columns.values(), strict=True)
+        )
         some = f" (the first {_LISTED} of {len(self._means):,})" * (len(self._means) > _LISTED)
         when = f": {self._period}" * bool(self._period)
         self._title.object = parts.tag("p", f"The mean of {name} over each polygon{some}{when}")
@@ -123,6 +126,26 @@ class PolygonMeans(pn.viewable.Viewer):
     async def _save(self, _: Any) -> None:
         means = self._means.assign(period=self._period) if self._period else self._means
         await self._sender.send("means.csv", partial(write_table, means))
+
+
+def _columns(means: pd.DataFrame, name: str) -> dict[str, pd.Series]:
+    """Return the text of each column that is listed for a variable, by its heading."""
+
+    def text(key: str) -> pd.Series:
+        return means[key].map(partial(tables.number, digits=4))
+
+    def with_interval(stem: str) -> pd.Series:
+        return (
+            text(f"{stem}_mean") + " (" + text(f"{stem}_q025") + " to " + text(f"{stem}_q975") + ")"
+        )
+
+    columns = {heading: text(f"{name}_{part}") for part, heading in _COLUMNS.items()}
+    size, unit = ("polygon_area", "") if "polygon_area" in means else ("polygon_area_km2", " (km²)")
+    columns |= {f"Area{unit}": text(size), "Total: mean × area": with_interval(f"{name}_total")}
+    for key in means:
+        if found := re.fullmatch(rf"({re.escape(name)}_area_above_(.+))_mean", str(key)):
+            columns[f"Area above {found[2]}{unit}"] = with_interval(found[1])
+    return columns
 
 
 def _borders(run: st.Run, path: Path) -> st.Places:

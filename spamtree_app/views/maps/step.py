@@ -8,6 +8,8 @@ from spamtree_app.plots.frame import Frame
 from spamtree_app.plots.map_view import WORDS
 from spamtree_app.plots.scene import Marks
 from spamtree_app.state.studio import Studio
+from spamtree_app.views.maps.next_stations import NextStations
+from spamtree_app.views.maps.points import points_form
 from spamtree_app.views.maps.polygon_means import PolygonMeans
 from spamtree_app.views.maps.probe import Probe
 from spamtree_app.views.maps.region import RegionForm
@@ -29,6 +31,7 @@ class MapsStep(MapStep):
         downloads = Downloads(self)
         self._region = RegionForm(studio, self.map)
         self._means = PolygonMeans(studio, self.show_marks)
+        self._stations = NextStations(self, self.refresh.request)
         self._body = parts.column(kind="body", **parts.FULL)
         self._shown = parts.column(
             self._probe.bar,
@@ -42,7 +45,8 @@ class MapsStep(MapStep):
         )
         self.controls[:] = [
             self.map_controls,
-            *[self._region, self._means.form] * (not studio.read_only),
+            *[self._region, points_form(self), self._means.form, self._stations.form]
+            * (not studio.read_only),
             parts.heading("Download every variable"),
             downloads.maps(),
             downloads.over_time(),
@@ -59,7 +63,11 @@ class MapsStep(MapStep):
     def opened(self, run_maps: "RunMaps") -> None:
         super().opened(run_maps)
         self._region.offer(run_maps)
-        self._probe.when = self._means.when = partial(run_maps.when, self.view)
+        self._stations.clear()
+        self._probe.when = partial(run_maps.when, self.view)
+        self._means.when = lambda: (
+            run_maps.when(self.view) | {"above": run_maps.request(self.view).get("above")}
+        )
 
     async def load(self, run: st.Run) -> bool:
         self._probe.open(run)
@@ -72,7 +80,7 @@ class MapsStep(MapStep):
 
     async def draw(self) -> Any:
         parts.set_if_changed(self._body, await super().draw())
-        return self._shown
+        return self._stations.__panel__() if self._stations.design else self._shown
 
     def _present(self, _: Any) -> None:
         """Carry the view over to Present, whose words stay if they are of the same variable."""

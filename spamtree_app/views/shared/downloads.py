@@ -47,11 +47,11 @@ class Downloads:
             elif path.suffix == ".csv":
                 write_table(run_maps.model.fill(), path)
             else:
-                grid, request = (
-                    map_grid(run_maps.prediction.maps),
-                    run_maps.prediction.request(view),
+                usual, mask = (
+                    run_maps.prediction,
+                    run_maps.region.kept(land=run_maps.hides_sea(view)),
                 )
-                run_maps.model.export(path, grid, **request)
+                run_maps.model.export(path, map_grid(usual.maps), mask=mask, **usual.request(view))
 
         files = {"Every date (NetCDF)": "dates{noise}.nc", "Animation (GIF)": "dates{noise}.gif"}
         gaps = self._row({"Stations, with gaps filled (CSV)": "stations_filled.csv"}, write)
@@ -77,11 +77,17 @@ class Downloads:
 
     def report(self) -> pn.Column:
         def write(run_maps: "RunMaps", _: MapView, path: Path, warnings: list[str]) -> None:
+            from spamtree_app.publishing.contents import Contents
+            from spamtree_app.publishing.folder import write_archive
             from spamtree_app.publishing.report import report
 
-            write_text(report(run_maps.run, run_maps, on_warning=warnings.append), path)
+            if path.suffix == ".zip":
+                write_archive(Contents(run_maps.run, run_maps, warnings=warnings), path)
+            else:
+                write_text(report(run_maps.run, run_maps, on_warning=warnings.append), path)
 
-        return self._row({"Report (HTML)": "report.html"}, write)
+        files = {"Report (HTML)": "report.html", "Figures, tables and Methods (ZIP)": "paper.zip"}
+        return parts.column(*(self._row({label: name}, write) for label, name in files.items()))
 
     def draws(self) -> pn.Column:
         def write(run_maps: "RunMaps", _: MapView, path: Path, __: list[str]) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import holoviews as hv
 import panel as pn
 
-from spamtree_app.views.shared.parts import FULL, column
+from spamtree_app.views.shared.parts import FULL, column, row
 
 
 class LiveChart(pn.viewable.Viewer):
@@ -26,3 +26,9 @@ class LiveChart(pn.viewable.Viewer):
 
     def __panel__(self) -> pn.Column:
         return self._layout
+
+
+def three_abreast(plots: list[Any]) -> list[Any]:
+    panes = [pn.pane.HoloViews(plot, linked_axes=False, **FULL) for plot in plots]
+    options: dict[str, Any] = FULL | {"kind": "charts", "min_height": 240, "max_height": 520}
+    return [row(*panes[i : i + 3], **options) for i in range(0, len(panes), 3)]

@@ -1,13 +1,17 @@
 """The form that says what is held out, and which runs are put to the test."""
 
+from pathlib import Path
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
 
+from spamtree_app.state.status import Message
 from spamtree_app.state.validator import Validator
 from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.forms import FIELD, TextField, checking, form, numbers, write
+from spamtree_app.views.shared.transfer import DropZone
+from spamtree_engine import InputError
 
 _OVER_TIME = {
     "date": "Tests dates with no data: each loses all its values at once.",
@@ -17,14 +21,21 @@ _TESTS = _OVER_TIME | {
     "random": "Tests the filling of small gaps, where the other variables are still known.",
     "station": "Tests places with no station: each loses all its values at once.",
     "blocks": "Tests the filling of wide gaps, such as clouds.",
+    "table": "Tests the run as it is on further observations, in columns named as its variables.",
     "box": "Drag a box on the map, or type its sides. All inside it is held out.",
 }
 _THRESHOLDS = "Also score the chance of exceeding a value. For presences, counts and rain it is 0."
 
 
 class HoldOutForm(pn.viewable.Viewer):
-    def __init__(self, validator: Validator) -> None:
+    def __init__(self, validator: Validator, feedback: Message) -> None:
         super().__init__()
+        self._table = DropZone(
+            feedback,
+            self._take_table,
+            formats="CSV, Excel, GeoPackage…",
+            label="Upload a test table",
+        )
         self._validator = validator
         self._fields: dict[str, Any] = {}
         self._kind, self._numbers, self._tests = parts.column(), parts.column(), parts.markup()
@@ -60,11 +71,11 @@ class HoldOutForm(pn.viewable.Viewer):
         self._box = pmui.TextInput(label="West, south, east, north", **FIELD)
         self._follow()
         self._box.param.watch(self._read_box, "value")
-        self._kind[:] = [self._fields["kind"], self._tests, self._box]
+        self._kind[:] = [self._fields["kind"], self._tests, self._box, self._table]
         self._numbers[:] = [field for name, field in self._fields.items() if name != "kind"]
         self._thresholds[:] = [self._threshold(name) for name in names]
         self._variables.param.update(options=names, value=hold_out.variables or names)
-        hold_out.param.watch(self._follow, ["kind", "box"])
+        hold_out.param.watch(self._follow, ["kind", "box", "table"])
 
     @property
     def has_variables(self) -> bool:
@@ -93,12 +104,20 @@ class HoldOutForm(pn.viewable.Viewer):
 
     def _follow(self, *_: Any) -> None:
         hold_out = self._validator.hold_out
-        self._tests.object = parts.tag("p", _TESTS[hold_out.kind], "hint")
-        self._box.visible = boxed = hold_out.kind == "box"
+        chosen = f" It is {Path(hold_out.table or '').name}." * bool(hold_out.table)
+        words = _TESTS[hold_out.kind] + chosen * (hold_out.kind == "table")
+        self._tests.object = parts.tag("p", words, "hint")
+        self._box.visible = hold_out.kind == "box"
         write(self._box, ", ".join(f"{x:.10g}" for x in hold_out.box))
         self._fields["block_size"].visible = hold_out.kind == "blocks"
         for name in ("share", "rounds", "seed"):
-            self._fields[name].visible = not boxed
+            self._fields[name].visible = hold_out.kind not in ("box", "table")
+        self._table.visible = hold_out.kind == "table"
+
+    async def _take_table(self, paths: list[Path]) -> None:
+        if len(paths) != 1:
+            raise InputError("Give one table, with a place and its values in each row.")
+        self._validator.hold_out.table = str(paths[0])
 
     def _tick(self, event: Any) -> None:
         every = len(event.new or ()) == len(self._variables.options)

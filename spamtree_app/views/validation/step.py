@@ -49,7 +49,7 @@ class ValidationStep(ResultStep):
         self._bar = parts.row(self._mode, self._variable, self._model, kind="line bar")
         self._content = parts.column(kind="stage", **parts.FULL)
         self._feedback, saving = Feedback(studio.status), Feedback(studio.status)
-        self._form, self._downloader = HoldOutForm(validator), Downloader(saving)
+        self._form, self._downloader = HoldOutForm(validator, self._feedback), Downloader(saving)
         self._download = parts.button("Held-out values (CSV)", self._save, icon="download")
         self._dates = parts.button(
             "What did the other dates add?", partial(self._validate, compare="dates")

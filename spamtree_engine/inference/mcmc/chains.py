@@ -139,7 +139,8 @@ def sample(
 def _diagnosed(density: LogPosterior, chains: Sequence[Sequence[State]]) -> Posterior:
     values = density.family.values(np.array([[x.free for x in states] for states in chains]))
     coefficients = np.array([[x.coefficients for x in states] for states in chains])
-    return Posterior.from_model(density.solver.dataset, values, coefficients).diagnosed()
+    found = Posterior.from_model(density.solver.dataset, values, coefficients)
+    return found.diagnosed(density.family.fixed.entries)
 
 
 def _is_enough(posterior: Posterior, goal: int) -> bool:

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 _SEPARATORS = ",;\t| "
 _FEW_ROWS = 5000  # in more, rows that all split alike at their spaces are no coincidence
+_NEGATIVE = re.compile(r" *-[0-9]+([.,][0-9]*)?([eE][-+]?[0-9]+)? *")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -92,7 +93,7 @@ def write_table(table: "pd.DataFrame", path: Path, *, append: bool = False) -> N
 
 def _inert(cell: object) -> object:
     risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if risky else cell
+    return f"'{cell}" if risky and not _NEGATIVE.fullmatch(str(cell)) else cell
 
 
 def _decode(data: bytes, given: str | None) -> tuple[str, list[str]]:

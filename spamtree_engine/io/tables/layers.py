@@ -135,7 +135,8 @@ def table_places(table: TextTable, source: Source) -> Places:
             if not (answers := values.classes(name)).labels:
                 columns[name] = answers.values
     times = row_times(table, along, source)[0] if along else None
-    return replace(places, columns=columns, texts=texts, times=times)
+    written = {name: own for name, own in table.columns.items() if name not in places.labels}
+    return replace(places, columns=columns, texts=texts, times=times, written=written)
 
 
 def _outlines(table: TextTable, lines: Ints) -> np.ndarray | None:

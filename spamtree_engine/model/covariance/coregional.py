@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.model.covariance.family import Blocks, Family, logistic
+from spamtree_engine.model.covariance.family import Blocks, Family, FamilyWords, logistic
 from spamtree_engine.model.covariance.parameters import Parameter
 
 _PARTS = ("short", "long")
@@ -40,6 +40,21 @@ class Coregional(Family):
     formal_description = "a linear model of coregionalisation with two ranges"
     free_names = MappingProxyType({"short_sd": "slope", "long_sd": "share"})
 
+    def in_words(self) -> FamilyWords:
+        if self.processes == 1:
+            return self._two_terms_in_words()
+        priors = self.priors
+        return FamilyWords(
+            f"{self.formal_description} (Wackernagel, 2003):",
+            ["Cᵢⱼ(h) = Σₖ σᵢₖ σⱼₖ Rₖ[i, j] ρ(h / rₖ),  k = 1, 2,  r₂ ≤ r₁."],
+            "Each Rₖ is a correlation matrix.",
+            [
+                f"The sds σᵢₖ were half-normal with scale {priors.spatial_sd:g} S, and each Rₖ was"
+                " LKJ with shape 1.5.",
+                self._ranges_in_words({"r₁": priors.shared_range, "r₂": priors.own_range}),
+            ],
+        )
+
     def _declare(self, noise: Sequence[Parameter]) -> Mapping[str, Sequence[Parameter]]:
         stretches = [each for part in _PARTS for each in self._stretch_parameters(part)]
         return {
@@ -50,6 +65,9 @@ class Coregional(Family):
             **{part: self._pair_parameters(f"{part}_correlation", self.pairs) for part in _PARTS},
             "stretch": stretches * bool(self.stretched.any()),
         }
+
+    def _amplitudes(self) -> Mapping[str, ArrayLike]:
+        return dict.fromkeys(("short_sd", "long_sd"), np.arange(self.processes))
 
     def _values(self, free: Blocks) -> Blocks:
         sds = np.sqrt(self._variances(free))

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from itertools import compress, pairwise
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
@@ -9,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spamtree_engine.arrays import Bools, Floats, Ints
+from spamtree_engine.errors import InputError
+from spamtree_engine.model.covariance.fixed import Fixed, fixable
 from spamtree_engine.model.covariance.parameters import Parameter
 from spamtree_engine.model.covariance.table import REACH, Table
 
@@ -45,6 +48,19 @@ class Guess(NamedTuple):
     correlation: Floats
     noise: Floats
     ranges: tuple[float, float]
+
+
+class FamilyWords(NamedTuple):
+    """These describe a model's covariance for a paper.
+
+    kind: completes "The covariance had …". symbols: says what those in the formulas are.
+    priors: sentences, in which S is a variable's residual sd.
+    """
+
+    kind: str
+    formulas: Sequence[str] = ()
+    symbols: str = ""
+    priors: Sequence[str] = ()
 
 
 class Family(ABC):
@@ -86,6 +102,21 @@ class Family(ABC):
         spans = [slice(*span) for span in pairwise(edges)]
         self._value_entries = dict(zip(blocks, spans, strict=True))
         self.entries = {self.free_names.get(x, x): span for x, span in self._value_entries.items()}
+        self.fixed = Fixed.of(spec.model.fixed, self.parameters, self.latent)
+        self._has_fixed = bool(spec.model.fixed)
+
+    @property
+    def fixable(self) -> list[str]:
+        """Return the names that a model's `fixed` may have."""
+        return fixable(self.parameters, self.latent)
+
+    @cached_property
+    def owners(self) -> Ints:
+        """Return for each parameter the process whose sd it is in proportion to, or −1."""
+        owners = np.full(len(self.parameters), -1)
+        for block, processes in self._amplitudes().items():
+            owners[self._value_entries[block]] = processes
+        return owners
 
     @property
     def noise_entries(self) -> slice:
@@ -104,14 +135,19 @@ class Family(ABC):
         """Return the values that some free values stand for."""
         blocks = self._split(free)
         values = {**blocks, "noise": np.exp(blocks["noise"]), **self._values(blocks)}
-        return np.concatenate([values[name] for name in self._value_entries], axis=-1)
+        joined = np.concatenate([values[name] for name in self._value_entries], axis=-1)
+        if not self._has_fixed:
+            return joined
+        return self.fixed.imposed(
+            joined, self.owners, lambda x: np.einsum("...kii->...i", self.table(x).amplitude)
+        )
 
     def table(self, values: Floats) -> Table:
         """Return the covariance that some values define."""
         blocks = {name: values[..., span] for name, span in self._value_entries.items()}
         amplitude, ranges, stretch = self._terms(blocks)
         rate = REACH[self.smoothness] / ranges
-        noise = blocks["noise"] ** 2 @ np.eye(self.outcomes)[self.has_noise]
+        noise = (blocks["noise"] ** 2 + self._lacking_noise) @ np.eye(self.outcomes)[self.has_noise]
         return Table.of(amplitude, rate, noise, stretch, self.smoothness)
 
     def log_prior(self, free: Floats) -> Floats:
@@ -141,6 +177,53 @@ class Family(ABC):
             free[self.entries[name]] = block
         return free
 
+    def in_words(self) -> FamilyWords:
+        return FamilyWords(f"{self.formal_description}.")
+
+    def check_fixed(self, dimensions: int, *, is_dated: bool) -> None:
+        """Refuse fixed values that contradict each other, or can make the covariance invalid.
+
+        It is valid if its matrix of spectral densities is positive semi-definite at every frequency
+        (Cramér, 1940). That is tried for a spread of the free values.
+        """
+        index, sills = self.fixed.entries, np.isfinite(self.fixed.sills)
+        is_size = (self.owners[index] >= 0) | np.isin(index, np.r_[self._value_entries["noise"]])
+        if is_dated and (is_size.any() or sills.any()):
+            raise InputError(
+                "In a fit over time each step has a scale of its own, so no nugget, sill or sd can"
+                " be fixed. Fix only ranges and correlations, or give each value's known error."
+            )
+        if (np.append(sills, False)[self.owners[index]] & (self.fixed.values != 0)).any():
+            raise InputError(
+                "A partial sill and an sd that is part of it are both fixed. Give one."
+            )
+        free = np.random.default_rng(0).standard_normal((64, len(self.parameters)))
+        with np.errstate(all="ignore"):
+            tables = self.table(self.values(free))
+        if not (np.einsum("nkii->ni", tables.amplitude) > 0).all():
+            raise InputError("The fixed values leave a variable no spatial part. Fix fewer.")
+        rate, power = tables.rate[..., None], self.smoothness + dimensions / 2
+        terms = rate ** (2 * self.smoothness) / (rate**2 + np.geomspace(1e-6, 1e8, 30)) ** power
+        spectra = np.einsum("nkij,nkijf->nfij", tables.amplitude, terms)
+        sds = np.sqrt(np.einsum("nfii->nfi", spectra))
+        if np.linalg.eigvalsh(spectra / sds[..., None] / sds[..., None, :]).min() < -1e-6:
+            raise InputError(
+                "With these correlations or distances fixed, the covariance is not valid for all"
+                " values of the rest. Fix those of every pair, and for own_correlation the own"
+                " ranges too, at values that can hold together; or leave them free."
+            )
+
+    @cached_property
+    def _lacking_noise(self) -> Floats:
+        """Return what raises each noise variance that is fixed, as at zero, to the floor."""
+        lacking = np.zeros(len(self.parameters))
+        lacking[self.fixed.entries] = (_NOISE_FLOOR - self.fixed.values**2).clip(0)
+        return lacking[self._value_entries["noise"]]
+
+    def _amplitudes(self) -> Mapping[str, ArrayLike]:
+        """Return the blocks of sds and loadings, with the process that each entry belongs to."""
+        return {}
+
     @abstractmethod
     def _declare(self, noise: Sequence[Parameter]) -> Mapping[str, Sequence[Parameter]]:
         """Return the reported parameters, in named blocks."""
@@ -160,6 +243,26 @@ class Family(ABC):
     @abstractmethod
     def _start(self, correlation: Floats, own: float, shared: float) -> Mapping[str, ArrayLike]:
         """Return free values to start from, given two log ranges. Blocks left out start at zero."""
+
+    def _ranges_in_words(self, medians: Mapping[str, float]) -> str:
+        unit, diameter = self.length
+        each = (
+            f"{share * diameter:.4g} {unit}".strip() + f" for {x}" for x, share in medians.items()
+        )
+        return (
+            f"Ranges were log-normal, with a log sd of {self.priors.range_spread:g} and medians of"
+            f" {' and '.join(each)}."
+        )
+
+    def _two_terms_in_words(self) -> FamilyWords:
+        """Describe the covariance of one process, which every family gives two terms."""
+        medians = {"r₁": self.priors.shared_range, "r₂": self.priors.own_range}
+        priors = [
+            f"The sds σ₁ and σ₂ were half-normal with scale {self.priors.spatial_sd:g} S.",
+            self._ranges_in_words(medians),
+        ]
+        formula = "C(h) = σ₁² ρ(h / r₁) + σ₂² ρ(h / r₂),  r₂ ≤ r₁."
+        return FamilyWords("a long-range and a short-range term:", [formula], "", priors)
 
     def _log_extent(self, log_range: Floats) -> Floats:
         """Return log(σ² / slope), where the slope σ²·rate^2ν is what dense data fix sharply."""

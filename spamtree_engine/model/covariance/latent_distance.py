@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 
 from spamtree_engine.arrays import Bools, Floats, Ints
 from spamtree_engine.model.covariance.correlation import correlation_matrix, cross_terms
-from spamtree_engine.model.covariance.family import Blocks, Family, logistic
+from spamtree_engine.model.covariance.family import Blocks, Family, FamilyWords, logistic
 from spamtree_engine.model.covariance.parameters import Parameter
 
 if TYPE_CHECKING:
@@ -70,6 +70,42 @@ class LatentDistance(Family):
         self._diagonal = self.pairs[0] - 1 == self.pairs[1]
         self._sources, self._present = _sources(self.processes, self._loans, self._related)
 
+    def in_words(self) -> FamilyWords:
+        if self.processes == 1:
+            return self._two_terms_in_words()
+        priors, has_power = self.priors, any(x.name == "latent_power" for x in self.parameters)
+        power, spread = "γ" if has_power else f"{priors.latent_power:g}", priors.spatial_sd
+        divisor = "ψᵢⱼ" if self.dimensions == 2 else "ψᵢⱼ^(3/2)"
+        psi = "1 + δᵢⱼ" if power == "1" else f"(1 + δᵢⱼ)^{power}"
+        own, symbols = "[i = j] σᵢ′² ρ(h / rᵢ)", "The δᵢⱼ are distances between latent points."
+        words = [
+            f"The loadings σᵢ were normal, and the sds σᵢ′ half-normal, with scale {spread:g} S.",
+            self._ranges_in_words({"r": priors.shared_range, "each rᵢ": priors.own_range}),
+            "The latent points were normal, with a root mean square δ of"
+            f" {priors.latent_distance:g}.",
+            *["The power γ was uniform between 0 and 1."] * has_power,
+        ]
+        if len(self._related[0]):
+            own = "Σₖ Σₗ Bᵢₖ Bⱼₗ cₖₗ ρ(h / rₖₗ),  rₖₗ² = (rₖ² + rₗ²) / 2"
+            symbols += (
+                " B has the variables' own sds σᵢ′ on its diagonal, and cₖₗ is a correlation"
+                " matrix, reduced where the ranges differ (Kleiber and Nychka, 2012)."
+            )
+            words.append(
+                "The correlations were normal on Fisher's z scale, with sd"
+                f" {priors.own_correlation:g}."
+            )
+        if len(self._loans[0]):
+            words.append(
+                f"The other entries of B were normal with sd {_OWN_LOADING_SD * spread:.3g} S."
+            )
+        formulas = [
+            f"Cᵢⱼ(h) = σᵢ σⱼ ρ(h / (r √ψᵢⱼ)) / {divisor} + Kᵢⱼ(h),  ψᵢⱼ = {psi},",
+            f"Kᵢⱼ(h) = {own}.",
+        ]
+        kind = f"{self.formal_description} (Apanasovich and Genton, 2010):"
+        return FamilyWords(kind, formulas, symbols, words)
+
     def _declare(self, noise: Sequence[Parameter]) -> Mapping[str, Sequence[Parameter]]:
         stretches = self._stretch_parameters("shared") * bool(self.stretched.any())
         for i in np.flatnonzero(self.stretched).tolist():
@@ -91,6 +127,10 @@ class LatentDistance(Family):
             "own_correlation": self._pair_parameters("own_correlation", self._related),
             "stretch": stretches,
         }
+
+    def _amplitudes(self) -> Mapping[str, ArrayLike]:
+        every = np.arange(self.processes)
+        return {"loading": every, "own_sd": every, "own_loading": self._loans[0]}
 
     def _values(self, free: Blocks) -> Blocks:
         """Return the values. The sign of all the σ_i1 is arbitrary, so the first is positive."""

@@ -77,6 +77,7 @@ class Likelihood(ABC):
 
     label: ClassVar[str]  # answers "What kind of values are these?"
     description: ClassVar[str]  # completes "NAME is modelled …"
+    formula: ClassVar[str] = ""  # for a paper, with g the transform
     has_noise: ClassVar[bool] = True
     takes_errors: ClassVar[bool] = True
     takes_exposure: ClassVar[bool] = True
@@ -100,6 +101,13 @@ class Likelihood(ABC):
     @abstractmethod
     def prepared(self, given: Measurements, transform: Transform) -> Measurements:
         """Return measurements that are in the variable's units as the other methods take them."""
+
+    def as_observed(self, data: Measurements, transform: Transform) -> tuple[Floats, Bools]:
+        """Return `prepared` values in the variable's units, and which are no mere limits."""
+        if self.link:
+            return data.value, data.censoring == 0
+        is_least = data.value <= transform.level(np.array(transform.low))
+        return data.exposure * transform.inverse(data.value), (data.censoring == 0) | is_least
 
     @abstractmethod
     def start(self, data: Measurements) -> Sites:

@@ -16,6 +16,7 @@ class Binomial(Counts):
 
     label = "Successes out of a number of trials"
     description = "as binomial counts"
+    formula = "y ~ Binomial(n, 1 / (1 + exp(−f))),  for n trials."
     has_noise = False
     link = logit(0.0, 1.0)
 
@@ -53,6 +54,7 @@ class Bernoulli(Binomial):
 
     label = "Present or absent (1 or 0)"
     description = "as present or absent"
+    formula = "y ~ Bernoulli(1 / (1 + exp(−f)))."
     takes_exposure = False
 
     def problems(self, given: Measurements) -> Iterator[Problem]:

@@ -22,6 +22,7 @@ class Gaussian(Likelihood):
 
     label = "Measurements"
     description = "with Gaussian noise"
+    formula = "g(y) ~ N(f, τ²)."
     factors: ClassVar[Floats] = np.ones(1)
     weights: ClassVar[Floats] = np.ones(1)
 

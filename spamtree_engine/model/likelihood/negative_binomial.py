@@ -15,6 +15,7 @@ class NegativeBinomial(Poisson):
 
     label = "Counts that come in clumps, such as catches"
     description = "as negative binomial counts"
+    formula = "y ~ NegativeBinomial(μ = e exp f, variance μ + τ²μ²),  for the exposure e."
     has_noise = True
 
     def log_probability(self, y: Floats, f: Floats, exposure: Floats, noise: float) -> Floats:

@@ -14,6 +14,7 @@ class Poisson(Counts):
 
     label = "Counts of independent events"
     description = "as Poisson counts"
+    formula = "y ~ Poisson(e exp f),  for the exposure e."
     has_noise = False
 
     def log_probability(self, y: Floats, f: Floats, exposure: Floats, noise: float) -> Floats:

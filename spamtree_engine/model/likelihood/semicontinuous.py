@@ -26,6 +26,7 @@ class Semicontinuous(Gaussian):
 
     label = "Amounts with exact zeros, such as rain"
     description = "as an amount with exact zeros, which are where the field is below a floor"
+    formula = "g(z) ~ N(f, τ²),  y = z if z is above half the least positive value, and else 0."
     has_ties = True
 
     def problems(self, given: Measurements) -> Iterator[Problem]:

@@ -21,6 +21,7 @@ class Student(Gaussian):
 
     label = "Measurements, some of them far off"
     description = "with Student's t noise, which gives gross errors little weight"
+    formula = "g(y) = f + 0.83 τ t,  with t from Student's distribution with 4 degrees of freedom."
     factors = _SCALE**2 * np.exp(-_LOG_PRECISIONS)
     weights = special.softmax(_FREEDOM / 2 * (_LOG_PRECISIONS - np.exp(_LOG_PRECISIONS)))
 

@@ -64,7 +64,8 @@ class MeanTerm(ABC):
 
     def coefficient(self, column: str, outcome: str, units: str) -> tuple[str, str]:
         """Return the name and the units of a column's coefficient, for an outcome in `units`."""
-        return f"slope[{outcome},{column}]", ratio(units, self.units)
+        per = f"{units} per {self.units or f'unit of {column}'}".strip()
+        return f"slope[{outcome},{column}]", ratio(units, self.units) or per
 
     def scaled(self, scaling: Mapping[str, Sequence[float]], slopes: Sequence[float]) -> Self:
         """Return a copy that uses these columns.

@@ -9,7 +9,7 @@ from spamtree_engine._version import __version__
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.diagnostics.findings import FinishedFit
 from spamtree_engine.diagnostics.review import review
-from spamtree_engine.fitted import fit_dataset
+from spamtree_engine.fitting import fit_dataset
 from spamtree_engine.inference import cost
 from spamtree_engine.model.covariance.families import family_of
 from spamtree_engine.model.dataset import Dataset

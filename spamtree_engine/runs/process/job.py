@@ -49,7 +49,8 @@ class FitJob:
 
         def data() -> tuple[Dataset, Sequence[Layer]]:
             outcomes, covariates = self.store.read_layers()
-            return self.store.read_dataset(outcomes, covariates), outcomes
+            spec = self.store.read_spec(lambda: (outcomes, covariates))
+            return self.store.read_dataset(spec, outcomes, covariates), outcomes
 
         with self._locked(30 * _PATIENCE):
             self._fill(data, scheduler, None)

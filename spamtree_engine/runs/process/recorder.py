@@ -4,6 +4,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -101,10 +102,12 @@ class Recorder(Monitor):
             self._stage = stage
             self._write()
 
-    def found(self, warnings: list[str], suspects: list[Suspect]) -> None:
+    def found(
+        self, warnings: list[str], suspects: list[Suspect], scores: list[dict[str, Any]]
+    ) -> None:
         """The checks have found these, which a fit that is done once more finds again."""
         self.record.notes = list(dict.fromkeys([*warnings, *self.record.notes]))
-        self.record.suspects = suspects
+        self.record.suspects, self.record.leave_one_out = suspects, scores
 
     def finish(self, status: str, error: str | None = None) -> None:
         with self._lock:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -11,6 +11,7 @@ import psutil
 
 from spamtree_engine import atomic
 from spamtree_engine.errors import InputError
+from spamtree_engine.io import confined
 from spamtree_engine.progress import Progress
 from spamtree_engine.runs.process import launching, liveness
 from spamtree_engine.runs.run import Run
@@ -125,8 +126,10 @@ class ValidationJob:
                 raise KeyboardInterrupt
             self._write(state := replace(state, progress=now))
 
-        with self._locked(30 * _PATIENCE):
+        with self._locked(30 * _PATIENCE), ExitStack() as limits:
             state = ValidationState.from_dict(json.loads(self._record.read_bytes()))
+            if table := state.hold_out.table:  # which a browser has sent
+                limits.enter_context(confined(Path(table).parent))
             try:
                 found = validate(
                     Run(self.folder, scheduler=scheduler).fitted,

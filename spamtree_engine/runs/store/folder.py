@@ -1,8 +1,8 @@
 """This module writes and reads each part of a run folder. See docs/project-file.md."""
 
 import json
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -63,6 +63,7 @@ class Record:
     error: str | None = None
     notes: list[str] = field(default_factory=list)
     suspects: list[Suspect] = field(default_factory=list)
+    leave_one_out: list[dict[str, Any]] = field(default_factory=list)
     model: str | None = None
     tree: str | None = None
     worker: dict[str, Any] | None = None
@@ -138,10 +139,12 @@ class Folder:
         notes: Sequence[str],
         posterior: Posterior | None = None,
         suspects: Sequence[Suspect] = (),
+        scores: Sequence[dict[str, Any]] = (),
     ) -> None:
         """Fill a new or empty folder in one step. With a posterior, the run is done."""
         spec = dataset.spec
         record = Record(observations=len(dataset.y), notes=list(notes), suspects=list(suspects))
+        record.leave_one_out = list(scores)
         record.model, record.tree = describe_model(spec), describe_tree(spec)
         try:
             check_vacant(self.path)
@@ -158,25 +161,31 @@ class Folder:
         except OSError as error:
             raise InputError(f"{self.path}: {error.strerror}. Choose another folder.") from error
 
-    def read_dataset(self, outcomes: Sequence[Layer], covariates: Sequence[Layer]) -> Dataset:
-        """Put the run's layers on the scales of its spec, which is never decided again."""
-        project, requested, version = (
-            self.read_project(),
-            self.read_requested(),
-            self.read_record().format,
-        )
+    def read_spec(self, read_layers: Callable[[], tuple[Sequence[Layer], Sequence[Layer]]]) -> Spec:
+        """Read the spec, which is never decided again. Only formats 1 and 2 need their layers."""
+        project, requested = self.read_project(), self.read_requested()
         settings = {"model": project.model, "tree": project.tree}
         settings |= {"requested_model": requested.model, "requested_tree": requested.tree}
-        if version < 3:
-            values = frozen_spec(outcomes, covariates, project.model, version)
-            return Dataset.of(Spec.from_dict(values, **settings), outcomes, covariates)
-        try:
-            spec = Spec.from_dict(json.loads(self.spec.read_bytes()), **settings)
+        if (version := self.read_record().format) < 3:
+            return Spec.from_dict(frozen_spec(*read_layers(), project.model, version), **settings)
+        with self._reading_spec():
+            return Spec.from_dict(json.loads(self.spec.read_bytes()), **settings)
+
+    def read_dataset(
+        self, spec: Spec, outcomes: Sequence[Layer], covariates: Sequence[Layer]
+    ) -> Dataset:
+        """Put the run's layers on the scales of its spec."""
+        with self._reading_spec():
             if self._cached_rows.exists() and (stored := self._cache(self._cached_rows).read()):
                 rows = dict(stored["rows"])
                 y, given = rows.pop("y"), covariates_of(covariates, spec.domain, spec.model)
                 return Dataset(spec, given, Rows(**rows), y)
             return Dataset.of(spec, outcomes, covariates)
+
+    @contextmanager
+    def _reading_spec(self) -> Iterator[None]:
+        try:
+            yield
         except (OSError, ValueError, KeyError, TypeError, CRSError) as error:
             raise damaged(self.spec, error) from error
 

@@ -74,7 +74,7 @@ def cholesky(s: Floats) -> None:
 
 
 @inner
-def _pack(panel: Floats, b: Floats, left: int, right: int, first: int, shape: int) -> None:
+def _pack(panel: Floats, b: Floats, left: int, right: int, first: int, shape: np.integer) -> None:
     """Fill a panel with B's columns from `left` to `right`, and its rows from `first` on."""
     if shape == SYMMETRIC:
         _fill(panel[:left], b.T[:left, left:right])
