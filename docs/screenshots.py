@@ -20,7 +20,7 @@ from playwright.sync_api import Locator, Page, ViewportSize, sync_playwright
 
 IMAGES = Path(__file__).with_name("images")
 SERVE = "from spamtree_app.server import serve; serve([], 0, False)"
-PARTS = ["design", "fit", "explore", "present", "survey", "months"]
+PARTS = ["design", "fit", "explore", "decide", "present", "survey", "months"]
 LAPTOP, PROJECTOR = ViewportSize(width=1440, height=900), ViewportSize(width=1920, height=1080)
 
 
@@ -58,7 +58,15 @@ class Tour:
         self.page.get_by_role("combobox", name="Data set").click()
         self.page.get_by_role("menuitem", name="Colorado").first.click()
         self.wait("tmax_c")
+        self.press("Variograms")
+        self.wait("is the nugget")
+        self.tick("By direction")
+        self.save("variograms", "is the nugget")
+        self.press("Values")
+        self.save("values", "A long tail", manual=False)
+        self.press("Map")
         self.tab("Fit")
+        self.press("Known parameters")
         self.press("Fit")
         self.save("fit", "Fitted", manual=False)
 
@@ -76,6 +84,13 @@ class Tour:
         self.tab("Validation")
         self.press("Validate")
         self.save("validation", "The RMSE of", manual=False)
+
+    def decide(self) -> None:
+        self.tab("Maps")
+        self.press("Where should new stations go?")
+        self.press("Suggest places")
+        self.save("new-stations", "would cut the mean variance")
+        self.press("Close")
 
     def present(self) -> None:
         self.tab("Present")

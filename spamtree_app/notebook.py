@@ -84,7 +84,10 @@ def variograms(found: Exploration, *, by_direction: bool = False) -> hv.Layout:
     """Draw the variograms and cross-variograms that `explore` has found."""
     if not (panels := exploring.variogram_panels(_explored(found))):
         raise st.InputError("There are too few pairs of places to draw. Give a longer reach.")
-    charts = [exploring.variogram_plot(x, by_direction=by_direction) for x in panels]
+    charts = [
+        exploring.variogram_plot(x, by_direction=by_direction, legend=x is panels[0])
+        for x in panels
+    ]
     return _chart_layout(charts, min(len(charts), 3))
 
 

@@ -37,6 +37,7 @@ from .diagnostics.exploration import Exploration as Exploration
 from .inference.cost import Cost as Cost
 from .inference.cost import check_memory as check_memory
 from .inference.cost import estimate as estimate
+from .inference.plan import fitted_apart as fitted_apart
 from .model.advice import SuggestedLikelihood as SuggestedLikelihood
 from .model.advice import Suggestion as Suggestion
 from .model.advice import suggest as suggest

@@ -65,7 +65,7 @@ def ring_sizes(pairs: pd.Series) -> Floats:
     return 4 + 5 * np.sqrt(pairs.to_numpy() / pairs.max())
 
 
-def variogram_plot(panel: Panel, *, by_direction: bool) -> hv.Overlay:
+def variogram_plot(panel: Panel, *, by_direction: bool, legend: bool = False) -> hv.Overlay:
     rows = panel.rows[panel.rows["direction"] == "all"]
     tips = [(panel.across, "@distance"), (panel.up, "@value"), ("Pairs", "@pairs{0,0}")]
     zero = hv.Curve(([0, rows["distance"].max()], [0, 0]), "distance", "value")
@@ -79,7 +79,7 @@ def variogram_plot(panel: Panel, *, by_direction: bool) -> hv.Overlay:
     )
     colour = style.INK if by_direction else panel.colour
     parts.append(dots.opts(color=colour, size="size", tools=[HoverTool(tooltips=tips)]))
-    return _labelled(parts, panel, show_legend=by_direction, legend_position="bottom_right")
+    return _labelled(parts, panel, show_legend=legend, legend_position="bottom_right")
 
 
 def values_plot(panel: Panel) -> hv.Overlay:

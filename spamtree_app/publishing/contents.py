@@ -22,9 +22,9 @@ _BAND = "Bands are 95% credible intervals."
 _SCALE = "A transformed variable is on its transformed scale."
 _CAPTIONS = {
     "variogram": "The fitted variogram of each variable, and the pseudo cross-variogram of each"
-    f" pair. Dots are those of the residuals from the fitted mean. {_BAND} {_SCALE}",
+    f" pair. Any dots are those of the residuals from the fitted mean. {_BAND} {_SCALE}",
     "covariance": "How each variable, and each pair, varies together with distance once the"
-    " covariates and the trend are accounted for. Dots are what the residuals show, with the noise"
+    " covariates and the trend are accounted for. Any dots are what the residuals show, with the noise"
     " at distance zero. The trend takes up the broadest patterns, so they lie low."
     f" {_BAND} {_SCALE}",
     "correlation_in_time": "The correlation between two dates at one place, of what a date's other"

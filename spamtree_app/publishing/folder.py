@@ -72,7 +72,7 @@ def _file_names(titles: Iterable[str]) -> list[str]:
     """Return distinct names that every file system and LaTeX take."""
     names: list[str] = []
     for title in titles:
-        name = "figure_" + re.sub(r"\W+", "_", title)[:50].strip("_")
+        name = "figure_" + re.sub(r"[\W_]+", "_", title)[:50].strip("_")
         is_taken = name.casefold() in map(str.casefold, names)
         names.append(f"{name}_{len(names) + 1}" if is_taken else name)
     return names

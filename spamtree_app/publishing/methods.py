@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 import spamtree_engine as st
+from spamtree_app.plots.style import plain_units
 from spamtree_app.publishing import references
+from spamtree_app.publishing.tables import number
 from spamtree_app.publishing.words import listed
-from spamtree_engine.frontend import Dataset, mean_terms, observations
+from spamtree_engine.frontend import LIKELIHOODS, Dataset, fitted_apart, mean_terms, observations
 
 _METHODS = {
     "quick": "by an approximation of their posterior around its mode",
@@ -83,7 +85,7 @@ def _is_exact(dataset: Dataset) -> bool:
 def _opening(run: st.Run) -> Iterator[str]:
     dataset = run.dataset
     counted = (
-        f"{x.name} ({f'{x.units}; ' * bool(x.units)}n = {n:,})"
+        f"{x.name} ({f'{plain_units(x.units)}; ' * bool(x.units)}n = {n:,})"
         for x, n in zip(dataset.outcomes, dataset.counts, strict=True)
     )
     jointly = " jointly, each at its own places," * (len(dataset.names) > 1)
@@ -117,12 +119,13 @@ def _model(run: st.Run) -> Iterator[Block]:
     process = ["where w is a Gaussian process with mean zero."]
     process += [f"The zₖ are {listed(varying)}, whose effects varied in space."] if varying else []
     yield _paragraph(process, _mean(dataset))
-    formulas: dict[str, list[str]] = {}
-    for outcome in dataset.outcomes:
-        formulas.setdefault(outcome.likelihood.formula, []).append(outcome.name)
-    for formula, names in formulas.items():
-        yield Block("paragraph", f"Given the field, an observation y of {listed(names)} followed")
-        yield Block("formula", formula)
+    for kind in dict.fromkeys(outcome.kind for outcome in dataset.outcomes):
+        names, likelihood = (
+            listed(x.name for x in dataset.outcomes if x.kind == kind),
+            LIKELIHOODS[kind],
+        )
+        words = f"Given the field, the values y of {names} were modelled {likelihood.description}:"
+        yield from (Block("paragraph", words), Block("formula", likelihood.formula))
     yield _paragraph(_observed(run))
 
 
@@ -146,13 +149,13 @@ def _transform(dataset: Dataset, name: str) -> str:
 
 def _observed(run: st.Run) -> Iterator[str]:
     dataset = run.dataset
+    if plain := [x.name for x in dataset.outcomes if not (x.transform.name or x.likelihood.link)]:
+        yield f"For {listed(plain)}, g was the identity."
     for outcome in dataset.outcomes:
         if outcome.name in dataset.model.transforms:
             yield f"For {outcome.name}, g was {_transform(dataset, outcome.name)}."
-        elif not outcome.likelihood.link:
-            yield f"For {outcome.name}, g(y) = y."
-        for sentence in observations(outcome, dataset.spec):
-            yield sentence.replace("'", "").replace(" are modelled", " were modelled")
+        for sentence in list(observations(outcome, dataset.spec))[outcome.kind != "gaussian" :]:
+            yield sentence.replace("'", "")
         layers = [layer for layer in run.outcomes if layer.name == outcome.name]
         sides = (x.censoring[np.isfinite(x.values)] for x in layers if x.censoring is not None)
         if censored := sum(map(np.count_nonzero, sides)):
@@ -205,13 +208,18 @@ def _over_time(dataset: Dataset) -> Iterator[str]:
 
 def _priors(dataset: Dataset) -> Iterator[str]:
     spec, priors = dataset.spec, dataset.model.priors
-    sds = listed(f"{x.scale:.3g}{f' {x.model_units}'.rstrip()} for {x.name}" for x in spec.outcomes)
+    sds = listed(
+        f"{x.scale:.3g}{f' {plain_units(x.model_units)}'.rstrip()} for {x.name}"
+        for x in spec.outcomes
+    )
     yield f"Priors were scaled by the residual sd S of a regression on x, which was {sds}."
+    if any(x.likelihood.link for x in spec.outcomes):
+        yield "For counts and presences, S was of their empirical logs or logits, and at least 1."
     yield from spec.family(spec).in_words().priors
     if any(x.likelihood.has_noise for x in spec.outcomes):
         yield (
             f"The noise sd τ was half-t with 3 degrees of freedom and scale {priors.noise_sd:g} S,"
-            " bounded softly at 0.007 S."
+            " with a soft lower bound at 0.007 S."
         )
     if any(x.anisotropic for x in spec.outcomes):
         yield f"Each log ratio of the anisotropy was normal with sd {priors.stretch:g}."
@@ -221,6 +229,13 @@ def _priors(dataset: Dataset) -> Iterator[str]:
         + ", or less where the map reached beyond the observations" * dataset.model.damping
         + "."
     )
+    if dataset.model.damping and dataset.model.trend:
+        yield f"For a sparsely observed variable, those of the trend had sd {priors.trend_sd:g}."
+    if curves := [x for x in dataset.model.smooth if x in dataset.covariates_in_use]:
+        yield (
+            f"The curve in {listed(curves)} was a natural cubic spline with a penalty on its second"
+            " derivative, whose weight was set beforehand by restricted likelihood."
+        )
     if fixed := [f"{name} at {value:g}" for name, value in dataset.model.fixed.items()]:
         yield f"In place of their priors, we fixed {listed(fixed)}."
 
@@ -247,6 +262,11 @@ def _tree(dataset: Dataset) -> Iterator[str]:
 def _inference(run: st.Run) -> Iterator[str]:
     inference, summary = run.project.inference, run.summary()
     yield f"Parameters were estimated {_METHODS[inference.method]} (seed {inference.seed})."
+    if apart := fitted_apart(run.dataset, inference):
+        yield (
+            "The likelihood was taken as that of the densely observed variables, times that of"
+            f" {listed(apart)} given the nearest of their values."
+        )
     if not run.dataset.is_gaussian.all():
         also = "" if inference.method == "quick" else " in prediction"
         yield (
@@ -298,14 +318,16 @@ def _prediction(run: st.Run) -> Iterator[str]:
 
 
 def _validation(run: st.Run) -> Iterator[str]:
-    units = {outcome.name: outcome.units for outcome in run.dataset.outcomes}
-    for row in run.leave_one_out().to_dict("records") if run.has_results else ():
-        if row["rmse"] is not None and row["r2"] is not None:
-            error = f"{row['rmse']:.3g} {units[row['variable']]}".strip()
+    dataset, scores = run.dataset, run.leave_one_out().dropna() if run.has_results else None
+    if scores is not None and len(scores):
+        yield "We predicted each observation from all the others, with the covariance held fixed."
+        for row in scores.to_dict("records"):
+            i = dataset.names.index(row["variable"])
+            error = f"{number(row['rmse'])} {plain_units(dataset.outcomes[i].units)}".strip()
+            some = f" (on a random {row['count']:,})" * bool(row["count"] < dataset.counts[i])
             yield (
-                f"Leaving out one of {row['count']:,} observations at a time, with the covariance"
-                f" held, {row['variable']} had an RMSE of {error} and an R² of {row['r2']:.2f}, and"
-                f" its 95% intervals held {row['coverage']:.1%} of the values."
+                f"For {row['variable']}{some}, the RMSE was {error}, R² was {row['r2']:.2f}, and"
+                f" {row['coverage']:.1%} of the values lay in their 95% intervals."
             )
     if found := run.validation:
         yield " ".join([found.description, *found.findings().values()]).replace("'", "")

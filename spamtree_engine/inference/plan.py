@@ -1,5 +1,7 @@
 """These rules say from the counts alone which way a fit will go. They import nothing slow."""
 
+from itertools import compress
+
 from spamtree_engine.arrays import Bools
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.settings import Inference
@@ -46,6 +48,17 @@ def can_split(dataset: Dataset, design: TreeDesign, settings: Inference) -> bool
     is_sparse = sparse(dataset, design)
     is_exact = settings.method == "quick" or dataset.is_gaussian[~is_sparse[dataset.variable]].all()
     return bool(is_sparse.any() and is_exact)
+
+
+def fitted_apart(dataset: Dataset, settings: Inference) -> list[str]:
+    """Return the names of the variables that a fit takes apart from the large data."""
+    if (
+        dataset.spec.steps
+        or settings.method == "gibbs"
+        or not can_split(dataset, dataset.spec.tree, settings)
+    ):
+        return []
+    return list(compress(dataset.names, sparse(dataset, dataset.spec.tree)))
 
 
 def check_method(dataset: Dataset, settings: Inference) -> None:

@@ -195,7 +195,7 @@ def _cells(
 
 def _coordinates(places: Places) -> pd.DataFrame:
     if places.crs is None:
-        return pd.DataFrame({"x": places.x, "y": places.y})
+        return pd.DataFrame({"x": places.x, "y": places.y}).map(lambda x: float(f"{x:.12g}"))
     lon, lat = np.round(places.lonlat() if places.crs != LONLAT else (places.x, places.y), 6)
     return pd.DataFrame({"lon": lon, "lat": lat})
 

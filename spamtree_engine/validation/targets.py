@@ -96,7 +96,11 @@ class OwnTable(NamedTuple):
         layers = [_placed(x, rows.crs) for x in prepared(every, (), model)[0] if x.name in names]
         for layer in layers:
             _check_values(layer, dataset.outcomes[dataset.names.index(layer.name)], model)
-        notes = [note for layer in layers for note in (*_overlap(layer, fitted), *map(warning, layer.warnings))]
+        notes = [
+            note
+            for layer in layers
+            for note in (*_overlap(layer, fitted), *map(warning, layer.warnings))
+        ]
         return cls(label, layers, rows, model, list(dict.fromkeys(notes)))
 
     def targets(self, most: int, rng: np.random.Generator) -> Scored:

@@ -56,7 +56,9 @@ class Exploring(pn.viewable.Viewer):
             plots = [exploring.values_plot(x) for x in exploring.value_panels(found)]
         some = f" These are the first {_MOST_CHARTS} of {len(plots)}." * (len(plots) > _MOST_CHARTS)
         words = _READING[mode] + some if plots else "There are too few pairs of places to show."
-        self._sheet[:] = [parts.hint(words), *three_abreast(plots[:_MOST_CHARTS])]
+        key = "".join(parts.swatch(*each) for each in exploring.DIRECTION_COLOURS.items())
+        keys = [parts.markup(key)] * (by_direction and mode == VARIOGRAMS)
+        self._sheet[:] = [parts.hint(words), *keys, *three_abreast(plots[:_MOST_CHARTS])]
         self._drawn = wanted
 
     def __panel__(self) -> pn.Column:

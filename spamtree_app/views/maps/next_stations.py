@@ -62,7 +62,7 @@ class NextStations(pn.viewable.Viewer):
             parts.row(self._title, *buttons, parts.button("Close", self.clear, **_SMALL)),
             saving,
             parts.column(
-                self._notices, parts.row(self._places, self._missed), kind="listing", max_height=210
+                self._notices, parts.row(self._places, self._missed), kind="listing", height=200
             ),
             self._sender,
             kind="drawer",
