@@ -19,6 +19,7 @@ from .data.joins import Join as Join
 from .data.joins import distinct_roles as distinct_roles
 from .data.joins import joins_across_roles as joins_across_roles
 from .data.notes import split_notes as split_notes
+from .data.notes import warning as warning
 from .io import check_axes as check_axes
 from .io import confined as confined
 from .io import read_layers as read_layers

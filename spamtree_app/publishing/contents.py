@@ -16,7 +16,7 @@ from spamtree_app.plots.style import variable_colours
 from spamtree_app.publishing import charts, words
 from spamtree_app.publishing.figures import save_view
 from spamtree_app.publishing.presentation import Presentation
-from spamtree_app.publishing.run_report import RunReport
+from spamtree_app.publishing.run_report import RunReport, doubts_on_curves
 
 _BAND = "Bands are 95% credible intervals."
 _SCALE = "A transformed variable is on its transformed scale."
@@ -24,8 +24,8 @@ _CAPTIONS = {
     "variogram": "The fitted variogram of each variable, and the pseudo cross-variogram of each"
     f" pair. Any dots are those of the residuals from the fitted mean. {_BAND} {_SCALE}",
     "covariance": "How each variable, and each pair, varies together with distance once the"
-    " covariates and the trend are accounted for. Any dots are what the residuals show, with the noise"
-    " at distance zero. The trend takes up the broadest patterns, so they lie low."
+    " covariates and the trend are accounted for. Any dots are what the residuals show, with the"
+    " noise at distance zero. The trend takes up the broadest patterns, so they lie low."
     f" {_BAND} {_SCALE}",
     "correlation_in_time": "The correlation between two dates at one place, of what a date's other"
     f" observations leave unexplained. Where it levels off is the share that persists. {_BAND}",
@@ -121,7 +121,10 @@ class Contents:
         slowest = [row["name"] for row in sorted(sampled, key=lambda x: x["ess_bulk"] or 0)[:2]]
         if traced := [name for name in ("log_posterior", *slowest) if name in state.trace]:
             found["traces"] = partial(charts.trace_chart, state.trace, traced)
-        named = {name: Chart(_CAPTIONS[name], draw) for name, draw in found.items()}
+        captions = _CAPTIONS | {
+            kind: " ".join([_CAPTIONS[kind], *doubts_on_curves(run)]) for kind in self._curves
+        }
+        named = {name: Chart(captions[name], draw) for name, draw in found.items()}
         if validation := run.validation:
             colours = variable_colours(run.dataset.names)
             for name, finding in validation.findings().items():

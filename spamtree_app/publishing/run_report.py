@@ -1,5 +1,6 @@
 """How a run stands: its name, its progress, and what must be said beside its results."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,8 @@ import spamtree_engine as st
 from spamtree_app.publishing.presentation import Presentation
 from spamtree_app.publishing.readings import chosen_steps, layer_name
 from spamtree_engine.frontend import Progress, split_notes
+
+_OF_CURVES = re.compile("fitted covariance|parameters")  # among the warnings of a fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,12 @@ def title(run: st.Run) -> str:
     names = ", ".join(dict.fromkeys(map(layer_name, sources)))
     steps = "; ".join(dict.fromkeys(filter(None, map(chosen_steps, sources))))
     return Presentation.of(run.folder).title or (f"{names} ({steps})" if steps else names)
+
+
+def doubts_on_curves(run: st.Run) -> list[str]:
+    """Return what the checks after a fit have to say against its curves."""
+    warnings, notes = split_notes(run.notes)
+    return [*filter(_OF_CURVES.search, warnings), *(x for x in notes if "fitted variogram" in x)]
 
 
 def is_queued(progress: Progress) -> bool:

@@ -57,7 +57,7 @@ class FinishedFit:
 class Finding(NamedTuple):
     """A finding is a warning that ends with what the user can do, and the observations it names.
 
-    is_warning: false for a mere note, on something that has been taken care of.
+    is_warning: false for a mere note, on what has been taken care of or leaves the maps sound.
     """
 
     text: str

@@ -8,6 +8,7 @@ from spamtree_engine.data.suspect import Suspect
 from spamtree_engine.diagnostics.findings import Finding, FinishedFit
 from spamtree_engine.diagnostics.misfit import missed_curves
 from spamtree_engine.diagnostics.scores import leave_one_out_scores
+from spamtree_engine.diagnostics.short_range import missed_variograms
 from spamtree_engine.diagnostics.suspects import misplaced_stations, outlying_values
 from spamtree_engine.io.wording import counted
 
@@ -45,6 +46,7 @@ CHECKS: Sequence[Callable[[FinishedFit], Iterable[Finding]]] = (
     outlying_values,
     doubtful_draws,
     missed_curves,
+    missed_variograms,
     bent_links,
 )
 

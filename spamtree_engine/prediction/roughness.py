@@ -110,13 +110,13 @@ class Roughness:
             for rows in blocks(len(coords)):
                 distance, near = index.query(coords[rows], 1 + _NEIGHBOURS, workers=threads or -1)
                 steps = coords[near[:, 1:]] - coords[rows, None]
-                expected = _semivariance(table, process, steps)
+                expected = table.semivariance(steps, process)
                 expected += (noise[near[:, 1:]] + noise[rows, None]) / 2
                 ratios[rows] = ((values[near[:, 1:]] - values[rows, None]) ** 2 / expected).mean(1)
                 spacings.append(np.median(distance[:, -1]))
             if ratios.any():
                 spacing = float(np.median(spacings))
-                fine = _semivariance(table, process, _BOX * spacing * np.eye(coords.shape[1]))
+                fine = table.semivariance(_BOX * spacing * np.eye(coords.shape[1]), process)
                 maps[i] = (
                     _FactorGrid.of(coords, ratios, spacing),
                     fine.mean() + table.noise[i],
@@ -130,8 +130,3 @@ class Roughness:
             own = (rows.variable == i) & (rows.loadings[:, 0] != 0)
             local.roughness[own], local.fine_variance[own] = known.at(rows.coords[own]), fine
         return local
-
-
-def _semivariance(table: Table, process: int, steps: Floats) -> Floats:
-    """Return the semivariance of one process over (…, d) steps."""
-    return table.amplitude[:, process, process].sum() - table.over(steps, process, process)

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 from scipy.spatial.distance import cdist
 
 import spamtree_engine as st
+from spamtree_app.publishing.run_report import doubts_on_curves
 from spamtree_engine.diagnostics.misfit import misses
+from spamtree_engine.diagnostics.short_range import largest_misses
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset
 from tests.support.cases import points
@@ -23,7 +26,8 @@ def related(correlation, count, seed=0):
 
 @pytest.mark.filterwarnings("error")
 def test_the_default_gives_any_signs():
-    table = st.FittedModel.fit(related(SIGNS, 150)).dependence().head(3)
+    table = st.FittedModel.fit(related(SIGNS, 150)).dependence()
+    table = table[table["name"].str.startswith("correlation[")]
     true = SIGNS[np.triu_indices(3, 1)]
     assert ((table.q025 < true) & (true < table.q975)).all()
     np.testing.assert_allclose(table["median"], true, atol=0.15)
@@ -49,3 +53,20 @@ def test_the_true_covariance_is_seldom_said_to_miss():
         rate = np.full((1, 2, 2), 15 * dataset.domain.diameter)
         found += bool(misses(dataset, Table.of(SIGNS[None, 1:, 1:], rate, np.full(2, 0.04))))
     assert found <= 2
+
+
+@pytest.mark.parametrize(("factor", "expected"), [(1, []), (2, [2]), (0.5, [0.5])])
+def test_a_dense_variogram_is_missed_by_the_factor_that_it_is_off(factor, expected):
+    dataset = Dataset.build(related(np.eye(1), 2000))
+    variance, rate = factor / dataset.outcomes[0].scale ** 2, 15 * dataset.domain.diameter
+    table = Table.of(np.full((1, 1, 1), variance), np.full((1, 1, 1), rate), np.r_[0.04 * variance])
+    ratios = [ratio for _, ratio in largest_misses(dataset, table, dataset.y).values()]
+    assert ratios == pytest.approx(expected, rel=0.2)
+
+
+@pytest.mark.filterwarnings("ignore:The fitted covariance")
+def test_a_blurred_scene_is_told_that_its_variogram_is_off():
+    scene = gaussian_filter(np.random.default_rng(0).normal(size=(70, 70)), 2)
+    x, y = np.indices(scene.shape).reshape(2, -1)
+    run = st.fit(points("scene", x, y, scene.ravel()), model=st.Model(smoothness=0.5))
+    assert "variogram does not follow the data's: that of 'scene'" in doubts_on_curves(run)[-1]

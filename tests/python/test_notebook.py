@@ -50,8 +50,21 @@ def test_names_and_units_are_shown_as_text():
         (lambda run, _: notebook.tree(run), 1),
         (lambda run, _: notebook.covariance(run, kind="variogram"), 3),
         (lambda _, validation: notebook.validation(validation), 2),
+        (lambda run, _: notebook.variograms(st.explore(run.outcomes), by_direction=True), 3),
+        (lambda run, _: notebook.values(st.explore(run.outcomes, run.covariates)), 4),
+        (lambda run, _: notebook.stations(run, run.suggest(2)), 2),
     ],
-    ids=["layers", "planar layers", "maps", "tree", "covariance", "validation"],
+    ids=[
+        "layers",
+        "planar layers",
+        "maps",
+        "tree",
+        "covariance",
+        "validation",
+        "variograms",
+        "values",
+        "stations",
+    ],
 )
 def test_a_plot_renders_without_a_server(run, validation, draw, panels):
     plots = list(hv.render(draw(run, validation)).select({"type": Plot}))
@@ -70,6 +83,9 @@ def test_what_cannot_be_drawn_is_refused(run):
         (lambda: notebook.maps(run, predicted=run.sample(1)), "lacks 'tmax_c'"),
         (lambda: notebook.tree(run, 99), "no level 99"),
         (lambda: notebook.validation(None), "no validation"),
+        (lambda: notebook.variograms(run), "what `explore` returns"),
+        (lambda: notebook.stations(run, None), "what `run.suggest` returns"),
+        (lambda: notebook.report(run.fitted, "paper"), "Store the model first"),
     ]:
         with pytest.raises(st.InputError, match=message):
             call()

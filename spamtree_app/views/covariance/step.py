@@ -1,7 +1,6 @@
 """The Covariance step: how each pair of variables varies together with distance."""
 
 import asyncio
-import re
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +15,15 @@ from spamtree_app.plots import style
 from spamtree_app.plots.curves import covariance_plot, effect_plot, scales
 from spamtree_app.plots.in_time import correlation_plot
 from spamtree_app.publishing import tables
+from spamtree_app.publishing.run_report import doubts_on_curves
 from spamtree_app.state.studio import Studio
 from spamtree_app.views.shared import parts
 from spamtree_app.views.shared.live_chart import three_abreast
 from spamtree_app.views.shared.result_step import ResultStep
-from spamtree_engine.frontend import Kind
+from spamtree_engine.frontend import Kind, warning
 
 _AT_FIRST = 4  # variables; a larger matrix has panels too small to read
 _TABLE, _EFFECTS, _IN_TIME = "Table", "Covariates", "In time"
-_OF_CURVES = re.compile("fitted covariance|parameters")  # among the warnings of a fit
 _KINDS: dict[str, Kind] = {
     "Covariance": "covariance",
     "Correlation": "correlation",
@@ -133,7 +132,7 @@ class CovarianceStep(ResultStep):
         modes = [*_KINDS, *[_IN_TIME] * bool(run.dataset.spec.steps), _TABLE, _EFFECTS]
         mode = self._mode.value if self._mode.value in modes else modes[0]
         self._mode.param.update(options=modes, value=mode)
-        doubts = parts.warnings([note for note in run.notes if _OF_CURVES.search(note)])
+        doubts = parts.warnings(map(warning, doubts_on_curves(run)))
         self._warnings.param.update(object=doubts, visible=bool(doubts))
         self._verdicts.clear()  # a resumed run has the same folder
         names, distance = curves["first"].to_numpy().tolist(), curves["distance"]

@@ -89,6 +89,10 @@ class Table(NamedTuple):
         covariance = self.between(origin, np.array([first]), ends, np.full(len(ends), second))
         return covariance.reshape(steps.shape[:-1])
 
+    def semivariance(self, steps: Floats, process: int) -> Floats:
+        """Return the semivariance of one process over (…, d) steps, without its noise."""
+        return self.amplitude[:, process, process].sum() - self.over(steps, process, process)
+
     def within(self, points: Floats, first: int, second: int) -> Floats:
         """Return the covariance of two processes' means over each of n sets of (n, m, d) points."""
         others = range(points.shape[1])
