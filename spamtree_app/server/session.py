@@ -15,6 +15,7 @@ import jinja2
 import panel as pn
 import panel_material_ui as pmui
 
+from spamtree_app.server.queued_messages import send_all_that_is_queued
 from spamtree_app.state.targets import Opening
 from spamtree_app.storage.folders import ASSETS
 
@@ -46,6 +47,7 @@ def start(
 
     origin_option: the option that the page advises if its websocket is refused.
     """
+    send_all_that_is_queued()
     themes = {name: _THEME["both"] | _THEME[name] for name in ("light", "dark")}
     content = pn.Column(parts.markup(parts.tag("div", "Starting", "task alone")), **parts.FULL)
     imported = import_page()

@@ -156,7 +156,7 @@ def test_the_report_is_whole_and_keeps_text_as_text(run_maps, tmp_path):
     assert page.count("The noise of a measurement is left out") == 1
     assert not re.search(r"<script|<i>|<b>\$|https?:", re.sub(r'"data:[^"]*"', "", page))
     assert str(run_maps.run.folder.parent) not in page
-    assert page.count('src="data:image/svg') == 4  # the curves, two validations and the traces
+    assert page.count('src="data:image/svg') == 5  # two of curves, two validations, the traces
     for words in ("<script>a", "<i>b", NAME, "Journal of Machine Learning Research", "n = 672"):
         assert escape(words) in page
     assert page.count("Circles are the stations") == 1  # the raster's maps have none

@@ -250,7 +250,7 @@ def test_slides_are_saved_changed_and_shown_in_turn(dashboard, run):
     paper = dashboard.open(report.as_uri())
     expect(paper.get_by_role("heading", name=TITLE)).to_be_visible()
     expect(text(paper, "<b>A warm week")).to_be_visible()
-    assert paper.evaluate("[...document.images].filter((i) => i.naturalWidth > 0).length") == 7
+    assert paper.evaluate("[...document.images].filter((i) => i.naturalWidth > 0).length") == 8
     dashboard.context.set_offline(False)
 
 

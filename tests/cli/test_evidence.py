@@ -49,13 +49,14 @@ def test_quantiles_thresholds_and_draws(spamtree, fitted, files, tmp_path):
     predict = "predict", folder, "--at", files / "stations.csv", "--out", out
     assert spamtree(*predict, "--quantile", 0.9, "--above", "rain=20", "--no-noise").status == 0
     table = pd.read_csv(out)
-    assert list(table)[8:] == [f"rain_{name}" for name in (*USUAL, "q900", "above_20")]
+    assert list(table)[8:-2] == [f"rain_{name}" for name in (*USUAL, "q900", "above_20")]
     smooth = st.Run(folder).predict(files / "stations.csv", noise=False)
     np.testing.assert_allclose(table.rain_sd, smooth.rain_sd)
     assert ((table.rain_above_20 > 0.5) == (table.rain_q500 > 20)).all()
 
     assert spamtree(*predict, "--draws", 1).status == 0
-    assert list(pd.read_csv(out)) == ["lon", "lat", "lst_draw_1", "rain_draw_1"]
+    drawn, given = ["lst_draw_1", "rain_draw_1"], ["station_id", "rain_given"]
+    assert list(pd.read_csv(out)) == ["lon", "lat", *drawn, *given]
     assert spamtree("export", folder, "--out", tmp_path / "d.tif", "--draws", 2).status == 0
     with rasterio.open(tmp_path / "d.tif") as maps, rasterio.open(files / "lst.tif") as lst:
         assert maps.descriptions == ("lst_draw_1", "lst_draw_2", "rain_draw_1", "rain_draw_2")

@@ -65,7 +65,7 @@ def test_predict_keeps_the_rows_and_coordinates_of_its_input(spamtree, run, file
     points.to_csv(tmp_path / "at.csv", index=False)
     result = spamtree("predict", run, "--at", tmp_path / "at.csv", "--out", tmp_path / "out.csv")
     table = pd.read_csv(tmp_path / "out.csv")
-    assert list(table) == ["Longitude", "lat", *COLUMNS]
+    assert list(table) == ["Longitude", "lat", *COLUMNS, *points.columns.drop(["Longitude", "lat"])]
     assert_allclose(table[["Longitude", "lat"]], points[["Longitude", "lat"]], rtol=1e-14)
     assert_allclose(table.rain_q500, points.rain.where(points.lat.notna().values), rtol=0.3)
     assert (result.status, result.out) == (0, "")

@@ -118,7 +118,7 @@ def test_scores_against_closed_forms():
     table |= {"pit": [0.4, 0.99], "chance": [0.2, 0.6], "exceeded": [0, 1]}
     assert summary(pd.DataFrame(table)) == pytest.approx(
         {"count": 2, "rmse": 5**0.5, "mae": 1, "bias": -1, "crps": 2}
-        | {"interval_score": 5 + 40 / 2, "coverage": 0.5, "brier": 0.1}
+        | {"interval_score": 5 + 40 / 2, "coverage": 0.5, "brier": 0.1, "r2": 1 - 5 / 6.25}
     )
 
 
