@@ -4,11 +4,9 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 import xarray as xr
-from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
-from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.diagnostics.curves import Kind, check_kind, default_reach, units_of
+from spamtree_engine.diagnostics.pairs import MOST_POINTS, pairs_within
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.propagation import with_sites
@@ -17,7 +15,6 @@ from spamtree_engine.spacetime.parameters import scaled_residuals
 
 _PAIRS = 4_000_000  # of observations, shared among the pairs of variables
 _FEWEST_PAIRS = 20  # in a bin
-_MOST_POINTS, _PILOT = 100_000, 400  # of a variable
 _BINS = 16
 _SAME_PLACE = 1e-7
 
@@ -45,7 +42,7 @@ def empirical_covariance(
         residuals = scaled_residuals(dataset, posterior)
         coords = np.c_[coords, 2 * edges[-1] * dataset.step]
     members = [
-        rng.choice(own, min(len(own), _MOST_POINTS), replace=False)
+        rng.choice(own, min(len(own), MOST_POINTS), replace=False)
         for own in (np.flatnonzero(shown & (dataset.variable == i)) for i in range(count))
     ]
     budget = max(2 * _PAIRS // (count * (count + 1)), 200_000)
@@ -81,18 +78,3 @@ def empirical_covariance(
             "units": (dims[:2], units_of([o.model_units for o in dataset.outcomes], kind)),
         },
     )
-
-
-def pairs_within(
-    coords: Floats, first: Ints, second: Ints, reach: float, budget: int
-) -> tuple[Ints, Ints, Floats]:
-    """Return at most about `budget` pairs within reach, from two lists of rows in random order."""
-    same = first is second
-    near = cdist(coords[first[:_PILOT]], coords[second[-_PILOT:]]) <= reach
-    allowed = budget * near.size / (near.sum() + 1)
-    size = int(max(np.sqrt(allowed), allowed / max(min(len(first), len(second)), 1)))
-    first, second = first[:size], second[:size]
-    trees = KDTree(coords[first]), KDTree(coords[second])
-    pairs = trees[0].sparse_distance_matrix(trees[1], reach, output_type="ndarray")
-    pairs = pairs[(pairs["v"] < reach) & ((pairs["i"] < pairs["j"]) | (not same))]
-    return first[pairs["i"]], second[pairs["j"]], pairs["v"]

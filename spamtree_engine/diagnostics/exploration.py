@@ -17,7 +17,7 @@ from spamtree_engine import loading, markup
 from spamtree_engine.arrays import Floats, Ints
 from spamtree_engine.data.layer import Layer
 from spamtree_engine.data.notes import warning
-from spamtree_engine.diagnostics.empirical import pairs_within
+from spamtree_engine.diagnostics.pairs import MOST_POINTS, pairs_within
 from spamtree_engine.errors import InputError
 from spamtree_engine.model.covariance.parameters import product
 from spamtree_engine.model.covariate import by_name
@@ -32,7 +32,7 @@ DIRECTIONS = "N–S", "NE–SW", "E–W", "SE–NW"
 
 _BINS, _FEWEST_PAIRS = 15, 10
 _FEWEST_SHARED = 20  # places, for a cross-variogram
-_PAIRS, _MOST_POINTS, _MOST_VALUES = 4_000_000, 100_000, 20_000
+_PAIRS, _MOST_VALUES = 4_000_000, 20_000
 _COLUMNS = ["first", "second", "kind", "direction", "distance", "value", "pairs", "units"]
 
 
@@ -104,7 +104,7 @@ def _variograms(dataset: Dataset, reach: float) -> Iterator[tuple]:
     budget = max(2 * _PAIRS // (len(members) * (len(members) + 1)), 200_000)
 
     def drawn(rows: Ints) -> Ints:
-        return rng.permutation(rows)[:_MOST_POINTS]
+        return rng.permutation(rows)[:MOST_POINTS]
 
     for i, j in combinations_with_replacement(range(len(members)), 2):
         a, b = dataset.outcomes[i], dataset.outcomes[j]

@@ -11,15 +11,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.diagnostics.empirical import pairs_within
 from spamtree_engine.diagnostics.findings import Finding, FinishedFit
+from spamtree_engine.diagnostics.pairs import MOST_POINTS, pairs_within
 from spamtree_engine.io.wording import abridged
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.settings import DENSE
 
 _EDGES = np.geomspace(1 / 256, 1 / 16, 9)  # in diameters of the data
-_PAIRS, _FEWEST_PAIRS, _MOST_POINTS = 100_000, 1000, 100_000
+_PAIRS, _FEWEST_PAIRS = 100_000, 1000
 _VISIBLE = 1.5  # the factor, either way, from which a miss is told
 
 
@@ -50,9 +50,10 @@ def largest_misses(
     found, rng = {}, np.random.default_rng(0)
     is_tested, sites = dataset.shows_covariance & dataset.is_gaussian, dataset.sites
     for i, name in enumerate(dataset.names):
-        if len(own := np.flatnonzero(is_tested & (dataset.variable == i))) < DENSE:
+        own = np.flatnonzero(is_tested & (dataset.variable == i))
+        own = rng.choice(own, min(len(own), MOST_POINTS), replace=False)
+        if len(np.unique(dataset.coords[own], axis=0)) < DENSE:  # repeats are no more places
             continue
-        own = rng.choice(own, min(len(own), _MOST_POINTS), replace=False)
         s, t, apart = pairs_within(dataset.coords, own, own, _EDGES[-1], _PAIRS)
         noise = np.mean(sites.variance[own] + sites.nugget_weight[own] * table.noise[i])
         fitted = noise + table.semivariance(dataset.coords[t] - dataset.coords[s], i)

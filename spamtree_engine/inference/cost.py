@@ -76,7 +76,8 @@ def estimate(dataset: Dataset, design: TreeDesign, inference: Inference) -> Cost
     flops, stored, workspace = _shape(dataset, design, count)
     one_pass, large = likelihood(flops), is_large(dataset, design)
     inexact = np.unique(dataset.variable[~dataset.is_gaussian])
-    exact = one_pass * (1 if sparse(dataset, design)[inexact].all() else PROPAGATION_COST)
+    exact = likelihood(flops * dataset.distinct_counts.sum() / count)
+    exact *= 1 if sparse(dataset, design)[inexact].all() else PROPAGATION_COST
     seconds = _START + _PER_OBSERVATION * count
     if large:
         thin = np.minimum(dataset.counts, THIN).tolist()

@@ -9,7 +9,7 @@ from spamtree_engine.model.dataset import Dataset
 from spamtree_engine.model.tree_design import TreeDesign
 
 GRADIENT_COST = 4.0  # likelihoods
-PROPAGATION_COST = 6.0  # times that of Gaussian data, for a value or for a gradient
+PROPAGATION_COST = 5.0  # times that of Gaussian data, for a value or for a gradient
 THIN = 1000  # observations of each variable in the thin sample
 VERY_LARGE = 300_000  # observations, below which dense patches cost more gradients than they save
 CACHED_FROM = 200_000  # observations, from which a run stores what its predictions share
@@ -25,7 +25,7 @@ _MOST_ANNEALED = 60  # parameters, as six variables have
 
 def has_many(dataset: Dataset) -> bool:
     """Say whether a variable has so many observations that every likelihood counts."""
-    return bool(dataset.counts.max() > 4 * THIN)
+    return bool(dataset.distinct_counts.max() > 4 * THIN)
 
 
 def is_large(dataset: Dataset, design: TreeDesign) -> bool:

@@ -91,6 +91,9 @@ def _around(dataset: Dataset, places: Floats, count: int, variables: Ints) -> In
     """Choose so many neighbours of each place in each variable: the nearest, then ever fewer."""
     kept = [np.empty(0, dtype=np.int64)]
     for own in (np.flatnonzero(dataset.variable == i) for i in variables):
+        if not np.diff(dataset.coords[own], axis=0).any(axis=1).all():
+            # Repeats at a place are in the order of their values, which must not choose among them.
+            own = np.random.default_rng(0).permutation(own)
         furthest = np.clip(len(own) / len(places), count, count**2)
         ranks = np.maximum(np.geomspace(1, furthest, count).astype(int), 1 + np.arange(count))
         index = KDTree(dataset.coords[own], balanced_tree=False, compact_nodes=False)

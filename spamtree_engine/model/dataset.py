@@ -63,6 +63,9 @@ class Rows(NamedTuple):
         return np.where(self.is_area, NUGGET_IN_AN_AREA, 1.0)
 
 
+_FEW_REPLICATES = 0.8  # distinct rows, as a share of all, above which each is taken by itself
+
+
 @dataclass(frozen=True, eq=False)
 class Dataset:
     """A data set holds every observation of every outcome, on the scales of a spec.
@@ -262,6 +265,26 @@ class Dataset:
     @property
     def variable(self) -> Ints:
         return self.rows.variable
+
+    @cached_property
+    def is_first_replicate(self) -> Bools | None:
+        """Mark each first of some plain Gaussian rows that differ only in value, if many do."""
+        _, variance, weight = self.sites
+        if self.measurements is not None or variance.any() or (weight != 1).any():
+            return None
+        is_first = np.r_[True, np.diff(self.variable) != 0]
+        for columns in (self.coords, self.rows.design):
+            is_first[1:] |= (columns[1:] != columns[:-1]).any(axis=1)
+            if is_first.mean() > _FEW_REPLICATES:
+                return None
+        return is_first
+
+    @cached_property
+    def distinct_counts(self) -> Ints:
+        """Count each outcome's rows as a likelihood's cost does, with replicates taken once."""
+        if (is_first := self.is_first_replicate) is None:
+            return self.counts
+        return np.bincount(self.variable[is_first], minlength=len(self.outcomes))
 
     @cached_property
     def counts(self) -> Ints:

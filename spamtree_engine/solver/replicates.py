@@ -14,8 +14,6 @@ from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.likelihood import Sites
 from spamtree_engine.solver.solver import Solver
 
-_WORTH_IT = 0.8  # distinct rows, as a share of all
-
 
 class Replicates(NamedTuple):
     """These are a solver for the means, and each outcome's n − s and S, with Σ log m."""
@@ -28,14 +26,10 @@ class Replicates(NamedTuple):
     @classmethod
     def of(cls, solver: Solver) -> Self | None:
         """Return them if many rows of plain Gaussian data differ in nothing but their values."""
-        dataset, (value, variance, weight) = solver.dataset, solver.dataset.sites
-        if dataset.measurements is not None or variance.any() or (weight != 1).any():
+        dataset = solver.dataset
+        if (is_first := dataset.is_first_replicate) is None:
             return None
-        is_first = np.r_[True, np.diff(dataset.variable) != 0]
-        for columns in (dataset.coords, dataset.rows.design):
-            is_first[1:] |= (columns[1:] != columns[:-1]).any(axis=1)
-            if is_first.mean() > _WORTH_IT:
-                return None
+        value = dataset.sites.value
         first, site = np.flatnonzero(is_first), is_first.cumsum() - 1
         counts, outcomes = np.bincount(site), len(dataset.outcomes)
         means = np.bincount(site, value) / counts

@@ -70,3 +70,17 @@ def test_a_blurred_scene_is_told_that_its_variogram_is_off():
     x, y = np.indices(scene.shape).reshape(2, -1)
     run = st.fit(points("scene", x, y, scene.ravel()), model=st.Model(smoothness=0.5))
     assert "variogram does not follow the data's: that of 'scene'" in doubts_on_curves(run)[-1]
+
+
+def test_repeats_at_few_sites_raise_no_false_alarm():
+    found = 0
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        sites = rng.uniform(size=(100, 2))
+        field = np.linalg.cholesky(np.exp(-6 * cdist(sites, sites))) @ rng.normal(size=100)
+        values = rng.normal(field.repeat(60), 0.3)
+        dataset = Dataset.build([points("a", *sites.repeat(60, axis=0).T, values)])
+        variance, rate = dataset.outcomes[0].scale ** -2, 6 * dataset.domain.diameter
+        table = Table.of(*(np.full((1, 1, 1), x) for x in (variance, rate)), np.r_[0.09 * variance])
+        found += bool(misses(dataset, table) or largest_misses(dataset, table, dataset.y))
+    assert found <= 1

@@ -24,7 +24,7 @@ def test_the_likelihood_its_gradient_and_predictions_are_those_of_all_the_rows()
     dataset = Dataset.build(st.load(table))
     solver = Solver(build_tree(dataset, st.TreeDesign(levels=3, knots=5)))
     covariance, means = random_table(rng, dataset), Replicates.of(solver).means
-    assert len(means.dataset.y) == 80
+    assert means.dataset.counts.tolist() == dataset.distinct_counts.tolist() == [40, 40]
     whole, fewer = Term(solver, 1.0), term_of(solver)
     assert fewer.flops < whole.flops / 3
     found, expected = (own.differentiate(covariance, Monitor()) for own in (fewer, whole))
