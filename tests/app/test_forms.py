@@ -12,3 +12,8 @@ def test_keys_that_are_typed_after_enter_are_kept():
     assert (design.knots, field.value_input) == (12, "1")
     design.knots = 5
     assert field.value_input == "5"
+
+
+def test_a_menu_shows_the_choice_that_stands_for_none():
+    menu = form(st.Model(), ["smoothness"])["smoothness"]
+    assert menu.get_root().data.value == "From the data"

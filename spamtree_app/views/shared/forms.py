@@ -31,6 +31,13 @@ class TextField(pmui.TextInput):
         """Do nothing. Material sends each entered value back, over the keys typed since."""
 
 
+class _Select(pmui.Select):
+    """A menu that also shows a first choice whose value is None, which Panel would not send."""
+
+    def _init_params(self) -> dict[str, Any]:
+        return {"value": self.value} | super()._init_params()
+
+
 def setting_names(settings: Settings, *, expert: bool) -> list[str]:
     return [n for n in settings.names() if ((settings.param[n].precedence or 0) >= 1) == expert]
 
@@ -49,7 +56,7 @@ def _widget(declared: param.Parameter) -> Any:
     if isinstance(declared, param.Boolean):
         return pmui.Switch(**shared, size="small", margin=(0, 0, 0, 4))
     if isinstance(declared, param.Selector):
-        return pmui.Select(**shared, **FIELD, options=dict(declared.get_range()))
+        return _Select(**shared, **FIELD, options=dict(declared.get_range()))
     if isinstance(declared, param.Number):
         return TextField(**shared, **FIELD, placeholder="automatic" * declared.allow_None)
     return None
