@@ -31,7 +31,7 @@ class TextField(pmui.TextInput):
         """Do nothing. Material sends each entered value back, over the keys typed since."""
 
 
-class _Select(pmui.Select):
+class ChoiceField(pmui.Select):
     """A menu that also shows a first choice whose value is None, which Panel would not send."""
 
     def _init_params(self) -> dict[str, Any]:
@@ -56,7 +56,7 @@ def _widget(declared: param.Parameter) -> Any:
     if isinstance(declared, param.Boolean):
         return pmui.Switch(**shared, size="small", margin=(0, 0, 0, 4))
     if isinstance(declared, param.Selector):
-        return _Select(**shared, **FIELD, options=dict(declared.get_range()))
+        return ChoiceField(**shared, **FIELD, options=dict(declared.get_range()))
     if isinstance(declared, param.Number):
         return TextField(**shared, **FIELD, placeholder="automatic" * declared.allow_None)
     return None
