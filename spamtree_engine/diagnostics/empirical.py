@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from spamtree_engine.diagnostics.curves import Kind, check_kind, default_reach, units_of
-from spamtree_engine.diagnostics.pairs import MOST_POINTS, pairs_within
+from spamtree_engine.diagnostics.pairs import pairs_within, sampled_rows
 from spamtree_engine.errors import InputError
 from spamtree_engine.inference.posterior import Posterior
 from spamtree_engine.inference.propagation import with_sites
@@ -41,10 +41,7 @@ def empirical_covariance(
     else:  # steps are put out of each other's reach
         residuals = scaled_residuals(dataset, posterior)
         coords = np.c_[coords, 2 * edges[-1] * dataset.step]
-    members = [
-        rng.choice(own, min(len(own), MOST_POINTS), replace=False)
-        for own in (np.flatnonzero(shown & (dataset.variable == i)) for i in range(count))
-    ]
+    members = [sampled_rows(shown & (dataset.variable == i), rng) for i in range(count)]
     budget = max(2 * _PAIRS // (count * (count + 1)), 200_000)
     found = np.empty((3, count, count, len(edges)))
     for i, j in combinations_with_replacement(range(count), 2):

@@ -63,3 +63,8 @@ class Finding(NamedTuple):
     text: str
     suspects: Sequence[Suspect] = ()
     is_warning: bool = True
+
+
+def cited_distance(distance: float, unit: str) -> str:
+    """Return a distance as a finding gives it: to two digits, and with its unit if it has one."""
+    return f"{float(f'{distance:.2g}'):,.12g} {unit}".strip()

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from spamtree_engine.arrays import Bools, Floats, Ints
-from spamtree_engine.diagnostics.findings import Finding, FinishedFit
+from spamtree_engine.diagnostics.findings import Finding, FinishedFit, cited_distance
 from spamtree_engine.inference.subsample import clustered
 from spamtree_engine.io.wording import abridged
 from spamtree_engine.model.covariance.table import Table
@@ -49,8 +49,8 @@ def missed_curves(fit: FinishedFit) -> Iterator[Finding]:
         found = misses(dataset, fit.posterior.central_table(dataset))
     for miss in found:
         first, second = dataset.names[miss.first], dataset.names[miss.second]
-        distance = float(f"{miss.distance * dataset.domain.diameter:.2g}")
-        apart = f"{distance:,.12g} {dataset.domain.unit}".strip() + " apart"
+        distance = miss.distance * dataset.domain.diameter
+        apart = f"{cited_distance(distance, dataset.domain.unit)} apart"
         other = "itself" if first == second else f"'{second}'"
         cited.append(
             f"'{first}' with {other}, {apart if distance else 'at the same place'}, has a"

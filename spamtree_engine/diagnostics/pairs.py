@@ -4,9 +4,15 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from spamtree_engine.arrays import Floats, Ints
+from spamtree_engine.arrays import Bools, Floats, Ints
 
 MOST_POINTS, _PILOT = 100_000, 400  # of a variable
+
+
+def sampled_rows(is_wanted: Bools, rng: np.random.Generator) -> Ints:
+    """Return the marked rows in random order, or a sample of them if they are very many."""
+    rows = np.flatnonzero(is_wanted)
+    return rng.choice(rows, min(len(rows), MOST_POINTS), replace=False)
 
 
 def pairs_within(

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from spamtree_engine.arrays import Floats
-from spamtree_engine.diagnostics.findings import Finding, FinishedFit
-from spamtree_engine.diagnostics.pairs import MOST_POINTS, pairs_within
+from spamtree_engine.diagnostics.findings import Finding, FinishedFit, cited_distance
+from spamtree_engine.diagnostics.pairs import pairs_within, sampled_rows
 from spamtree_engine.io.wording import abridged
 from spamtree_engine.model.covariance.table import Table
 from spamtree_engine.model.dataset import Dataset
@@ -31,7 +31,7 @@ def missed_variograms(fit: FinishedFit) -> Iterator[Finding]:
     table, residuals = fit.posterior.central_table(dataset), fit.posterior.residuals(dataset)
     cited = [
         f"that of '{name}' is {ratio:.2g} times theirs at"
-        f" {float(f'{distance:.2g}'):,.12g} {dataset.domain.unit}".strip()
+        f" {cited_distance(distance, dataset.domain.unit)}"
         for name, (distance, ratio) in largest_misses(dataset, table, residuals).items()
     ]
     if cited:
@@ -50,8 +50,7 @@ def largest_misses(
     found, rng = {}, np.random.default_rng(0)
     is_tested, sites = dataset.shows_covariance & dataset.is_gaussian, dataset.sites
     for i, name in enumerate(dataset.names):
-        own = np.flatnonzero(is_tested & (dataset.variable == i))
-        own = rng.choice(own, min(len(own), MOST_POINTS), replace=False)
+        own = sampled_rows(is_tested & (dataset.variable == i), rng)
         if len(np.unique(dataset.coords[own], axis=0)) < DENSE:  # repeats are no more places
             continue
         s, t, apart = pairs_within(dataset.coords, own, own, _EDGES[-1], _PAIRS)

@@ -50,6 +50,7 @@ def test_quantiles_thresholds_and_draws(spamtree, fitted, files, tmp_path):
     assert spamtree(*predict, "--quantile", 0.9, "--above", "rain=20", "--no-noise").status == 0
     table = pd.read_csv(out)
     assert list(table)[8:-2] == [f"rain_{name}" for name in (*USUAL, "q900", "above_20")]
+    assert list(table)[-2:] == ["station_id", "rain"]
     smooth = st.Run(folder).predict(files / "stations.csv", noise=False)
     np.testing.assert_allclose(table.rain_sd, smooth.rain_sd)
     assert ((table.rain_above_20 > 0.5) == (table.rain_q500 > 20)).all()
